@@ -1,0 +1,1 @@
+"""The process bus: receive, decode, engine and GOOSE, compiled and off the GIL."""

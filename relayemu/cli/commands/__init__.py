@@ -1,0 +1,1 @@
+"""One module per command; each has `register(app)` and imports what is slow only when it runs."""

@@ -1,0 +1,1 @@
+"""The protection itself. It knows nothing of sockets, files or clocks."""

@@ -1,0 +1,1 @@
+"""Instructions with state, a module each."""

@@ -1,0 +1,187 @@
+"""One relay's memory, and the calls that drive and read it from Python."""
+
+import math
+import time
+from collections.abc import Callable, Mapping
+
+import numpy as np
+
+from relayemu.compiled import announce_if_cold
+from relayemu.engine import rows, state
+from relayemu.engine import word as w
+from relayemu.engine.intake import take_rows
+from relayemu.engine.interval import ROW_INTERVALS, copy_word
+from relayemu.engine.program import Program
+from relayemu.engine.readings import Event, Snapshot
+from relayemu.engine.records import Floats, Records, address
+
+TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
+
+_TRACE_LINES = 512
+_MIN_EVENTS = 4096
+# A longer gap in a source's time stamps is a stepped clock. Live, crossing it holds up other relays.
+_LONGEST_GAP = {False: 3600.0, True: 10.0}
+
+
+class Machine:
+    """Offline, call `feed`. Live, the bus thread drives it and only the readers here are safe to call."""
+
+    def __init__(self, program: Program, *, live: bool = False, trace: TraceSink | None = None) -> None:
+        self._memory = np.zeros(1, state.RELAY)
+        self.address = address(self._memory)
+        self.record = self._memory[0]
+        self.record.lossless = not live
+        self.record.longest_gap = _LONGEST_GAP[live]
+        self.record.tracked = program.frequency
+        self.arrays: dict[str, Records] = {}
+        self._trace = trace
+        self._unread: list[Event] = []
+        for name in ("traces", "taps", "timed"):
+            self._attach(name, np.zeros(0))
+        self._install(program)
+        self.mark_bits_as_seen()
+        announce_if_cold(take_rows)
+
+    def _attach(self, name: str, array: Records) -> None:
+        self.arrays[name] = array
+        self.record[f"{name}_at"], self.record[f"{name}_length"] = address(array), len(array)
+
+    def _install(self, program: Program) -> None:
+        self.program, record, metering = program, self.record, program.metering
+        record.nominal, record.rate = program.frequency, program.rate
+        record.signal_count = len(program.signals)
+        for name in ("has_source", "needed_channels", "acb", "delta", "nominal_voltage"):
+            record[name] = getattr(metering, name)
+        record.demand_gain = -math.expm1(-math.log(10) / (metering.demand_time * program.rate))
+        self._attach("word", program.initial_word.copy())
+        self._attach("code", program.code)
+        self._attach("ports", program.ports.copy())
+        self._attach("blocks", program.block_memory.copy())
+        self._attach("bits", np.array([signal.slot for signal in program.bits], np.int64))
+        capacity = max(_MIN_EVENTS, 2 * ROW_INTERVALS * len(program.bits))
+        self._attach("events", np.zeros(capacity, state.EVENT))
+        if self._trace:
+            self._attach("traces", np.zeros(_TRACE_LINES * len(program.signals)))
+
+    def mark_bits_as_seen(self) -> None:
+        """Make the word as it stands the starting point for events."""
+        self._attach("shown", self.arrays["word"][self.arrays["bits"]])
+
+    def preset(self, values: Mapping[str, float]) -> None:
+        """Give signals their starting values, without events: inputs, latches, targets, counts."""
+        word, ports = self.arrays["word"], self.arrays["ports"]
+        elements = {element.slot: element for element in self.program.elements}
+        for name, value in values.items():
+            slot = self.program.signal(name).slot
+            word[slot] = value
+            if slot in w.PULSED:
+                word[slot] = 0.0
+                self.record.ports_pending = True
+            ports["wanted"][ports["slot"] == slot] = value
+            if slot in elements and elements[slot].type == "latch":
+                word[slot + w.TIMED_OUT], word[slot + w.RESET] = value, not value
+        self.mark_bits_as_seen()
+
+    def feed(self, batch: Records) -> list[Event]:
+        """Run rows to their end, and return the events since the last call."""
+        batch = np.require(batch, rows.ROW, ["C", "W"]).view(rows.ROW)
+        events = self.take_events()
+        while len(batch):
+            batch = batch[take_rows(self.address, batch) :]
+            events += self.take_events()
+            if self._trace and (count := int(self.record.traces_written)):
+                lines = self.arrays["traces"].reshape(_TRACE_LINES, -1)[:count].copy()
+                self.record.traces_written = 0
+                self._trace(self.intervals - count, lines)
+        return events
+
+    def schedule(self, writes: list[tuple[int, int, float]]) -> None:
+        """Queue writes, each an interval's number, a port and a value, for rows still to be fed."""
+        waiting = self.arrays["timed"][self.record.timed_done :].tolist()
+        ordered = sorted(waiting + writes, key=lambda write: write[0])
+        self._attach("timed", np.array(ordered, state.TIMED_WRITE))
+        self.record.timed_done = 0
+
+    @property
+    def intervals(self) -> int:
+        """How many processing intervals have run."""
+        return int(self.record.intervals)
+
+    def snapshot(self) -> Snapshot:
+        values = np.empty(len(self.program.signals))
+        while (intervals := copy_word(self.address, values)) < 0:
+            time.sleep(0)
+        return Snapshot(self.program, intervals, values)
+
+    def take_events(self) -> list[Event]:
+        """The events not yet taken. Live, those overwritten meanwhile leave a gap in `seq`."""
+        record, ring = self.record, self.arrays["events"]
+        events, self._unread = self._unread, []
+        first, end = int(record.events_read), int(record.events_written)
+        if first == end:
+            return events
+        first = max(first, end - len(ring))
+        copied = ring[np.arange(first, end) % len(ring)].tolist()
+        intact = 0 if record.lossless else int(record.events_written) - len(ring) + 1
+        record.events_read = end
+        program = self.program
+        return events + [
+            Event(program.name, number + 1, interval, interval / program.rate, utc, signal.name, value)
+            for number, (interval, utc, slot, value) in enumerate(copied, first)
+            if number >= intact and (signal := program.signals[slot])
+        ]
+
+    def open_tap(self, capacity: int) -> None:
+        """Keep a copy of the last rows taken, for `tapped`. Call it before the relay runs."""
+        self._attach("taps", np.zeros(capacity, rows.ROW))
+
+    def tapped(self, since: int) -> tuple[int, Records]:
+        """The number of the first row returned, and the rows from `since` on that the tap still has."""
+        ring, end = self.arrays["taps"], int(self.record.taps_written)
+        first = max(since, end - len(ring))
+        copied = ring[np.arange(first, end) % len(ring)]
+        spoilt = max(int(self.record.taps_written) - len(ring) + 1 - first, 0)
+        return first + spoilt, copied[spoilt:]
+
+    def change_program(self, program: Program) -> None:
+        """Switch settings between two intervals. Whatever keeps its name keeps its value and its state."""
+        self._unread = self.take_events()
+        old, before = self.program, dict(self.arrays)
+        self._install(program)
+        _carry_word(old, before["word"], program, self.arrays["word"])
+        _carry_blocks(old, before["blocks"], program, self.arrays["blocks"])
+        _carry_ports(old, before["ports"], program, self.arrays["ports"])
+        self.record.ports_pending = True
+        was = {signal.name: value for signal, value in zip(old.bits, before["shown"], strict=True)}
+        shown = [was.get(signal.name, self.arrays["word"][signal.slot]) for signal in program.bits]
+        self._attach("shown", np.array(shown))
+
+
+def _carry_word(old: Program, old_word: Floats, new: Program, new_word: Floats) -> None:
+    types = {element.name: element.type for element in old.elements}
+    retyped = {element.name for element in new.elements if types.get(element.name) != element.type}
+    fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
+    for signal in new.signals:
+        before = old.find(signal.name)
+        # A signal that has lost its equation would otherwise keep its last value for good.
+        if before and signal.name not in fresh and signal.slot not in new.idle_slots:
+            value = old_word[before.slot]
+            new_word[signal.slot] = value != 0 if signal.bit else value
+    for key in new.memory_slots.keys() & old.memory_slots.keys():
+        new_word[new.memory_slots[key]] = old_word[old.memory_slots[key]]
+
+
+def _carry_blocks(old: Program, old_memory: Records, new: Program, new_memory: Records) -> None:
+    previous = {block.name: block for block in old.blocks}
+    for block in new.blocks:
+        if block.name in previous and previous[block.name].kind is block.kind:
+            source, target = previous[block.name].within(old_memory), block.within(new_memory)
+            for field in block.kind.state:
+                target[field] = source[field]
+
+
+def _carry_ports(old: Program, old_ports: Records, new: Program, new_ports: Records) -> None:
+    previous = {old.signals[port.slot].name: port for port in old_ports}
+    for port in new_ports:
+        if (before := previous.get(new.signals[port.slot].name)) is not None:
+            port.wanted, port.flipped, port.waited = before.wanted, before.flipped, before.waited

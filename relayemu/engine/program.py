@@ -1,0 +1,122 @@
+"""A relay's settings, compiled: the word's first contents and the instructions to run over it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+from relayemu.engine import word
+from relayemu.engine.block_kinds import BlockKind
+from relayemu.engine.curves import Curve
+from relayemu.engine.records import Floats, Record, Records, record
+from relayemu.engine.word import Signal
+from relayemu.errors import UserError, quoted, suggestion
+
+LEVEL, PULSE, ANALOG = range(3)
+PORT = record(slot="i8", mode="i8", debounce="i8", wanted="f8", flipped="?", waited="i8")
+
+
+@dataclass(frozen=True)
+class Block:
+    """Where a block's record lies in the relay's block memory."""
+
+    name: str
+    kind: BlockKind
+    offset: int
+
+    def within(self, memory: Records) -> Record:
+        return memory[self.offset : self.offset + self.kind.dtype.itemsize].view(self.kind.dtype)[0]
+
+
+@dataclass(frozen=True)
+class Element:
+    name: str
+    type: str
+    slot: int  # add word.PICKED_UP, word.TRAVEL and so on
+    protection: bool
+    monitor: bool
+    equations: Mapping[str, str]  # as typed, by key: OQ, PU, backup.TD, input, ...
+    constants: Mapping[str, float]  # those of the equations that read no signal
+    curve: Curve | None = None
+
+
+@dataclass(frozen=True)
+class Link:
+    """A bit of another relay that this one reads, through one of its own ports."""
+
+    relay: str
+    signal: str
+    port: int
+
+
+@dataclass(frozen=True)
+class Metering:
+    has_source: bool
+    needed_channels: int
+    acb: bool
+    delta: bool
+    demand_time: float
+    nominal_voltage: float  # 0: take the voltage before the loss of potential
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    name: str
+    frequency: int
+    signals: tuple[Signal, ...]  # in slot order; constants and scratch values follow them in the word
+    elements: tuple[Element, ...]
+    links: tuple[Link, ...]
+    metering: Metering
+    initial_word: Floats
+    code: Records
+    ports: Records
+    blocks: tuple[Block, ...]
+    block_memory: Records
+    memory_slots: Mapping[str, int]  # unnamed slots with state, by a key that outlives recompiling
+    idle_slots: frozenset[int]  # outputs and status bits that no equation or block drives
+
+    @property
+    def rate(self) -> int:
+        """Processing intervals a second."""
+        return self.frequency * word.INTERVALS_PER_CYCLE
+
+    @cached_property
+    def bits(self) -> tuple[Signal, ...]:
+        return tuple(signal for signal in self.signals if signal.bit)
+
+    @cached_property
+    def _by_name(self) -> dict[str, Signal]:
+        aliases = {f"{element.name}P": self.signals[element.slot] for element in self.elements}
+        return aliases | {signal.name: signal for signal in self.signals}
+
+    def find(self, name: str) -> Signal | None:
+        """Look a signal up in any letter case and any accepted spelling."""
+        upper = name.strip().upper()
+        return self._by_name.get(upper) or self._by_name.get(word.standard_spelling(upper) or "")
+
+    def signal(self, name: str) -> Signal:
+        """Like `find`, but an unknown name is the user's error."""
+        if found := self.find(name):
+            return found
+        raise UserError(f"{self.name} has no signal {quoted(name)}{suggestion(name, self._by_name)}")
+
+    @cached_property
+    def _port_by_slot(self) -> dict[int, int]:
+        return {int(slot): number for number, slot in enumerate(self.ports["slot"])}
+
+    def port(self, name: str) -> int:
+        """The port that drives a signal, whether or not users may write it."""
+        signal = self.signal(name)
+        if signal.slot not in self._port_by_slot:
+            raise UserError(f"{signal.name} is computed by {self.name} and cannot be written")
+        return self._port_by_slot[signal.slot]
+
+    def checked_write(self, name: str, value: float) -> int:
+        """The port for a user's write; `UserError` if the signal or the value is wrong."""
+        signal, port = self.signal(name), self.port(name)
+        if not signal.writable:
+            raise UserError(f"{signal.name} of {self.name} has its own source and cannot be written")
+        if signal.bit and value not in (0, 1):
+            raise UserError(f"{signal.name} is a bit and takes 0 or 1, not {quoted(value)}")
+        if not abs(value) < 1e300:
+            raise UserError(f"{signal.name} takes a finite number, not {quoted(value)}")
+        return port

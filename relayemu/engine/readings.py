@@ -1,0 +1,40 @@
+"""What a relay gives out: events, and the signals of one interval."""
+
+from dataclasses import dataclass
+
+from relayemu.engine.program import Program
+from relayemu.engine.records import Floats
+
+
+@dataclass(frozen=True, slots=True)
+class Event:
+    """A bit changed."""
+
+    relay: str
+    seq: int  # from 1 at each start; a gap means that events were overwritten before they were read
+    interval: int
+    t: float  # relay time in seconds
+    utc: float  # POSIX seconds
+    name: str
+    value: int
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshot:
+    """Every signal as one processing interval left it."""
+
+    program: Program
+    intervals: int  # how many have run
+    values: Floats  # by slot
+
+    @property
+    def t(self) -> float:
+        return max(self.intervals - 1, 0) / self.program.rate
+
+    def __getitem__(self, name: str) -> float:
+        return float(self.values[self.program.signal(name).slot])
+
+    def as_dict(self) -> dict[str, float]:
+        """All signals by name, bits as 0 or 1."""
+        pairs = zip(self.program.signals, self.values.tolist(), strict=True)
+        return {signal.name: int(value) if signal.bit else value for signal, value in pairs}

@@ -1,0 +1,1 @@
+"""Bytes to values and back. No module here opens a socket."""

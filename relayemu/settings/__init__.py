@@ -1,0 +1,1 @@
+"""YAML to checked models, with located errors."""

@@ -1,0 +1,1 @@
+"""Sockets and files to the engine's rows."""

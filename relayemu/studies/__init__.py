@@ -1,0 +1,1 @@
+"""Curve, coordination and contingency studies."""

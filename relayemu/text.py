@@ -1,0 +1,52 @@
+"""Text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from relayemu.errors import Problem, SettingsError
+
+MAX_TEXT_BYTES = 8 * 2**20  # a lab of 1000 relays, each written out in full, is about 3 MB
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+# What word processors and web pages put in place of plain characters.
+_PLAIN = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
+)
+
+
+def decode_text(data: bytes) -> str:
+    """Decode UTF-8, UTF-16 or cp1252, with or without a mark, to text whose lines end in LF."""
+    text = _decode(data).translate(_PLAIN)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    head = data[:400]
+    if head.count(0) > len(head) // 4:
+        little = head[1::2].count(0) > head[0::2].count(0)
+        return data.decode("utf-16-le" if little else "utf-16-be", errors="replace")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    """Read a file that a user typed, or raise `SettingsError` with the cause."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limit + 1)
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise SettingsError([Problem(str(path), 0, f"cannot be read: {cause}")]) from None
+    if len(data) > limit:
+        raise SettingsError([Problem(str(path), 0, f"is larger than the limit of {limit // 2**20} MB")])
+    return decode_text(data)
