@@ -43,7 +43,7 @@ INVERSE_TIME = _kind(
     },
     {"below_for": "i8", "speed": "f8"},
 )
-INSTANTANEOUS = _kind("first oq pu tc", {"under": "?", "delay": "i8", "dropout": "f8"}, {"elapsed": "i8"})
+INSTANTANEOUS = _kind("first oq pu tc", {"under": "?", "delay": "i8", "hysteresis": "f8"}, {"elapsed": "i8"})
 DIRECTIONAL = _kind(
     "first tc",
     {"quantity": "i8", "lag": "c16", "min_current": "f8", "min_voltage": "f8", "memory": "i8"},

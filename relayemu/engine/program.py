@@ -1,7 +1,7 @@
 """A relay's settings, compiled: the word's first contents and the instructions to run over it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 from relayemu.engine import word
@@ -37,6 +37,7 @@ class Element:
     equations: Mapping[str, str]  # as typed, by key: OQ, PU, backup.TD, input, ...
     constants: Mapping[str, float]  # those of the equations that read no signal
     curve: Curve | None = None
+    by_group: Mapping[int, "Element"] = field(default_factory=dict)  # the groups in which it differs
 
 
 @dataclass(frozen=True)

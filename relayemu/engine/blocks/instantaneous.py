@@ -22,7 +22,7 @@ def step(relay: Record, word: Floats, element: Record) -> None:
     if not sound:
         report_math_error(relay, word)
     running = sound and tc != 0.0 and in_service(word)
-    margin = abs(pu) * abs(1.0 - element.dropout) if word[first + w.PICKED_UP] else 0.0
+    margin = abs(pu) * element.hysteresis if word[first + w.PICKED_UP] else 0.0
     picked_up = running and (oq <= pu + margin if element.under else oq >= pu - margin)
     element.elapsed = element.elapsed + 1 if picked_up else 0
     show_bits(word, first, picked_up, element.elapsed > element.delay, not picked_up)

@@ -1,0 +1,54 @@
+"""The command line. Exit status: 0 done, 1 failed at run time, 2 the user's file or arguments are wrong."""
+
+import importlib
+import io
+import logging
+import os
+import pkgutil
+import sys
+from typing import Annotated
+
+import typer
+
+from relayemu import __version__
+from relayemu.cli import commands
+from relayemu.errors import RelayemuError, SettingsError
+
+__all__ = ["main"]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"relayemu {__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Print the version.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Log in detail.")] = False,
+) -> None:
+    """A protective relay in software."""
+    logging.basicConfig(level=logging.WARNING, format="%(asctime)s %(levelname)s %(message)s")
+    logging.getLogger("relayemu").setLevel(logging.DEBUG if verbose else logging.INFO)
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_options)
+    for module in pkgutil.iter_modules(commands.__path__):
+        importlib.import_module(f"{commands.__name__}.{module.name}").register(app)
+    return app
+
+
+def main() -> None:
+    # The engine is one thread's work; NumPy's pool would only cost memory and start-up time.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        build_app()(prog_name="relayemu")
+    except RelayemuError as error:
+        print(error if isinstance(error, SettingsError) else f"relayemu: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,102 @@
+"""What the parts of the compiler share while they work on one relay."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from relayemu.compiler.assembler import Assembler, Step
+from relayemu.engine import word as w
+from relayemu.engine.word import Signal
+from relayemu.errors import quoted, suggestion
+from relayemu.logic.constants import constant_value
+from relayemu.logic.parser import name_problem, parse_equation
+from relayemu.logic.syntax import EquationError, Expression, Name, Number
+from relayemu.settings.document import KeyPath
+from relayemu.settings.relay import RelaySettings
+from relayemu.settings.section import Problems
+from relayemu.settings.values import Span
+
+
+@dataclass
+class LinkUse:
+    """A reference to another relay's bit, and where it was first typed."""
+
+    relay: str
+    signal: str
+    slot: int
+    path: KeyPath
+    line: int
+
+
+@dataclass
+class Context:
+    name: str
+    settings: RelaySettings
+    problems: Problems
+    relay_names: Mapping[str, str]  # as an equation spells them, to the names in the file
+    assembler: Assembler = field(default_factory=Assembler)
+    aliases: dict[str, Signal] = field(default_factory=dict)
+    links: dict[str, LinkUse] = field(default_factory=dict)
+    owners: dict[str, str] = field(default_factory=dict)  # who declared each of the user's signals
+
+    def report(self, path: KeyPath, cause: str, within: int | None = None) -> None:
+        self.problems.add(("relays", self.name, *path), cause, within)
+
+    def intervals(self, span: Span) -> int:
+        """A duration in processing intervals, never shorter than asked."""
+        frequency = self.settings.frequency
+        return math.ceil(span.seconds(frequency) * frequency * w.INTERVALS_PER_CYCLE - 1e-6)
+
+    def find(self, name: str) -> Signal | None:
+        known = self.assembler.by_name
+        own = name.partition(".")
+        if own[2] and name not in known and self.relay_names.get(own[0]) == self.name:
+            name = own[2]
+        return known.get(name) or self.aliases.get(name) or known.get(w.standard_spelling(name) or "")
+
+    def collision(self, name: str) -> str | None:
+        """Why the user cannot declare a signal of this name."""
+        if name in self.owners:
+            return f"{name} collides with a signal of {self.owners[name]}"
+        if name in self.assembler.by_name or w.standard_spelling(name):
+            return f"{name} collides with a signal that every relay has"
+        return name_problem(name.partition(".")[0])
+
+    def parse(self, text: str | None, path: KeyPath) -> Expression:
+        """A mistake is reported and reads as 1, so that compiling can go on to the next."""
+        if text is None:
+            self.report(path, "this setting is required")
+            return Number(1.0)
+        try:
+            expression = parse_equation(text)
+        except EquationError as error:
+            self.report(path, error.cause, error.line)
+            return Number(1.0)
+        if (value := constant_value(expression)) is not None and not math.isfinite(value):
+            self.report(path, f"{quoted(text)} is not a finite number")
+            return Number(1.0)
+        return expression
+
+    def resolver(self, path: KeyPath, first_line: int = 0) -> Callable[[Name], int]:
+        def slot_of(name: Name) -> int:
+            if signal := self.find(name.text):
+                return signal.slot
+            if not self._follows_from_a_mistake(name.text):
+                hint = suggestion(name.text, self.assembler.by_name)
+                self.report(path, f"unknown signal {quoted(name.text)}{hint}", first_line + name.line)
+            return self.assembler.constant(0.0)
+
+        return slot_of
+
+    def _follows_from_a_mistake(self, name: str) -> bool:
+        stem = name.partition(".")[0]
+        places: list[KeyPath] = [("relays", self.name, "elements", each) for each in (stem, stem[:-1])]
+        places += [("relays", stem)] if "." in name else []
+        places += [("relays", self.name, "logic")]
+        return any(map(self.problems.is_excused, places))
+
+    def analog(self, step: Step, text: str | None, path: KeyPath) -> int:
+        return self.assembler.evaluate(step, self.parse(text, path), self.resolver(path))
+
+    def bit(self, step: Step, text: str | None, path: KeyPath) -> int:
+        return self.assembler.as_bit(step, self.analog(step, text, path), str(path[-1]))

@@ -1,0 +1,92 @@
+"""Compiles an inverse-time element."""
+
+import math
+from typing import Any
+
+from relayemu.compiler.curve_choice import choose_curve
+from relayemu.compiler.site import Site
+from relayemu.engine import block_kinds as kinds
+from relayemu.engine import curves
+from relayemu.engine import opcodes as op
+from relayemu.engine.curves import Curve
+from relayemu.logic.parser import parse_equation
+from relayemu.settings.curves import CurveChoice
+from relayemu.settings.elements import InverseTimeSettings
+from relayemu.settings.values import Span
+
+
+def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
+    assembler, backup = site.context.assembler, settings.backup
+    frequency = site.context.settings.frequency
+    fields: dict[str, Any] = {
+        "oq_slot": site.analog(settings.OQ, "OQ"),
+        "pu_slot": site.analog(settings.PU, "PU"),
+        "tc_slot": site.analog(settings.TC, "TC"),
+        "curve_m_slot": assembler.scratch(),
+        "adder": settings.adder.seconds(frequency),
+        "min_time": settings.min_time.seconds(frequency),
+        "pu_limits": _limits(site, "PU", settings.PU_min, settings.PU_max),
+        "td_limits": _limits(site, "TD", settings.TD_min, settings.TD_max),
+    }
+    if backup:
+        for key in sorted(settings.model_fields_set & {*CurveChoice.model_fields, "TD"}):
+            site.report(f"a backup element takes its time from the device it follows; put {key} there", key)
+        if backup.CTI is None:
+            site.report("this setting is required", "backup", "CTI")
+        curve = choose_curve(backup, lambda key, cause: site.report(cause, "backup", key))
+        fields["td_slot"] = site.analog(backup.TD, "backup", "TD")
+        fields["curve_pu_slot"], fields["is_backup"] = site.analog(backup.PU, "backup", "PU"), True
+        fields["adder"] += (backup.CTI or Span(0)).seconds(frequency)
+    else:
+        curve = choose_curve(settings, lambda key, cause: site.report(cause, key))
+        fields["td_slot"] = site.analog(settings.TD, "TD")
+    for key, value in site.constants.items():
+        if (key.endswith("PU") and value <= 0) or (key.endswith("TD") and value < 0):
+            site.report(f"must be {'above 0' if 'PU' in key else '0 or more'}, not {value:g}", *key.split("."))
+    site.curve = curve
+    fields |= _curve_fields(site, curve) | _reset_fields(site, settings, curve)
+    if curve.form != curves.EQUATION:
+        site.step.emit(op.INVERSE_TIME, a=site.block(kinds.INVERSE_TIME, fields))
+        return
+    fields["curve_time_slot"] = assembler.scratch()
+    site.step.emit(op.INVERSE_MULTIPLE, a=(block := site.block(kinds.INVERSE_TIME, fields)))
+    seconds = assembler.evaluate(site.step, parse_equation(curve.equation), lambda _: fields["curve_m_slot"])
+    site.step.emit(op.COPY, fields["curve_time_slot"], seconds)
+    site.step.emit(op.INVERSE_TRAVEL, a=block)
+
+
+def _limits(site: Site, key: str, low: float | None, high: float | None) -> tuple[float, float]:
+    limits = (-math.inf if low is None else low, math.inf if high is None else high)
+    if limits[0] > limits[1]:
+        site.report(f"is above {key}_max", f"{key}_min")
+    return limits
+
+
+def _curve_fields(site: Site, curve: Curve) -> dict[str, Any]:
+    slots = [site.context.assembler.scratch(value) for point in curve.points for value in point]
+    return {
+        "form": curve.form,
+        "constants": (*curve.constants, 0, 0, 0, 0, 0)[:5],
+        "points_slot": slots[0] if slots else 0,
+        "point_count": len(curve.points),
+        "flat_above": curve.flat_above,
+    }
+
+
+def _reset_fields(site: Site, settings: InverseTimeSettings, curve: Curve) -> dict[str, Any]:
+    like_a_disk = settings.reset == "electromechanical"
+    if like_a_disk and curve.reset_time is None:
+        where = ("backup", "TR") if settings.backup else ("TR",)
+        site.report("an electromechanical reset needs TR, the curve's reset time at a dial of 1", *where)
+    if settings.inertia.amount and not like_a_disk:
+        site.report("inertia belongs to a disk and needs reset: electromechanical", "inertia")
+    lag = site.context.intervals(settings.inertia)
+    fields = {
+        "reset_mode": kinds.RESET_LIKE_A_DISK if like_a_disk else kinds.RESET_AT_ONCE,
+        "reset_time": curve.reset_time or 0.0,
+        "linear_reset": curve.linear_reset,
+        "inertia_gain": 1 / (1 + lag),
+    }
+    if isinstance(settings.reset, Span):
+        fields |= {"reset_mode": kinds.RESET_AFTER_HOLD, "hold": site.context.intervals(settings.reset)}
+    return fields

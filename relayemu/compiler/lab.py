@@ -1,0 +1,74 @@
+"""A settings file, checked and compiled."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from relayemu.compiler.context import Context
+from relayemu.compiler.links import check_links
+from relayemu.compiler.ordering import in_dependency_order
+from relayemu.compiler.relay import compile_relay
+from relayemu.engine.program import Program
+from relayemu.errors import SettingsError, UserError, quoted, suggestion
+from relayemu.settings.document import Document, parse_document, read_document
+from relayemu.settings.lab import LabSettings
+from relayemu.settings.section import Problems, Scope, Section, validate
+from relayemu.settings.templates import expand_templates
+
+
+@dataclass(frozen=True)
+class Lab:
+    document: Document  # with variables and templates written out
+    settings: LabSettings
+    programs: dict[str, Program]
+
+    def relay_name(self, name: str) -> str:
+        """A relay's name as the file spells it; `UserError` if there is none."""
+        for known in self.programs:
+            if known.casefold() == name.casefold():
+                return known
+        hint = suggestion(name, self.programs) or f"; it has {', '.join(list(self.programs)[:12])}"
+        raise UserError(f"{self.document.file} has no relay {quoted(name)}{hint}")
+
+    def senders_first(self, names: Iterable[str]) -> list[str]:
+        """The relays in an order in which, as far as can be, each follows those whose bits it reads."""
+        listed = list(names)
+        place = {name: number for number, name in enumerate(listed)}
+        needs = [{place[k.relay] for k in self.programs[name].links if k.relay in place} for name in listed]
+        return [listed[number] for number in in_dependency_order(needs)]
+
+
+def load_lab(path: Path) -> Lab:
+    """Raises `SettingsError` with every mistake in the file."""
+    return compile_lab(read_document(path))
+
+
+def lab_from_text(text: str, file: str = "<settings>", folder: Path | None = None) -> Lab:
+    return compile_lab(parse_document(text, file, folder))
+
+
+def compile_lab(document: Document) -> Lab:
+    problems = Problems(expand_templates(document))
+    settings = validate(LabSettings, problems)
+    if settings is None:
+        raise SettingsError(problems.found)
+    spellings: dict[str, str] = {}
+    for name in settings.relays:
+        if (first := spellings.setdefault(name.upper().replace("-", "_"), name)) != name:
+            problems.add(("relays", name), f"equations cannot tell this relay from {first}")
+    contexts = {name: Context(name, relay, problems, spellings) for name, relay in settings.relays.items()}
+    lab = Lab(problems.document, settings, {name: compile_relay(each) for name, each in contexts.items()})
+    check_links(contexts, lab.programs)
+    _check_sections(settings, Scope(lab, problems))
+    problems.raise_if_any()
+    return lab
+
+
+def _check_sections(node: Any, scope: Scope) -> None:
+    if isinstance(node, Section):
+        node.check(scope)
+    children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else node
+    for key, child in children:
+        if isinstance(child, Section | dict | list):
+            _check_sections(child, scope.at(key))

@@ -1,0 +1,58 @@
+"""The order in which a relay's steps run: each after those it reads, and loops cut at their first step."""
+
+import heapq
+from collections.abc import Iterable, Sequence
+
+
+def in_dependency_order(needs: Sequence[set[int]]) -> list[int]:
+    """Order steps, given for each the steps it reads. Ties keep the order given."""
+    waiting = {step: set(sources) - {step} for step, sources in enumerate(needs)}
+    readers: list[list[int]] = [[] for _ in needs]
+    for step, sources in waiting.items():
+        for source in sources:
+            readers[source].append(step)
+    ready = [step for step, sources in waiting.items() if not sources]
+    order = []
+    while waiting:
+        step = heapq.heappop(ready) if ready else _loop_to_cut(waiting)
+        del waiting[step]
+        order.append(step)
+        for reader in readers[step]:
+            if reader in waiting:
+                waiting[reader].discard(step)
+                if not waiting[reader]:
+                    heapq.heappush(ready, reader)
+    return order
+
+
+def _loop_to_cut(waiting: dict[int, set[int]]) -> int:
+    """The first step of a loop that waits for nothing outside itself.
+
+    This is Tarjan's search along what each step reads, stopped at the first component that it completes.
+    """
+    start = min(waiting)
+    visited, number, lowest = [start], {start: 0}, {start: 0}
+    path = [(start, iter(sorted(waiting[start])))]
+    while True:
+        step, sources = path[-1]
+        if (source := next(sources, None)) is None:
+            if lowest[step] == number[step]:
+                return min(visited[number[step] :])
+            path.pop()
+            lowest[path[-1][0]] = min(lowest[path[-1][0]], lowest[step])
+        elif source in number:
+            lowest[step] = min(lowest[step], number[source])
+        else:
+            number[source] = lowest[source] = len(visited)
+            visited.append(source)
+            path.append((source, iter(sorted(waiting[source]))))
+
+
+def reachable(starts: Iterable[int], edges: dict[int, set[int]]) -> set[int]:
+    """The starts and everything that edges lead to from them."""
+    seen, pending = set(starts), list(starts)
+    while pending:
+        new = edges.get(pending.pop(), set()) - seen
+        seen |= new
+        pending += new
+    return seen

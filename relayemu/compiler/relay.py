@@ -1,0 +1,84 @@
+"""One relay's settings to its program."""
+
+import numpy as np
+
+from relayemu.compiler import groups, inputs, tripping, variables
+from relayemu.compiler.assembler import Step
+from relayemu.compiler.context import Context
+from relayemu.compiler.elements import declare_elements
+from relayemu.compiler.ordering import in_dependency_order
+from relayemu.engine import word as w
+from relayemu.engine.opcodes import INSTRUCTION
+from relayemu.engine.program import Link, Metering, Program
+from relayemu.engine.rows import PHASE_VOLTAGES
+
+_DELTA_CHANNELS = 0x30  # VAB and VBC arrive on the channels of VA and VB
+_DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ENABLED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
+
+
+def compile_relay(context: Context) -> Program:
+    """Mistakes go to the context's problems; the program is then fit only for looking up names."""
+    assembler, settings = context.assembler, context.settings
+    groups.declare_groups(context)
+    ports = inputs.declare_inputs(context)
+    element_slots = declare_elements(context)
+    assignments = variables.declare_variables(context, variables.parse_logic(context))
+    ports += inputs.declare_links(context, assignments)
+    variables.settle_types(context, assignments)
+    assembler.values[w.ENABLED] = 1.0
+    for slot in range(w.DEMAND, w.IDEMMAX + 1):
+        assembler.values[slot] = settings.demand.initial
+
+    prologue = assembler.step("last interval")
+    groups.emit_group_selection(context)
+    variables.emit_logic(context, assignments, prologue)
+    elements = [groups.emit_in_every_group(context, name, slot) for name, slot in element_slots.items()]
+    tripping.emit_trip(context, elements)
+    tripping.emit_switching(context)
+    tripping.emit_outputs(context)
+
+    written = {slot for step in assembler.steps for slot in step.writes}
+    first_added = len(w.FIXED_PORTS)
+    return Program(
+        name=context.name,
+        frequency=settings.frequency,
+        signals=tuple(assembler.signals),
+        elements=tuple(elements),
+        links=tuple(
+            Link(use.relay, use.signal, first_added + ports.index(use.slot)) for use in context.links.values()
+        ),
+        metering=_metering(context),
+        initial_word=np.array(assembler.values, np.float64),
+        code=np.array([line for step in _ordered(assembler.steps) for line in step.code], INSTRUCTION),
+        ports=inputs.port_table(context, ports),
+        blocks=tuple(assembler.blocks),
+        block_memory=assembler.block_memory(),
+        memory_slots=assembler.memory_slots,
+        idle_slots=frozenset(_DRIVEN_BY_SETTINGS) - written,
+    )
+
+
+def _ordered(steps: list[Step]) -> list[Step]:
+    writer = {slot: number for number, step in enumerate(steps) for slot in step.writes}
+    needs = [{writer[slot] for slot in step.reads if slot in writer} for step in steps]
+    return [steps[number] for number in in_dependency_order(needs)]
+
+
+def _metering(context: Context) -> Metering:
+    settings, needed = context.settings, 0
+    for step in context.assembler.steps:
+        for slot in step.reads:
+            needed |= w.FIXED_SIGNALS[slot].channels if slot < len(w.FIXED_SIGNALS) else 0
+    delta = settings.voltages == "delta"
+    if delta and needed & PHASE_VOLTAGES:
+        needed = needed & ~PHASE_VOLTAGES | _DELTA_CHANNELS
+    if settings.demand.time.amount == 0:
+        context.report(("demand", "time"), "must be above 0")
+    return Metering(
+        has_source=bool(settings.source and settings.source.kind),
+        needed_channels=needed,
+        acb=settings.rotation == "ACB",
+        delta=delta,
+        demand_time=settings.demand.time.seconds(settings.frequency),
+        nominal_voltage=settings.nominal_voltage or 0.0,
+    )

@@ -1,0 +1,96 @@
+"""What the daemon offers its services. Every call is made on the event loop's thread."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Protocol
+
+from relayemu.compiler import Lab
+from relayemu.engine.machine import Machine
+from relayemu.engine.program import Program
+from relayemu.engine.readings import Event, Snapshot
+from relayemu.engine.records import Records
+from relayemu.settings.relay import RelaySettings
+from relayemu.settings.values import HostPort
+
+
+@dataclass(frozen=True)
+class Health:
+    """The state of one stream, subscription, server or store, for the front panel and the metrics."""
+
+    kind: str  # sv, goose, c37118, mqtt, modbus, mms, recorder, bus, ...
+    name: str
+    ok: bool
+    relay: str | None = None
+    detail: str = ""  # one sentence, above all when not ok
+    counters: Mapping[str, int] = field(default_factory=dict)  # only ever rise: frames, lost, refused
+    gauges: Mapping[str, float] = field(default_factory=dict)  # queue_depth, clients, lag_seconds
+
+
+class Relay(Protocol):
+    """A running relay."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def settings(self) -> RelaySettings: ...
+    @property
+    def program(self) -> Program:
+        """A new object after each change of settings, in which slots may have moved."""
+
+    @property
+    def machine(self) -> Machine:
+        """For reading, and for `preset` and `open_tap` before the relays start. Never feed it."""
+
+    def snapshot(self) -> Snapshot:
+        """Every signal of the last whole interval."""
+
+    def write(self, name: str, value: float) -> None:
+        """A user's write, from the next interval on. Raises `UserError`, and then changes nothing."""
+
+    def commanded(self, name: str) -> float:
+        """What an input was last told to be, which `snapshot` shows only after an interval and debounce."""
+
+    def drive(self, name: str, value: float) -> None:
+        """Like `write`, but also for ports that users may not write: links, TESTMODE, SIMMODE."""
+
+    def submit(self, batch: Records) -> bool:
+        """Queue a source's rows (`engine.rows`), all or none. False if there is no room for them now.
+
+        The bus keeps the wall clock and the source's timeout; a source only submits what it receives.
+        """
+
+
+class Host(Protocol):
+    @property
+    def lab(self) -> Lab:
+        """The whole file as it runs now, including relays that `--only` left out."""
+
+    @property
+    def relays(self) -> Mapping[str, Relay]:
+        """Those that run here, in file order."""
+
+    @property
+    def state_dir(self) -> Path | None: ...
+
+    def on_events(self, listener: Callable[[list[Event]], None]) -> None:
+        """Get every event, each relay's in order. The listener must return quickly."""
+
+    def on_settings(self, listener: Callable[[list[str]], None]) -> None:
+        """Get the names of the relays whose program has just changed, while the bus is still paused."""
+
+    def add_health(self, report: Callable[[], list[Health]]) -> None: ...
+
+    def health(self) -> list[Health]: ...
+
+    def listening(self, service: str, address: HostPort) -> None:
+        """Say where a listener really is, for the ready line; a setting of port 0 takes any free port."""
+
+    async def change_element(self, relay: str, element: str, changes: Mapping[str, str]) -> None:
+        """Change keys such as TD or backup.PU live. Raises `UserError` if refused or not allowed."""
+
+    async def started(self) -> None:
+        """Wait until every service is up and the relays run."""
+
+    def fail(self, error: BaseException) -> None:
+        """Stop the daemon with a non-zero exit: for a task that died and cannot be restarted."""

@@ -1,0 +1,234 @@
+"""YAML to a tree of dictionaries, lists and text in which everything knows its line.
+
+No scalar is interpreted here: `600:5`, `0001` and `NO` stay as they were typed.
+"""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NoReturn
+
+import yaml
+
+from relayemu.errors import Problem, SettingsError, quoted
+from relayemu.text import read_text
+
+MAX_DEPTH = 32  # settings need 8
+MAX_NODES = 2_000_000  # with aliases written out; 1000 full relays have about 150,000
+
+KeyPath = tuple[str | int, ...]
+
+_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_VARIABLE = re.compile(r"\$\{([A-Za-z_][A-Za-z0-9_]*)(?::-([^{}\n]*))?\}")
+# Braces would end a flow mapping, so a variable crosses the YAML parser as a numbered private character.
+_PLACEHOLDER = re.compile("\ue000(\\d+)\ue001")
+
+
+class Text(str):
+    """A scalar, with the line on which its first character stands."""
+
+    line = 0
+
+
+class Entries(dict[str, Any]):
+    """A mapping. Its keys are `Text`."""
+
+    line = 0
+
+
+class Items(list[Any]):
+    line = 0
+
+
+def fold(key: object) -> str:
+    return str(key).strip().casefold().replace("-", "_")
+
+
+def find_key(node: Any, part: str | int) -> str | int | None:
+    """The key or index under which `node` holds `part`, in whatever letter case."""
+    if isinstance(node, dict):
+        return part if part in node else next((key for key in node if fold(key) == fold(part)), None)
+    return part if isinstance(node, list) and isinstance(part, int) and part < len(node) else None
+
+
+@dataclass(frozen=True)
+class Document:
+    file: str
+    folder: Path  # what relative paths in the file start from
+    tree: Any
+    problems: tuple[Problem, ...] = ()  # mistakes that did not stop the reading
+
+    def line_of(self, path: KeyPath, within: int | None = None) -> int:
+        """The line of the deepest part of `path` that exists; `within` counts lines inside its text."""
+        node, line = self.tree, getattr(self.tree, "line", 0)
+        for part in path:
+            if (key := find_key(node, part)) is None:
+                return line
+            holder = next(each for each in node if each == key) if isinstance(node, dict) else node[key]
+            node, line = node[key], getattr(holder, "line", 0) or line
+        return node.line + within if within is not None and isinstance(node, Text) else line
+
+
+def read_document(path: Path) -> Document:
+    return parse_document(read_text(path), str(path), path.absolute().parent)
+
+
+def parse_document(text: str, file: str = "<text>", folder: Path | None = None) -> Document:
+    reader = _Reader(file, text)
+    return Document(file, folder or Path.cwd(), reader.read(), tuple(reader.problems))
+
+
+def plain(tree: Any) -> Any:
+    """A deep copy in ordinary types, with every scalar as text."""
+    if isinstance(tree, dict):
+        return {"".join(str(key)): plain(value) for key, value in tree.items()}
+    if isinstance(tree, list | tuple):
+        return [plain(item) for item in tree]
+    return "" if tree is None else str(int(tree) if isinstance(tree, bool) else tree)
+
+
+def dump_tree(tree: Any) -> str:
+    """YAML that reads back as the same tree."""
+
+    class Dumper(yaml.SafeDumper):
+        def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
+            return {yaml.ScalarNode: "tag:yaml.org,2002:str", yaml.SequenceNode: "tag:yaml.org,2002:seq"}.get(
+                kind, "tag:yaml.org,2002:map"
+            )
+
+    def represent(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
+        return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
+
+    Dumper.add_representer(str, represent)
+    return yaml.dump(plain(tree), Dumper=Dumper, sort_keys=False, allow_unicode=True, width=10**6)
+
+
+@dataclass
+class _Reader:
+    file: str
+    text: str
+    problems: list[Problem] = field(default_factory=list)
+    variables: list[re.Match[str]] = field(default_factory=list)
+    anchors: dict[str, tuple[Any, int, int]] = field(default_factory=dict)  # node, its size, its height
+    nodes: int = 0
+    deepest: int = 0
+
+    def read(self) -> Any:
+        def hide(match: re.Match[str]) -> str:
+            self.variables.append(match)
+            return f"\ue000{len(self.variables) - 1}\ue001"
+
+        if "\ue000" in self.text:
+            self._refuse(self.text.count("\n", 0, self.text.index("\ue000")) + 1, "this is not a text file")
+        try:
+            return self._document(yaml.parse(_VARIABLE.sub(hide, self.text), Loader=_LOADER))
+        except yaml.MarkedYAMLError as error:
+            self._refuse(*self._explain(error))
+        except yaml.YAMLError:
+            found = re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", self.text)
+            line = self.text.count("\n", 0, found.start()) + 1 if found else 0
+            self._refuse(line, "there is a control character here; is this a text file?")
+
+    def _refuse(self, line: int, cause: str) -> NoReturn:
+        raise SettingsError([*self.problems, Problem(self.file, line, cause)]) from None
+
+    def _explain(self, error: yaml.MarkedYAMLError) -> tuple[int, str]:
+        lines = self.text.split("\n")
+        marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
+        numbers = [min(mark.line, len(lines) - 1) for mark in marks] or [0]
+        for number in numbers:
+            if re.match(r" *\t", lines[number]):
+                return number + 1, "a tab indents this line; YAML needs spaces"
+            if re.search(r"(:\s+|^\s*)!", lines[number]):
+                return number + 1, _TAG_CAUSE
+        context = f" ({error.context} from line {numbers[-1] + 1})" if len(marks) > 1 else ""
+        cause = f"not valid YAML: {error.problem}{context}"
+        if "mapping values" in str(error.problem):
+            cause += "; check the indentation, and that the line above has a space after its colon"
+        return numbers[0] + 1, cause
+
+    def _document(self, events: Iterable[Any]) -> Any:
+        stream = iter(events)
+        tree = None
+        for event in stream:
+            if isinstance(event, yaml.NodeEvent):
+                node = self._node(event, stream, 0)
+                if tree and node:
+                    self._refuse(event.start_mark.line + 1, "a second document starts here; keep one")
+                tree = tree or node
+        return tree or Entries()
+
+    def _node(self, event: Any, stream: Iterator[Any], depth: int) -> Any:
+        line = event.start_mark.line + 1
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self.anchors:
+                self._refuse(line, f"*{event.anchor} names no anchor that is complete above it")
+            node, size, height = self.anchors[event.anchor]
+            self._count(line, size, depth + height)
+            return node
+        nodes_before, deepest_before, self.deepest = self.nodes, self.deepest, 0
+        self._count(line, 1 + len(getattr(event, "value", "")) // 20, depth)
+        if event.tag is not None and event.tag != "tag:yaml.org,2002:str":
+            self.problems.append(Problem(self.file, line, _TAG_CAUSE))
+            event.value = getattr(event, "value", "") or "0"
+        if isinstance(event, yaml.ScalarEvent):
+            node = Text(_PLACEHOLDER.sub(lambda match: self._variable(int(match[1]), line), event.value))
+            line += event.style in ("|", ">")
+        elif isinstance(event, yaml.SequenceStartEvent):
+            node = Items(self._children(stream, depth))
+        else:
+            node = self._entries(self._children(stream, depth))
+        node.line = line
+        if event.anchor:
+            self.anchors[event.anchor] = node, self.nodes - nodes_before, self.deepest - depth
+        self.deepest = max(self.deepest, deepest_before)
+        return node
+
+    def _count(self, line: int, size: int, depth: int) -> None:
+        self.nodes += size
+        self.deepest = max(self.deepest, depth)
+        if depth > MAX_DEPTH:
+            self._refuse(line, f"nested deeper than the limit of {MAX_DEPTH}")
+        if self.nodes > MAX_NODES:
+            self._refuse(line, f"with its aliases written out, the file passes the limit of {MAX_NODES} values")
+
+    def _children(self, stream: Iterator[Any], depth: int) -> list[Any]:
+        children = []
+        while not isinstance(event := next(stream), yaml.CollectionEndEvent):
+            children.append(self._node(event, stream, depth + 1))
+        return children
+
+    def _entries(self, children: list[Any]) -> Entries:
+        entries, merged = Entries(), []
+        seen: dict[str, Text] = {}
+        for key, value in zip(children[::2], children[1::2], strict=True):
+            if not isinstance(key, Text):
+                self._refuse(key.line, "a key must be plain text; quote a value that starts with { or [")
+            if (first := seen.get(key.strip().casefold())) is not None:
+                self.problems.append(
+                    Problem(self.file, key.line, f"{quoted(key)} is given twice; see line {first.line}")
+                )
+            elif key == "<<":
+                merged += value if isinstance(value, list) else [value]
+            else:
+                seen[key.strip().casefold()], entries[key] = key, value
+        for source in merged:
+            if not isinstance(source, dict):
+                self._refuse(source.line, "<< merges mappings only")
+            for key, value in source.items():
+                if seen.setdefault(key.strip().casefold(), key) is key:
+                    entries.setdefault(key, value)
+        return entries
+
+    def _variable(self, number: int, line: int) -> str:
+        name, default = self.variables[number].groups()
+        value = os.environ.get(name)
+        if value is None and default is None:
+            cause = f"the environment variable {name} is not set; set it or write ${{{name}:-default}}"
+            self.problems.append(Problem(self.file, line, cause))
+        return value or default or ""
+
+
+_TAG_CAUSE = "YAML takes a leading ! for a tag; write NOT, or put the equation in quotes"

@@ -1,0 +1,7 @@
+"""The MMS server's settings."""
+
+from relayemu.settings.section import Section
+
+
+class MmsSettings(Section):
+    pass

@@ -1,0 +1,107 @@
+"""One relay's settings."""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, Field
+
+from relayemu.engine.block_kinds import MAX_GROUPS
+from relayemu.errors import quoted
+from relayemu.settings.elements import AnyElement
+from relayemu.settings.goose import GooseSettings
+from relayemu.settings.inputs import InputSettings, OutputSettings
+from relayemu.settings.mms import MmsSettings
+from relayemu.settings.modbus import RelayModbus
+from relayemu.settings.recorder import ReportSettings
+from relayemu.settings.section import Section
+from relayemu.settings.source import SourceSettings
+from relayemu.settings.values import (
+    MAY_BE_EMPTY,
+    Duration,
+    Equation,
+    Flag,
+    Integer,
+    Number,
+    Ratio,
+    SignalName,
+    Span,
+    keyword,
+    text_of,
+)
+
+MAX_ELEMENTS = 2000
+
+
+def _frequency(value: Any) -> int:
+    text = text_of(value).casefold().removesuffix("hz").strip().removesuffix(".0")
+    if text not in ("50", "60"):
+        raise ValueError(f"must be 50 or 60, not {quoted(value)}")
+    return int(text)
+
+
+class DemandSettings(Section):
+    time: Duration = Span(900.0)
+    initial: Annotated[Number, Field(ge=0)] = 0.0
+
+
+class BreakerSettings(Section):
+    open_time: Duration = Span(3, in_cycles=True)
+    close_time: Duration = Span(5, in_cycles=True)
+    initial: Annotated[str, keyword("closed", "open")] = "closed"
+    stuck: Equation = "0"
+
+
+class GroupSettings(Section):
+    select: Equation = "0"
+    # Only the keys that differ; the compiler lays them over the element's own.
+    elements: Annotated[dict[SignalName, dict[str, Any]], MAY_BE_EMPTY] = {}  # noqa: RUF012
+
+
+class Iec61850Settings(Section):
+    mms: MmsSettings | None = None
+    goose: GooseSettings | None = None
+    test_mode: Flag = False
+    simulation: Flag = False
+
+
+GroupNumber = Annotated[Integer, Field(ge=1, le=MAX_GROUPS)]
+
+
+class RelaySettings(Section):
+    description: str = ""
+    unit: Annotated[Integer, Field(ge=0, le=255)] | None = None
+    frequency: Annotated[int, BeforeValidator(_frequency)] = 60
+    ctr: Ratio = 1.0
+    ptr: Ratio = 1.0
+    ctrn: Ratio | None = None
+    ptrn: Ratio | None = None
+    rotation: Annotated[str, keyword("ABC", "ACB")] = "ABC"
+    voltages: Annotated[str, keyword("wye", "delta")] = "wye"
+    nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
+    demand: DemandSettings = DemandSettings.model_construct()
+    source: SourceSettings | None = None
+    inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    logic: str = ""
+    elements: Annotated[dict[SignalName, AnyElement], MAY_BE_EMPTY, Field(max_length=MAX_ELEMENTS)] = {}  # noqa: RUF012
+    groups: Annotated[dict[GroupNumber, GroupSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    group_dead_time: Duration = Span(1.0)
+    trip: Equation | None = None
+    trip_duration: Duration = Span(9, in_cycles=True)
+    unlatch: Equation = "1"
+    close: Equation = "0"
+    target_reset: Equation | None = None
+    ER: Equation | None = None
+    breaker: BreakerSettings | None = None
+    outputs: Annotated[dict[SignalName, OutputSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    live_settings: Flag = False  # whether MQTT, MMS and the front panel may change elements
+    modbus: RelayModbus | None = None
+    reports: ReportSettings = ReportSettings.model_construct()
+    iec61850: Iec61850Settings | None = None
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """Primary over secondary, for each of the eight channels."""
+        return (*[self.ctr] * 3, self.ctrn or self.ctr, *[self.ptr] * 3, self.ptrn or self.ptr)
+
+    @property
+    def goose(self) -> GooseSettings | None:
+        return self.iec61850.goose if self.iec61850 else None

@@ -1,0 +1,200 @@
+"""The base of every settings model, and how a model's mistakes become located problems."""
+
+import copy
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any, Protocol, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+from pydantic_core import InitErrorDetails, PydanticCustomError
+
+from relayemu.engine.program import Program
+from relayemu.errors import Problem, SettingsError, closest, quoted, suggestion
+from relayemu.settings.document import Document, KeyPath, find_key, fold
+
+MAX_PROBLEMS = 200  # past this the file is not a settings file, and a longer list helps nobody
+_MAX_ROUNDS = 12
+
+
+@dataclass
+class Problems:
+    """Collects the mistakes in one document, leaving out those that only follow from another."""
+
+    document: Document
+    found: list[Problem] = field(default_factory=list)
+    excused: set[tuple[str, ...]] = field(default_factory=set)
+
+    def is_excused(self, path: KeyPath) -> bool:
+        folded = tuple(map(fold, path))
+        return any(folded[:length] in self.excused for length in range(len(folded) + 1))
+
+    def excuse(self, path: KeyPath) -> None:
+        self.excused.add(tuple(map(fold, path)))
+
+    def add(self, path: KeyPath, cause: str, within: int | None = None) -> None:
+        """`within` is a line, from 0, inside the text at `path`."""
+        if self.is_excused(path):
+            return
+        where = ".".join(str(part)[:64] for part in (path[1:] if path[:1] == ("relays",) else path) or path)
+        line = self.document.line_of(path, within)
+        self.found.append(Problem(self.document.file, line, f"{where}: {cause}" if where else cause))
+        if len(self.found) >= MAX_PROBLEMS:
+            raise SettingsError([*self.found, Problem(self.document.file, 0, "too many mistakes to go on")])
+
+    def raise_if_any(self) -> None:
+        if self.found:
+            raise SettingsError(self.found)
+
+
+class _Lab(Protocol):
+    @property
+    def settings(self) -> Any: ...
+    @property
+    def programs(self) -> dict[str, Program]: ...
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What a section's `check` may look at."""
+
+    lab: _Lab
+    problems: Problems
+    path: KeyPath = ()
+
+    @property
+    def program(self) -> Program:
+        """For a section inside a relay: that relay, compiled."""
+        return self.lab.programs[str(self.path[1])]
+
+    def at(self, *parts: str | int) -> "Scope":
+        return replace(self, path=self.path + parts)
+
+    def report(self, cause: str) -> None:
+        self.problems.add(self.path, cause)
+
+
+class Section(BaseModel):
+    """Keys ignore letter case, an unknown key is a mistake, and an empty section is one with no keys."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    @classmethod
+    def from_shorthand(cls, value: Any) -> Any:
+        """Turn what may be typed in place of a mapping, such as a bare name, into one."""
+        return value
+
+    def check(self, scope: Scope) -> None:
+        """Report what is wrong beside other settings or the relay's signals. Runs after compiling."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _match_keys(cls, value: Any) -> Any:
+        if value is None or (isinstance(value, str) and value.strip().casefold() in ("", "~", "null")):
+            return {}
+        if not isinstance(value, dict | BaseModel):
+            value = cls.from_shorthand(value)
+        if not isinstance(value, dict):
+            return value
+        known = {fold(info.alias or name): info.alias or name for name, info in cls.model_fields.items()}
+        matched, errors = {}, []
+        for key, entry in value.items():
+            if fold(key) not in known:
+                errors.append(_unknown_key(key, entry, list(known.values())))
+            elif known[fold(key)] in matched:
+                errors.append(InitErrorDetails(type=_TWICE, loc=(str(key),), input=entry))
+            else:
+                matched[known[fold(key)]] = entry
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
+        return matched
+
+
+_TWICE = PydanticCustomError("twice", "this key is given twice")
+
+
+def _unknown_key(key: str, entry: Any, known: list[str]) -> InitErrorDetails:
+    cause = f"unknown key{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
+    if entry == "" and re.match(r"\d+\s*[a-z]*$", key):
+        cause = "inside { }, a comma starts a new key; write a decimal point, not a comma"
+    elif entry == "" and ":" in key:
+        cause = "put a space after the colon"
+    elif entry == "" and ")" in key:
+        cause = "inside { }, a comma starts a new key; put the equation in quotes"
+    context = {"cause": cause, "meant": closest(key, known) or ""}
+    return InitErrorDetails(type=PydanticCustomError("key", "{cause}", context), loc=(str(key),), input=entry)
+
+
+Model = TypeVar("Model", bound=Section)
+
+
+def validate(model: type[Model], problems: Problems) -> Model | None:
+    """The model of what is left once every wrong value is reported and dropped; None if too little is."""
+    document = problems.document
+    problems.found += document.problems
+    tree = document.tree
+    for _ in range(_MAX_ROUNDS):
+        try:
+            return model.model_validate(tree, context={"folder": document.folder})
+        except ValidationError as failure:
+            errors = [(tuple(part for part in e["loc"] if part != "[key]"), e) for e in failure.errors()]
+        for path, error in errors:
+            if isinstance(inner := error.get("ctx", {}).get("error"), NestedProblems):
+                problems.found += inner.problems
+            else:
+                problems.add(path, _cause(error))
+        for path, error in errors:
+            problems.excuse(path)
+            if meant := error.get("ctx", {}).get("meant"):
+                problems.excuse((*path[:-1], meant))
+        tree = _without(tree, [path for path, _ in errors], (), problems)
+        if tree is None:
+            break
+    return None
+
+
+def validated(model: type[Model], document: Document) -> Model:
+    """A whole document as a model, or `SettingsError` with every mistake."""
+    problems = Problems(document)
+    result = validate(model, problems)
+    problems.raise_if_any()
+    assert result is not None
+    return result
+
+
+class NestedProblems(ValueError):
+    """Raised by a validator for mistakes in another file that the settings name."""
+
+    def __init__(self, problems: list[Problem]) -> None:
+        self.problems = problems
+
+
+def _without(node: Any, paths: list[KeyPath], here: KeyPath, problems: Problems) -> Any:
+    """A copy of the tree less the given paths. A list goes whole, and so does a mapping that lacks a key."""
+    by_key: dict[Any, list[KeyPath]] = {}
+    for path in paths:
+        if not path or not isinstance(node, dict) or (key := find_key(node, path[0])) is None:
+            problems.excuse(here)
+            return None
+        by_key.setdefault(key, []).append(path[1:])
+    pruned = copy.copy(node)
+    for key, below in by_key.items():
+        pruned[key] = _without(node[key], below, (*here, key), problems)
+        if pruned[key] is None:
+            del pruned[key]
+    return pruned
+
+
+def _cause(error: Any) -> str:
+    kind, given = error["type"], error["input"]
+    if kind == "value_error":
+        return str(error["ctx"]["error"])
+    if kind == "missing":
+        return "this setting is required"
+    if kind in ("model_type", "dict_type"):
+        return f"expected keys and values, not {'a list' if isinstance(given, list) else quoted(given)}"
+    if kind in ("list_type", "tuple_type"):
+        return "expected a list, as in [a, b]"
+    if kind == "string_type":
+        return "expected a single value; put text that starts with { or [ in quotes"
+    message = str(error["msg"])
+    return f"must{message[12:]}, not {quoted(given)}" if message.startswith("Input should") else message

@@ -1,0 +1,63 @@
+"""A Sampled Values subscription."""
+
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from relayemu.settings.ethernet import AppId, Interface, Mac
+from relayemu.settings.section import Scope, Section
+from relayemu.settings.values import MAY_BE_EMPTY, Endpoint, Flag, Integer, Number, SignalName, keyword
+from relayemu.engine.rows import CHANNELS
+
+MAX_MEMBERS = 128  # what fits in one Ethernet frame, with room to spare
+MAX_RATE = 100_000
+
+
+class SvScale(Section):
+    """Primary amperes or volts are count * factor + offset."""
+
+    factor: Number
+    offset: Number = 0.0
+
+    @classmethod
+    def from_shorthand(cls, value: object) -> object:
+        return {"factor": value}
+
+
+class SvSource(Section):
+    udp: Endpoint | None = None
+    interface: Interface | None = None
+    svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
+    appid: AppId | None = None
+    mac: Mac | None = None
+    rate: Annotated[Integer, Field(ge=200, le=MAX_RATE)] | None = None
+    confrev: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
+    scale: Annotated[dict[SignalName, SvScale], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    encoding: Annotated[str, keyword("int32", "float32")] = "int32"
+    quality: Flag = True  # whether a quality word follows each value
+
+    @model_validator(mode="after")
+    def _one_medium(self) -> Self:
+        if self.udp and self.interface:
+            raise ValueError("give udp or interface, not both")
+        return self
+
+    def check(self, scope: Scope) -> None:
+        for name in self.scale.keys() - set(CHANNELS):
+            scope.at("scale", name).report(f"scale one of {', '.join(CHANNELS)}")
+        channels = scope.lab.settings.relays[scope.path[1]].source.channels
+        if self.udp or self.interface:
+            for name, member in channels.items():
+                if name not in CHANNELS or member_index(member) is None:
+                    scope.problems.add(
+                        (*scope.path[:-1], "channels", name),
+                        f"Sampled Values map a channel to a place from 1 to {MAX_MEMBERS}, or to IA ... VN",
+                    )
+
+
+def member_index(member: str) -> int | None:
+    """The place in the dataset, from 0, for a 9-2LE channel name or a number that counts from 1."""
+    text = member.strip().upper()
+    if text in CHANNELS:
+        return CHANNELS.index(text)
+    return int(text) - 1 if text.isdecimal() and len(text) < 4 and 1 <= int(text) <= MAX_MEMBERS else None

@@ -1,0 +1,149 @@
+"""The kinds of value that settings take, each read from the text that was typed."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+
+from relayemu.errors import quoted, suggestion
+
+MAX_SECONDS = 366 * 86400.0
+
+_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
+_SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
+_SECONDS_IN |= {"min": 60.0, "minute": 60.0, "minutes": 60.0, "h": 3600.0}
+_TRUTH = {"1": True, "true": True, "on": True, "yes": True, "0": False, "false": False, "off": False, "no": False}
+
+
+def text_of(value: Any) -> str:
+    if isinstance(value, dict | list):
+        raise ValueError("expected a single value; put text that starts with { or [ in quotes")
+    return str(value).strip()
+
+
+def _refusal(text: str, wanted: str) -> ValueError:
+    hint = "; write a decimal point, not a comma" if re.search(r"\d,\d", text) else ""
+    return ValueError(f"{quoted(text)} is not {wanted}{hint}" if text else f"needs {wanted}")
+
+
+def parse_number(value: Any) -> float:
+    text = text_of(value)
+    if len(text) > 400 or not re.fullmatch(_NUMBER, text, re.IGNORECASE) or not math.isfinite(float(text)):
+        raise _refusal(text, "a number")
+    return float(text)
+
+
+def parse_integer(value: Any) -> int:
+    """Decimal, or hexadecimal after 0x. Leading zeros mean nothing."""
+    text = text_of(value)
+    if re.fullmatch(r"0x[0-9a-f]{1,16}", text, re.IGNORECASE):
+        return int(text, 16)
+    if not re.fullmatch(r"[+-]?[0-9]{1,18}(\.0*)?", text):
+        raise _refusal(text, "a whole number")
+    return int(text.partition(".")[0])
+
+
+def parse_flag(value: Any) -> bool:
+    text = text_of(value)
+    if text.casefold() not in _TRUTH:
+        raise _refusal(text, "true or false (also 1 or 0, on or off, yes or no)")
+    return _TRUTH[text.casefold()]
+
+
+def _ratio(value: Any) -> float:
+    text = text_of(value)
+    try:
+        parts = [parse_number(part) for part in re.split("[:/]", text, maxsplit=1)]
+    except ValueError:
+        raise _refusal(text, "a ratio such as 600:5, 600/5 or 120") from None
+    if min(parts) <= 0 or not 1e-9 < (ratio := parts[0] / parts[1] if parts[1:] else parts[0]) < 1e9:
+        raise ValueError(f"a ratio must be above 0 and below 1e9, not {quoted(text)}")
+    return ratio
+
+
+@dataclass(frozen=True)
+class Span:
+    """A duration. One given in cycles needs the relay's frequency to become seconds."""
+
+    amount: float
+    in_cycles: bool = False
+
+    def seconds(self, frequency: float) -> float:
+        return self.amount / frequency if self.in_cycles else self.amount
+
+
+def parse_duration(value: Any) -> Span:
+    if isinstance(value, Span):
+        return value
+    text = text_of(value)
+    match = re.fullmatch(rf"({_NUMBER})\s*([a-z]*)", text[:400].casefold())
+    if not match or match[2] not in (*_SECONDS_IN, "cycles", "cycle", "cyc"):
+        raise _refusal(text, "a duration such as 0.5 s, 20 ms, 15 min or 6 cycles")
+    span = Span(float(match[1]) * _SECONDS_IN.get(match[2], 1.0), match[2] not in _SECONDS_IN)
+    if not 0 <= span.amount <= MAX_SECONDS:
+        raise ValueError(f"a duration must be from 0 to a year, not {quoted(text)}")
+    return span
+
+
+@dataclass(frozen=True)
+class HostPort:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def parse_endpoint(value: Any) -> HostPort:
+    """HOST:PORT, [IPv6]:PORT, or a port alone, which means loopback. Port 0 asks for a free one."""
+    if isinstance(value, HostPort):
+        return value
+    text = text_of(value)
+    match = re.fullmatch(r"(?:(?:\[([0-9a-fA-F:.%\w]+)\]|([A-Za-z0-9_.-]{0,253})):)?([0-9]{1,5})", text)
+    if not match or int(match[3]) > 65535 or not re.fullmatch(r"([^.]{1,63}\.)*[^.]{0,63}", match[2] or ""):
+        raise _refusal(text, "an address such as 127.0.0.1:5020, with a port up to 65535")
+    return HostPort(match[1] or match[2] or "127.0.0.1", int(match[3]))
+
+
+def _file(value: Any, info: ValidationInfo) -> Path:
+    if not (text := text_of(value)) or "\0" in text:
+        raise ValueError("needs a file's path")
+    return Path((info.context or {}).get("folder", "")) / text
+
+
+def keyword(*choices: str) -> BeforeValidator:
+    """For `Annotated[str, ...]`: one of the choices, in any letter case, with - or _ or a space."""
+
+    def choose(value: Any) -> str:
+        text = text_of(value)
+        for choice in choices:
+            if re.sub("[ _]", "-", text.casefold()) == choice.casefold().replace("_", "-"):
+                return choice
+        hint = suggestion(text, choices) or f"; choose from {', '.join(choices)}"
+        raise ValueError(f"{quoted(text)} is not known here{hint}")
+
+    return BeforeValidator(choose)
+
+
+def _mapping(value: Any) -> Any:
+    return {} if value is None or (isinstance(value, str) and value in ("", "~", "null")) else value
+
+
+def _listed(value: Any) -> Any:
+    return ([value] if value else []) if isinstance(value, str) else value
+
+
+Number = Annotated[float, BeforeValidator(parse_number)]
+Integer = Annotated[int, BeforeValidator(parse_integer)]
+Flag = Annotated[bool, BeforeValidator(parse_flag)]
+Ratio = Annotated[float, BeforeValidator(_ratio)]
+Duration = Annotated[Span, PlainValidator(parse_duration)]
+Endpoint = Annotated[HostPort, PlainValidator(parse_endpoint)]
+FilePath = Annotated[Path, PlainValidator(_file)]  # relative to the settings file
+Equation = str  # parsed when the relay is compiled, where the signals are known
+SignalName = Annotated[str, BeforeValidator(lambda value: text_of(value).upper())]
+MAY_BE_EMPTY = BeforeValidator(_mapping)  # for a dict: a key with nothing under it
+ONE_OR_MORE = BeforeValidator(_listed)  # for a list: a single item without brackets
