@@ -17,8 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, cgutils, config, types
-from numba.extending import intrinsic, overload, register_jitable
+from numba.core import caching, config, types
+from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -55,40 +55,47 @@ def implemented_by(compiled: Callable[..., Any]) -> Callable[[Function], Functio
     return register
 
 
-def _pointer(_context: Any, address: Any) -> Any:
-    def generate(_target: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.inttoptr(arguments[0], cgutils.voidptr_t)
-
-    return types.voidptr(types.int64), generate
-
-
-def _fence(_context: Any) -> Any:
-    def generate(target: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        builder.fence("acq_rel")
-        return target.get_dummy_value()
-
-    return types.none(), generate
-
-
-_as_pointer = intrinsic(_pointer)
-_emit_fence = intrinsic(_fence)
-
-
-@implemented_by(lambda *_: lambda address, count, dtype: numba.carray(_as_pointer(address), count, dtype))
 def array_at(address: int, count: int, dtype: Any) -> Any:
     """View memory that a NumPy array elsewhere keeps alive."""
     memory = (ctypes.c_char * (int(count) * np.dtype(dtype).itemsize)).from_address(int(address))
     return np.frombuffer(memory, dtype)
 
 
-@kernel
 def record_at(address: int, dtype: Any) -> Any:
     return array_at(address, 1, dtype)[0]
 
 
-@implemented_by(lambda: lambda: _emit_fence())
 def fence() -> None:
     """Order memory accesses between the bus thread and its readers. In Python the GIL does."""
+
+
+# These three are lowered in place: without reference counting, Numba lets no function return an array.
+def _lower_array(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    kind = signature.return_type
+    item = context.get_data_type(kind.dtype)
+    size = context.get_constant(types.intp, context.get_abi_sizeof(item))
+    count = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    array = context.make_array(kind)(context, builder)
+    data = builder.inttoptr(arguments[0], item.as_pointer())
+    context.populate_array(array, data=data, shape=[count], strides=[size], itemsize=size, meminfo=None)
+    return array._getvalue()
+
+
+def _lower_record(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
+
+
+def _lower_fence(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+    builder.fence("seq_cst")
+    return context.get_dummy_value()
+
+
+type_callable(array_at)(lambda _: lambda address, count, dtype: types.Array(dtype.dtype, 1, "C"))
+type_callable(record_at)(lambda _: lambda address, dtype: dtype.dtype)
+type_callable(fence)(lambda _: lambda: types.none)
+lower_builtin(array_at, types.Integer, types.Integer, types.DType)(_lower_array)
+lower_builtin(record_at, types.Integer, types.DType)(_lower_record)
+lower_builtin(fence)(_lower_fence)
 
 
 def _module_file(module: str) -> Path | None:

@@ -60,7 +60,11 @@ class OfflineLab:
         """Relays that read each other take turns an interval at a time, so that neither runs ahead."""
         waiting = {name: list(batch[::-1, None]) for name, batch in batches.items()}
         while any(waiting.values()):
-            now = min(self.machines[name].intervals / self.machines[name].program.rate for name in waiting if waiting[name])
+            now = min(
+                self.machines[name].intervals / self.machines[name].program.rate
+                for name in waiting
+                if waiting[name]
+            )
             for name, machine in self.machines.items():
                 queue = waiting.get(name, [])
                 while queue and machine.intervals / machine.program.rate <= now:
@@ -87,7 +91,9 @@ def preset_links(machines: Mapping[str, Machine]) -> None:
         program = machine.program
         machine.preset(
             {
-                program.signals[program.ports[link.port].slot].name: machines[link.relay].snapshot()[link.signal]
+                program.signals[program.ports[link.port].slot].name: machines[link.relay].snapshot()[
+                    link.signal
+                ]
                 for link in program.links
                 if link.relay in machines
             }

@@ -42,7 +42,9 @@ def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
         fields["td_slot"] = site.analog(settings.TD, "TD")
     for key, value in site.constants.items():
         if (key.endswith("PU") and value <= 0) or (key.endswith("TD") and value < 0):
-            site.report(f"must be {'above 0' if 'PU' in key else '0 or more'}, not {value:g}", *key.split("."))
+            site.report(
+                f"must be {'above 0' if 'PU' in key else '0 or more'}, not {value:g}", *key.split(".")
+            )
     site.curve = curve
     fields |= _curve_fields(site, curve) | _reset_fields(site, settings, curve)
     if curve.form != curves.EQUATION:

@@ -30,7 +30,9 @@ def check_links(contexts: Mapping[str, Context], programs: Mapping[str, Program]
                 # A breaker's position is the plant's answer to a trip, not more logic.
                 sources[link.relay].pop(w.BREAKER_CLOSED, None)
             behind = reachable({signal.slot}, sources[link.relay])
-            feeds[context.name, name] = {(other.name, key) for key, use in other.links.items() if use.slot in behind}
+            feeds[context.name, name] = {
+                (other.name, key) for key, use in other.links.items() if use.slot in behind
+            }
     try:
         graphlib.TopologicalSorter(feeds).prepare()
     except graphlib.CycleError as error:

@@ -54,7 +54,5 @@ LATCH = _kind("first set reset", {}, {})
 COUNTER = _kind("first up down reset", {"preset": "f8"}, {})
 TRIP = _kind("cause unlatch", {"duration": "i8"}, {"elapsed": "i8"})
 CLOSE = _kind("cause", {"duration": "i8"}, {"elapsed": "i8", "was_asked": "?"})
-BREAKER = _kind(
-    "stuck", {"open_time": "i8", "close_time": "i8"}, {"moving": "?", "left": "i8"}
-)
+BREAKER = _kind("stuck", {"open_time": "i8", "close_time": "i8"}, {"moving": "?", "left": "i8"})
 GROUPS = _kind("first", {"selectors": ("i8", (MAX_GROUPS,)), "dead_time": "i8"}, {"dead_for": "i8"})

@@ -11,7 +11,9 @@ if TYPE_CHECKING:
 
 
 def _source(kind: str) -> Callable[["Host"], object]:
-    return lambda host: any(r.settings.source and r.settings.source.kind == kind for r in host.relays.values())
+    return lambda host: any(
+        r.settings.source and r.settings.source.kind == kind for r in host.relays.values()
+    )
 
 
 # Each module is imported only if its test says that the settings use it.

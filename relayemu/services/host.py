@@ -3,15 +3,17 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from relayemu.compiler import Lab
-from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.engine.records import Records
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.values import HostPort
+
+if TYPE_CHECKING:
+    from relayemu.engine.machine import Machine
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Relay(Protocol):
         """A new object after each change of settings, in which slots may have moved."""
 
     @property
-    def machine(self) -> Machine:
+    def machine(self) -> "Machine":
         """For reading, and for `preset` and `open_tap` before the relays start. Never feed it."""
 
     def snapshot(self) -> Snapshot:

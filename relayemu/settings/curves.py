@@ -97,7 +97,9 @@ def _equation(value: Any) -> str:
     except EquationError as error:
         raise ValueError(error.cause) from None
     others = [name.text for name in names(expression) if name.text != "M"]
-    others += [node.operator for node in walk(expression) if isinstance(node, Operation) and node.operator in EDGES]
+    others += [
+        node.operator for node in walk(expression) if isinstance(node, Operation) and node.operator in EDGES
+    ]
     if others:
         raise ValueError(f"a curve's equation may read only M, not {quoted(others[0])}")
     for multiple in _TESTED_MULTIPLES:

@@ -156,7 +156,9 @@ class _Reader:
             if isinstance(event, yaml.NodeEvent):
                 node = self._node(event, stream, 0)
                 if tree and node:
-                    self._refuse(event.start_mark.line + 1, "a second document starts here; keep one")
+                    self._refuse(
+                        getattr(event.start_mark, "line", 0) + 1, "a second document starts here; keep one"
+                    )
                 tree = tree or node
         return tree or Entries()
 
@@ -192,7 +194,9 @@ class _Reader:
         if depth > MAX_DEPTH:
             self._refuse(line, f"nested deeper than the limit of {MAX_DEPTH}")
         if self.nodes > MAX_NODES:
-            self._refuse(line, f"with its aliases written out, the file passes the limit of {MAX_NODES} values")
+            self._refuse(
+                line, f"with its aliases written out, the file passes the limit of {MAX_NODES} values"
+            )
 
     def _children(self, stream: Iterator[Any], depth: int) -> list[Any]:
         children = []

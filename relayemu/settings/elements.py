@@ -40,7 +40,9 @@ def _reset(value: Any) -> str | Span:
 class ElementSettings(Section):
     type: str
     description: str = ""
-    node: Annotated[str, keyword("PTOC", "PIOC", "PTOV", "PTUV", "PTOF", "PTUF", "RDIR", "GAPC")] | None = None
+    node: Annotated[str, keyword("PTOC", "PIOC", "PTOV", "PTUV", "PTOF", "PTUF", "RDIR", "GAPC")] | None = (
+        None
+    )
 
 
 class BackupSettings(CurveChoice):

@@ -79,7 +79,7 @@ class GooseSettings(Section):
 
     interface: Interface | None = None
     udp: Endpoint | None = None  # where subscriptions listen
-    send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32)] = []  # noqa: RUF012
+    send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32)] = []
     publish: GoosePublication | None = None
 
     def check(self, scope: Scope) -> None:

@@ -46,7 +46,9 @@ class LabSettings(Section):
     runtime: RuntimeSettings = RuntimeSettings.model_construct()
     plant: PlantSettings | None = None
     coordination: CoordinationSettings | None = None
-    relays: Annotated[dict[RelayName, RelaySettings], MAY_BE_EMPTY, Field(min_length=1, max_length=MAX_RELAYS)]
+    relays: Annotated[
+        dict[RelayName, RelaySettings], MAY_BE_EMPTY, Field(min_length=1, max_length=MAX_RELAYS)
+    ]
 
     def unit(self, relay: str) -> int:
         """The Modbus unit id: as set, or the relay's place in the file."""

@@ -53,7 +53,7 @@ class BreakerSettings(Section):
 class GroupSettings(Section):
     select: Equation = "0"
     # Only the keys that differ; the compiler lays them over the element's own.
-    elements: Annotated[dict[SignalName, dict[str, Any]], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    elements: Annotated[dict[SignalName, dict[str, Any]], MAY_BE_EMPTY] = {}
 
 
 class Iec61850Settings(Section):
@@ -79,10 +79,10 @@ class RelaySettings(Section):
     nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
     demand: DemandSettings = DemandSettings.model_construct()
     source: SourceSettings | None = None
-    inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}
     logic: str = ""
-    elements: Annotated[dict[SignalName, AnyElement], MAY_BE_EMPTY, Field(max_length=MAX_ELEMENTS)] = {}  # noqa: RUF012
-    groups: Annotated[dict[GroupNumber, GroupSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    elements: Annotated[dict[SignalName, AnyElement], MAY_BE_EMPTY, Field(max_length=MAX_ELEMENTS)] = {}
+    groups: Annotated[dict[GroupNumber, GroupSettings], MAY_BE_EMPTY] = {}
     group_dead_time: Duration = Span(1.0)
     trip: Equation | None = None
     trip_duration: Duration = Span(9, in_cycles=True)
@@ -91,7 +91,7 @@ class RelaySettings(Section):
     target_reset: Equation | None = None
     ER: Equation | None = None
     breaker: BreakerSettings | None = None
-    outputs: Annotated[dict[SignalName, OutputSettings], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    outputs: Annotated[dict[SignalName, OutputSettings], MAY_BE_EMPTY] = {}
     live_settings: Flag = False  # whether MQTT, MMS and the front panel may change elements
     modbus: RelayModbus | None = None
     reports: ReportSettings = ReportSettings.model_construct()

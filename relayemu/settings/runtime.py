@@ -10,6 +10,6 @@ from relayemu.settings.values import ONE_OR_MORE, Duration, Integer, Span
 
 class RuntimeSettings(Section):
     threads: Annotated[Integer, Field(ge=1, le=64)] = 1
-    cpus: Annotated[list[Annotated[Integer, Field(ge=0, le=4095)]], ONE_OR_MORE] = []  # noqa: RUF012
+    cpus: Annotated[list[Annotated[Integer, Field(ge=0, le=4095)]], ONE_OR_MORE] = []
     priority: Annotated[Integer, Field(ge=1, le=99)] | None = None
     max_lag: Duration = Span(0.05)

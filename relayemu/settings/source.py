@@ -22,7 +22,7 @@ class SourceSettings(Section):
     mqtt: MqttSource | None = None
     modbus: ModbusSource | None = None
     file: FilePath | None = None
-    channels: Annotated[dict[SignalName, str], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    channels: Annotated[dict[SignalName, str], MAY_BE_EMPTY] = {}
     timeout: Duration | None = None
     clock: Annotated[str, keyword("realtime", "lockstep")] = "realtime"
 

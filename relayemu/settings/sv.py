@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from relayemu.engine.rows import CHANNELS
 from relayemu.settings.ethernet import AppId, Interface, Mac
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import MAY_BE_EMPTY, Endpoint, Flag, Integer, Number, SignalName, keyword
-from relayemu.engine.rows import CHANNELS
 
 MAX_MEMBERS = 128  # what fits in one Ethernet frame, with room to spare
 MAX_RATE = 100_000
@@ -32,7 +32,7 @@ class SvSource(Section):
     mac: Mac | None = None
     rate: Annotated[Integer, Field(ge=200, le=MAX_RATE)] | None = None
     confrev: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
-    scale: Annotated[dict[SignalName, SvScale], MAY_BE_EMPTY] = {}  # noqa: RUF012
+    scale: Annotated[dict[SignalName, SvScale], MAY_BE_EMPTY] = {}
     encoding: Annotated[str, keyword("int32", "float32")] = "int32"
     quality: Flag = True  # whether a quality word follows each value
 

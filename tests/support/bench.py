@@ -23,7 +23,9 @@ def balanced(amperes=0.0, volts=0.0, lag=0.0):
 
 def waveform(t, polar, frequency=60.0):
     """Instantaneous values, a line of 8 for each time."""
-    return np.sqrt(2) * np.real(np.exp(2j * np.pi * frequency * np.asarray(t))[:, None] * rows.from_polar(polar))
+    return np.sqrt(2) * np.real(
+        np.exp(2j * np.pi * frequency * np.asarray(t))[:, None] * rows.from_polar(polar)
+    )
 
 
 class Bench:
@@ -55,7 +57,9 @@ class Bench:
     def play(self, seconds, polar, frequency=None, rate=4800, valid=rows.ALL_VALID):
         t = (self.sample_count + np.arange(round(seconds * rate))) / rate
         self.sample_count += len(t)
-        return self.feed(rows.samples(t, waveform(t, polar, frequency or self.program.frequency), 1 / rate, valid))
+        return self.feed(
+            rows.samples(t, waveform(t, polar, frequency or self.program.frequency), 1 / rate, valid)
+        )
 
     def times(self, name, value=1):
         return [event.t for event in self.events if (event.name, event.value) == (name, value)]

@@ -17,7 +17,11 @@ def missing(reason):
 
 
 def need_program(name):
-    return shutil.which(name) or shutil.which(name, path="/usr/sbin:/sbin") or missing(f"{name} is not installed")
+    return (
+        shutil.which(name)
+        or shutil.which(name, path="/usr/sbin:/sbin")
+        or missing(f"{name} is not installed")
+    )
 
 
 def need_module(name):

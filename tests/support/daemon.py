@@ -1,0 +1,79 @@
+"""The real commands, each in a process of its own."""
+
+import queue
+import signal
+import subprocess
+import sys
+import textwrap
+import threading
+import time
+
+from relayemu.settings.values import parse_endpoint
+
+RELAYEMU = [sys.executable, "-m", "relayemu"]
+PATIENCE = 240  # seconds; a first start compiles, perhaps on a busy host
+
+
+def relayemu(*arguments, prefix=(), **options):
+    """Run a command to its end."""
+    command = [*prefix, *RELAYEMU, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
+    assert "Traceback" not in done.stderr, done.stderr
+    return done
+
+
+def wait_for(condition, seconds=30):
+    """The first true result of `condition`."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, "the condition did not come true"
+        time.sleep(0.01)
+    return result
+
+
+class RunningDaemon:
+    """`relayemu run` on the given settings, ready inside the `with`. Port 0 in them takes a free port."""
+
+    def __init__(self, folder, settings, *arguments, prefix=(), name="lab", env=None):
+        self.file, self.log_file = folder / f"{name}.yaml", folder / f"{name}.log"
+        self.file.write_text(textwrap.dedent(settings))
+        self.command = [*prefix, *RELAYEMU, "run", str(self.file), *map(str, arguments)]
+        self.env = env
+
+    def __enter__(self):
+        with self.log_file.open("w") as log:
+            self.process = subprocess.Popen(
+                self.command, stdout=subprocess.PIPE, stderr=log, text=True, env=self.env
+            )
+        lines = queue.Queue()
+        threading.Thread(target=lambda: lines.put(self.process.stdout.readline()), daemon=True).start()
+        try:
+            self.ready_line = lines.get(timeout=PATIENCE)
+            assert self.ready_line.startswith("relayemu ready"), self.log
+        except BaseException:
+            self.process.kill()
+            self.process.wait()
+            raise
+        pairs = (word.split("=") for word in self.ready_line.split() if "=" in word)
+        self.addresses = {service: parse_endpoint(address) for service, address in pairs}
+        return self
+
+    @property
+    def log(self):
+        return self.log_file.read_text()
+
+    def stop(self, how=signal.SIGTERM):
+        """Returns the exit status."""
+        self.process.send_signal(how)
+        try:
+            return self.process.wait(30)
+        finally:
+            self.process.kill()
+            self.process.stdout.close()
+
+    def __exit__(self, failure, *_):
+        if self.process.returncode is None:
+            status = self.stop()
+            assert failure or (status == 0 and "Traceback" not in self.log), self.log
+        if failure:
+            print(self.log)
