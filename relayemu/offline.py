@@ -9,7 +9,7 @@ from relayemu.compiler import Lab
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.readings import Event
-from relayemu.engine.records import Floats, Records
+from relayemu.layout import Floats, Records
 
 RelayTrace = Callable[[str, int, Floats], None]  # a relay's name, then what a `TraceSink` takes
 

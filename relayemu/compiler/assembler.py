@@ -11,8 +11,8 @@ from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.program import Block
-from relayemu.engine.records import Records
 from relayemu.engine.word import Signal
+from relayemu.layout import Records
 from relayemu.logic.constants import constant_value
 from relayemu.logic.syntax import EDGES, FUNCTIONS, OPERATORS, Expression, Name, Number, fingerprint
 

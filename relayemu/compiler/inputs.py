@@ -10,7 +10,7 @@ from pydantic import BaseModel
 from relayemu.compiler.context import Context, LinkUse
 from relayemu.engine import word as w
 from relayemu.engine.program import ANALOG, LEVEL, PORT, PULSE
-from relayemu.engine.records import Records
+from relayemu.layout import Records
 from relayemu.logic.parser import parse_equation
 from relayemu.logic.syntax import Assignment, EquationError, Name, names
 from relayemu.settings.document import KeyPath

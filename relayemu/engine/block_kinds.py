@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from relayemu.engine.records import record
+from relayemu.layout import record
 
 MAX_GROUPS = 6
 RESET_AT_ONCE, RESET_LIKE_A_DISK, RESET_AFTER_HOLD = range(3)

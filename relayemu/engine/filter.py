@@ -9,8 +9,8 @@ import math
 import numpy as np
 
 from relayemu.compiled import kernel
-from relayemu.engine.records import Floats, Record
 from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, WINDOW
+from relayemu.layout import Floats, Record
 
 LARGEST_VALUE = 1e15  # beyond any measurement, and its square still leaves room to compute
 

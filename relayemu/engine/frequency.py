@@ -5,8 +5,8 @@ import math
 from relayemu.compiled import kernel
 from relayemu.engine import filter
 from relayemu.engine.phasors import magnitude, negative_sequence, positive_sequence
-from relayemu.engine.records import Record
 from relayemu.engine.state import BINS_PER_CYCLE, ESTIMATES, WINDOW
+from relayemu.layout import Record
 
 RANGE = 10.0  # Hz each side of nominal
 MIN_VOLTAGE = 2.0

@@ -5,8 +5,8 @@ import math
 from relayemu.compiled import array_at, entry, fence, kernel, record_at
 from relayemu.engine import filter, frequency, ports, rows
 from relayemu.engine.interval import has_room, run_interval
-from relayemu.engine.records import Record, Records
 from relayemu.engine.state import RELAY
+from relayemu.layout import Record, Records
 
 LONGEST_BRIDGE = 0.13  # cycles between two samples that a sine wave still fills in safely
 LONGEST_PERIOD = 0.26  # cycles; under four samples a cycle carry no phasor

@@ -9,7 +9,7 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.blocks import breaker, directional, groups, instantaneous, inverse_time, sequential, trip
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 # Compiled code takes a record type only from a plain global.
 _INVERSE_TIME = kinds.INVERSE_TIME.dtype

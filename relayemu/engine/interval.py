@@ -5,8 +5,8 @@ from relayemu.engine import word as w
 from relayemu.engine.interpreter import run_program
 from relayemu.engine.meter import measure
 from relayemu.engine.ports import apply_commands
-from relayemu.engine.records import FLOAT, INT, Floats, Record
 from relayemu.engine.state import EVENT, RELAY
+from relayemu.layout import FLOAT, INT, Floats, Record
 
 ROW_INTERVALS = 4  # the most that one sample can complete
 

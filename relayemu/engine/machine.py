@@ -13,7 +13,7 @@ from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
-from relayemu.engine.records import Floats, Records, address
+from relayemu.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
 

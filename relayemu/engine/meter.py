@@ -6,7 +6,7 @@ from relayemu.compiled import kernel
 from relayemu.engine import filter, potential, rows
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude, negative_sequence, positive_sequence
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
 _NOISE = 1e-9  # a smaller phasor is rounding error and has no angle

@@ -1,6 +1,6 @@
 """The instruction set. An instruction reads slots `a` and `b` of the word and writes slot `target`."""
 
-from relayemu.engine.records import record
+from relayemu.layout import record
 
 INSTRUCTION = record(op="i4", target="i4", a="i4", b="i4")
 

@@ -2,8 +2,8 @@
 
 from relayemu.compiled import array_at, kernel
 from relayemu.engine.program import ANALOG, PORT, PULSE
-from relayemu.engine.records import Floats, Record
 from relayemu.engine.state import TIMED_WRITE
+from relayemu.layout import Floats, Record
 
 
 @kernel

@@ -3,7 +3,7 @@
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 _CYCLE = w.INTERVALS_PER_CYCLE
 _FALL = 0.9

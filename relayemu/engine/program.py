@@ -7,9 +7,9 @@ from functools import cached_property
 from relayemu.engine import word
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
-from relayemu.engine.records import Floats, Record, Records, record
 from relayemu.engine.word import Signal
 from relayemu.errors import UserError, quoted, suggestion
+from relayemu.layout import Floats, Record, Records, record
 
 LEVEL, PULSE, ANALOG = range(3)
 PORT = record(slot="i8", mode="i8", debounce="i8", wanted="f8", flipped="?", waited="i8")

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from relayemu.engine.program import Program
-from relayemu.engine.records import Floats
+from relayemu.layout import Floats
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """A running relay's memory. One record holds it all, so compiled code needs only that record's address."""
 
-from relayemu.engine.records import record
 from relayemu.engine.word import INTERVALS_PER_CYCLE, PHASOR_COUNT
+from relayemu.layout import record
 
 BINS_PER_CYCLE = 32
 WINDOW = BINS_PER_CYCLE + BINS_PER_CYCLE // 4  # the cosine filter now and a quarter cycle ago

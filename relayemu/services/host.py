@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Protocol
 from relayemu.compiler import Lab
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
-from relayemu.engine.records import Records
+from relayemu.layout import Records
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.values import HostPort
 

@@ -4,7 +4,7 @@ import math
 
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 
 @kernel

@@ -7,7 +7,7 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import in_service, report_math_error, show_bits
 from relayemu.engine.phasors import magnitude
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 _I1, _I2, _I0, _V1, _V2, _V0 = range(w.SEQUENCE, w.SEQUENCE + 6)
 _UNBALANCED = 0.3  # 3I2 or 3I0 over I1; less can be load, or a CT's error

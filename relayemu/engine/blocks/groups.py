@@ -3,7 +3,7 @@
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.block_kinds import MAX_GROUPS
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 
 @kernel

@@ -11,7 +11,7 @@ from relayemu.engine.blocks.common import (
     show_if_finite,
     show_timing,
 )
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 
 @kernel

@@ -9,7 +9,7 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import curves
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import in_service, report_math_error, show_bits, show_if_finite
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 _LARGEST_MULTIPLE = 1e30
 # A time that is a whole number of intervals ends on the same one whichever way the sum rounds.

@@ -3,7 +3,7 @@
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import show_bits, show_timing
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 
 @kernel

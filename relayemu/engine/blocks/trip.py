@@ -2,7 +2,7 @@
 
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
-from relayemu.engine.records import Floats, Record
+from relayemu.layout import Floats, Record
 
 
 @kernel
