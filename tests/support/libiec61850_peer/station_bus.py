@@ -1,0 +1,130 @@
+"""The MMS client."""
+
+import ctypes as c
+import queue
+
+from binding import Pointer, Refused, call, decoded, encoded, say, strings
+
+RPT_ENA, TRG_OPS, INTG_PD, PURGE_BUF, ENTRY_ID = 2, 256, 512, 2048, 4096
+REASONS = {1: "dchg", 2: "qchg", 4: "dupd", 8: "integrity", 16: "gi"}
+SBO_NORMAL, DIRECT_ENHANCED, SBO_ENHANCED = 2, 3, 4
+
+
+class LastApplError(c.Structure):
+    _fields_ = [("number", c.c_int), ("error", c.c_int), ("cause", c.c_int)]
+
+
+class MmsClient:
+    def start(self, host, port, source):
+        self.connection, self.callbacks, self.controls = call("IedConnection_create"), [], {}
+        self.terminations = queue.Queue()
+        call("IedConnection_setRequestTimeout", self.connection, 20000)
+        if source:
+            call("IedConnection_setLocalAddress", self.connection, source, 0)
+        self._ask("connect", host, port)
+
+    def _ask(self, service, *arguments):
+        error = c.c_int()
+        result = call(f"IedConnection_{service}", self.connection, c.byref(error), *arguments)
+        if error.value:
+            raise Refused(call("IedClientError_toString", error, returns=c.c_char_p))
+        return result
+
+    def _callback(self, function):
+        self.callbacks.append(c.CFUNCTYPE(None, Pointer, Pointer)(function))
+        return self.callbacks[-1]
+
+    def browse(self):
+        self._ask("getDeviceModelFromServer")
+        return [
+            f"{device}/{name}"
+            for device in strings(self._ask("getLogicalDeviceList"))
+            for name in strings(self._ask("getLogicalDeviceVariables", device))
+        ]
+
+    def members(self, dataset):
+        return strings(self._ask("getDataSetDirectory", dataset, None))
+
+    def read(self, reference, fc):
+        return decoded(self._ask("readObject", reference, _constraint(fc)))
+
+    def read_dataset(self, dataset):
+        return decoded(call("ClientDataSet_getValues", self._ask("readDataSetValues", dataset, None)))
+
+    def write(self, reference, fc, value):
+        self._ask("writeObject", reference, _constraint(fc), encoded(value))
+
+    def enable(self, rcb, entry, period_ms, purge):
+        block = self._ask("getRCBValues", rcb, None)
+
+        def on_block(what, *arguments, returns=None):
+            return call(f"ClientReportControlBlock_{what}", block, *arguments, returns=returns)
+
+        members = self.members(on_block("getDataSetReference", returns=c.c_char_p).replace("$", "."))
+        handler = self._callback(lambda _, report: say(message=_report(rcb, members, report)))
+        identity = on_block("getRptId", returns=c.c_char_p)
+        call("IedConnection_installReportHandler", self.connection, rcb, identity, handler, None)
+        if entry:
+            octets = call("MmsValue_newOctetString", 8, 8)
+            call("MmsValue_setOctetString", octets, bytes.fromhex(entry), 8)
+            on_block("setEntryId", octets)
+        on_block("setIntgPd", period_ms or 0)
+        on_block("setPurgeBuf", c.c_bool(purge))
+        on_block("setRptEna", c.c_bool(True))
+        for wanted, mask in ((period_ms, INTG_PD), (purge, PURGE_BUF), (entry, ENTRY_ID), (True, RPT_ENA)):
+            if wanted:
+                self._ask("setRCBValues", block, mask, c.c_bool(True))
+
+    def control(self, reference, value, steps, test):
+        if reference not in self.controls:
+            if not (made := call("ControlObjectClient_create", reference, self.connection)):
+                raise Refused("not a controllable object")
+            ended = self._callback(lambda _, control: self.terminations.put(_cause(control)))
+            call("ControlObjectClient_setCommandTerminationHandler", made, ended, None)
+            call("ControlObjectClient_setOrigin", made, "peer", 2)
+            self.controls[reference] = made
+
+        def do(what, *arguments, returns=c.c_bool):
+            return call(f"ControlObjectClient_{what}", self.controls[reference], *arguments, returns=returns)
+
+        model, ok = do("getControlModel", returns=c.c_int), True
+        do("setTestMode", c.c_bool(test))
+        if "select" in steps and model in (SBO_NORMAL, SBO_ENHANCED):
+            ok = do("select") if model == SBO_NORMAL else do("selectWithValue", encoded(value))
+        if ok and "cancel" in steps:
+            ok = do("cancel")
+        if ok and "operate" in steps:
+            ok = do("operate", encoded(value), c.c_uint64(0))
+            if ok and model in (DIRECT_ENHANCED, SBO_ENHANCED):
+                cause = self.terminations.get(timeout=25)
+                return {"ok": not cause, "cause": cause}
+        return {"ok": ok, "cause": 0 if ok else _cause(self.controls[reference])}
+
+
+def _constraint(fc):
+    return call("FunctionalConstraint_fromString", fc, returns=c.c_int)
+
+
+def _cause(control):
+    return call("ControlObjectClient_getLastApplError", control, returns=LastApplError).cause
+
+
+def _report(rcb, members, report):
+    def get(what, returns, *more):
+        return call(f"ClientReport_{what}", report, *more, returns=returns)
+
+    included = {}
+    for place, member in enumerate(members):
+        if mask := get("getReasonForInclusion", c.c_int, place):
+            value = decoded(call("MmsValue_getElement", get("getDataSetValues", Pointer), place))
+            reason = "+".join(name for bit, name in REASONS.items() if mask & bit)
+            included[member.partition("/")[2].partition("[")[0]] = {"reason": reason, "value": value}
+    entry = get("getEntryId", Pointer)
+    return {
+        "rcb": rcb,
+        "time": get("getTimestamp", c.c_uint64) / 1e3,
+        "entry": decoded(entry) if entry else None,
+        "overflow": get("getBufOvfl", c.c_bool),
+        "seq": get("getSeqNum", c.c_uint16),
+        "members": included,
+    }
