@@ -1,0 +1,59 @@
+"""A state sequence as rows for one relay's engine."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from relayemu.engine import rows
+from relayemu.engine.word import INTERVALS_PER_CYCLE
+from relayemu.layout import Records
+from relayemu.settings.source import DEFAULT_TIMEOUT
+from relayemu.sources.sequence.model import StateSequence
+from relayemu.sources.sequence.synthesis import Chunk, Synthesizer
+
+SAMPLES_PER_CYCLE = 80
+BATCH = 4096
+
+
+def sequence_rate(sequence: StateSequence, nominal: int) -> int:
+    if sequence.form == "phasors":
+        return INTERVALS_PER_CYCLE * nominal
+    return sequence.rate or SAMPLES_PER_CYCLE * nominal
+
+
+def sequence_rows(
+    sequence: StateSequence,
+    nominal: int,
+    port_of: Callable[[str], int | None],
+    rotation: str = "ABC",
+    batch: int = BATCH,
+) -> Iterator[Records]:
+    """Every state for its whole duration, with `t` from 0. An input whose port is None is left out."""
+    rate, ideal = sequence_rate(sequence, nominal), sequence.form == "phasors"
+    synthesizer = Synthesizer(sequence, nominal, rate, phasors=ideal, rotation=rotation)
+    last, silent = None, True
+    while chunk := synthesizer.take(batch):
+        ports = ((port_of(name), value) for name, value in chunk.inputs.items())
+        writes = [rows.write(port, value, chunk.first / rate) for port, value in ports if port is not None]
+        # Offline only rows carry time, so an invalid point marks the moments that matter within a silence.
+        marked = silent and (writes or last is None) and not chunk.sent[0]
+        marks = [_mark(chunk, 0, rate)] if marked else []
+        yield rows.join(*marks, *writes, _rows(chunk, rate))
+        last, silent = chunk, not chunk.sent[-1]
+    if last and not last.sent.any():
+        yield _mark(last, -1, rate)
+
+
+def _mark(chunk: Chunk, index: int, rate: int) -> Records:
+    only = np.zeros_like(chunk.sent)
+    only[index] = True
+    return _rows(replace(chunk, sent=only, valid=np.zeros_like(chunk.valid)), rate)
+
+
+def _rows(chunk: Chunk, rate: int) -> Records:
+    sent = chunk.sent
+    t, values, valid = chunk.numbers[sent] / rate, chunk.values[sent], chunk.valid[sent]
+    if np.iscomplexobj(values):
+        return rows.phasors(t, values, DEFAULT_TIMEOUT, valid, chunk.frequency[sent])
+    return rows.samples(t, values, 1 / rate, valid)

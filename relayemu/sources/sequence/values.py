@@ -1,0 +1,106 @@
+"""The kinds of value that only state sequences take."""
+
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, PlainValidator
+
+from relayemu.engine.rows import CHANNELS
+from relayemu.engine.word import FIXED_SIGNALS
+from relayemu.errors import quoted, suggestion
+from relayemu.settings.values import Span, parse_duration, parse_flag, parse_number, text_of
+
+MAX_MAGNITUDE = 1e9
+INPUTS = {signal.name: signal for signal in FIXED_SIGNALS if signal.writable}
+
+
+@dataclass(frozen=True)
+class Polar:
+    magnitude: float
+    degrees: float | None = None  # None: keep the angle
+
+
+def _number_in(value: Any, units: str) -> float:
+    return parse_number(re.sub(rf"(?i)(?<=[\d. ])(?:{units})$", "", text_of(value)))
+
+
+def _magnitude(value: Any, unit: str) -> float:
+    if not 0 <= (number := _number_in(value, unit)) <= MAX_MAGNITUDE:
+        raise ValueError(f"a magnitude must be from 0 to {MAX_MAGNITUDE:g}, not {quoted(value)}")
+    return number
+
+
+def _degrees(value: Any) -> float:
+    if abs(number := _number_in(value, "°|deg|degrees")) > 1e6:
+        raise ValueError(f"an angle must be within a million degrees, not {quoted(value)}")
+    return number
+
+
+def _polar(value: Any, unit: str) -> Polar:
+    parts = value if isinstance(value, list | tuple) else re.split("[@∠]", text_of(value))
+    if len(parts) not in (1, 2):
+        raise ValueError("expected a magnitude, or a magnitude and degrees as in [15, -30] or 15 @ -30")
+    return Polar(_magnitude(parts[0], unit), _degrees(parts[1]) if parts[1:] else None)
+
+
+def _fraction(value: Any) -> float:
+    text = text_of(value)
+    number = parse_number(text[:-1]) / 100 if text.endswith("%") else parse_number(text)
+    if abs(number) > 2:
+        raise ValueError(f"must be a fraction up to 2, or a percentage with %, not {quoted(text)}")
+    return number
+
+
+def _hertz(value: Any) -> float:
+    if not 1 <= (number := _number_in(value, "hz")) <= 1000:
+        raise ValueError(f"must be from 1 to 1000 Hz, not {quoted(value)}")
+    return number
+
+
+def _nominal(value: Any) -> int:
+    if (number := _number_in(value, "hz")) not in (50, 60):
+        raise ValueError(f"must be 50 or 60, not {quoted(value)}; a state's own frequency may be any")
+    return int(number)
+
+
+def _positive_duration(value: Any) -> Span:
+    if (span := parse_duration(value)).amount == 0:
+        raise ValueError("must be above 0")
+    return span
+
+
+def _input_name(value: Any) -> str:
+    if (name := text_of(value).upper()) not in INPUTS:
+        hint = suggestion(name, INPUTS) or "; set IN101 to IN132, RB01 to RB32, RA01 to RA16 or TRGTR"
+        raise ValueError(f"{quoted(value)} is not an input{hint}")
+    return name
+
+
+def _channel_mask(value: Any) -> int:
+    mask = 0
+    for word in value if isinstance(value, list | tuple) else re.split(r"[,\s]+", text_of(value)):
+        name = text_of(word).upper()
+        if name in CHANNELS:
+            mask |= 1 << CHANNELS.index(name)
+        elif name in (groups := {"I": 0x0F, "V": 0xF0, "ALL": 0xFF}):
+            mask |= groups[name]
+        else:
+            try:
+                mask |= 0xFF * parse_flag(name)
+            except ValueError:
+                raise ValueError(f"{quoted(word)} is not all, I, V or one of {', '.join(CHANNELS)}") from None
+    return mask
+
+
+Current = Annotated[Polar, PlainValidator(lambda value: _polar(value, "a"))]
+Voltage = Annotated[Polar, PlainValidator(lambda value: _polar(value, "v"))]
+Amperes = Annotated[float, PlainValidator(lambda value: _magnitude(value, "a"))]
+Volts = Annotated[float, PlainValidator(lambda value: _magnitude(value, "v"))]
+Degrees = Annotated[float, PlainValidator(_degrees)]
+Fraction = Annotated[float, PlainValidator(_fraction)]
+Hertz = Annotated[float, PlainValidator(_hertz)]
+Nominal = Annotated[int, PlainValidator(_nominal)]
+PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
+InputName = Annotated[str, BeforeValidator(_input_name)]
+ChannelMask = Annotated[int, PlainValidator(_channel_mask)]
