@@ -116,8 +116,8 @@ class GoosePublisher(_Peer):
 
 
 class GooseSubscriber(_Peer):
-    """Each frame is a message with the keys at, t, stnum, sqnum, ttl_ms, confrev, dataset, goid, appid,
-    vlan, priority, simulated, valid and values."""
+    """Each frame is a message with the keys at, t, stnum, sqnum, ttl_ms, confrev, dataset, goid,
+    simulated, valid and values."""
 
     def __init__(self, interface, gocb, *, prefix=()):
         super().__init__(prefix, interface=interface, gocb=gocb)

@@ -34,6 +34,7 @@ def start_receiver(kind, interface, subscribers):
         if time.monotonic() > deadline:
             raise Refused(f"cannot open {interface}")
         time.sleep(0.01)
+    call(f"{kind}Receiver_tick", receiver)  # its socket binds at the first read, and loses frames meanwhile
 
 
 class SvPublisher:
@@ -147,7 +148,6 @@ class GooseSubscriber:
         def get(what, returns=c.c_uint32):
             return call(f"GooseSubscriber_{what}", subscriber, returns=returns)
 
-        tagged = get("isVlanSet", c.c_bool)
         message = {
             "at": time.time(),
             "t": get("getTimestamp", c.c_uint64) / 1e3,
@@ -157,9 +157,6 @@ class GooseSubscriber:
             "confrev": get("getConfRev"),
             "dataset": get("getDataSet", c.c_char_p),
             "goid": get("getGoId", c.c_char_p),
-            "appid": get("getAppId", c.c_int32),
-            "vlan": get("getVlanId", c.c_uint16) if tagged else None,
-            "priority": get("getVlanPrio", c.c_uint8) if tagged else None,
             "simulated": get("isTest", c.c_bool),
             "valid": get("isValid", c.c_bool),
             "values": decoded(get("getDataSetValues", Pointer)),
