@@ -40,7 +40,7 @@ def test_a_balanced_set_is_three_cosines(spelling):
     t = np.arange(480) / RATE
     expected = [15 * 2**0.5 * np.cos(2 * np.pi * 60 * t + np.radians(angle)) for angle in (-30, -150, 90)]
     samples = values(f"duration: 6 cycles, i: {spelling}")
-    assert samples[:, :3].T == pytest.approx(np.array(expected), abs=1e-9)
+    assert samples[:, :3] == pytest.approx(np.transpose(expected), abs=1e-9)
     assert samples[:, 3:] == pytest.approx(0, abs=1e-9)
 
 
@@ -185,7 +185,7 @@ def test_every_mistake_is_reported_with_its_line(tmp_path):
     path = tmp_path / "fault.yaml"
     path.write_text(
         "version: 2\nstates:\n- duration: 0\n- duration: 1\n  IA: 1,5\n  fault: {type: XG, I: 1}\n"
-        "  inputs: {IN1O2: 1}\n- {duraton: 1}\n- {duration: 1, inputs: {IN101: 2}, harmonics: {3: 20}}\n"
+        "  inputs: {INP102: 1}\n- {duraton: 1}\n- {duration: 1, inputs: {IN101: 2}, harmonics: {3: 20}}\n"
     )
     with pytest.raises(SettingsError) as caught:
         read_sequence(path)
