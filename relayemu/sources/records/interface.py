@@ -1,0 +1,82 @@
+"""What every kind of record offers to whatever plays it."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from relayemu.compiler import lab_from_text
+from relayemu.engine.program import Program
+from relayemu.errors import UserError, quoted
+from relayemu.formats.files import Warn, log_warning
+from relayemu.layout import Records
+from relayemu.settings.relay import RelaySettings
+
+if TYPE_CHECKING:
+    from relayemu.engine.machine import Machine
+
+
+@dataclass(frozen=True)
+class Request:
+    """The relay that a record is to be played into."""
+
+    settings: RelaySettings
+    program: Program
+    mapping: Mapping[str, str] = field(default_factory=dict)  # --map, by upper-case name
+    warn: Warn = log_warning
+    primary: bool = False  # for a test set: raise channels marked secondary by the record's own ratio
+
+    @classmethod
+    def without_relay(
+        cls, frequency: float, mapping: Mapping[str, str], primary: bool = False, warn: Warn = log_warning
+    ) -> "Request":
+        """For a test set, which has no settings: both ratios are 1."""
+        lab = lab_from_text(f"relays: {{R: {{frequency: {50 if frequency < 55 else 60}}}}}")
+        return cls(lab.settings.relays["R"], lab.programs["R"], mapping, warn, primary)
+
+    @property
+    def channels(self) -> dict[str, str]:
+        """`source.channels`, with --map laid over it."""
+        return {**(self.settings.source.channels if self.settings.source else {}), **self.mapping}
+
+
+@dataclass
+class Playback:
+    """One pass through a record for one relay.
+
+    `batches` are `engine.rows` in secondary values. Their `t` counts from the record's first sample and
+    never falls; a write has the time at which it is due.
+    """
+
+    batches: Iterator[Records]
+    choice: list[str] = field(default_factory=list)  # lines that tell the user what feeds what
+    initial: Mapping[str, float] = field(default_factory=dict)  # for `Machine.preset`
+    done: Callable[[], float] = lambda: 0.0  # the part played so far, from 0 to 1
+    restore: Callable[["Machine"], None] | None = None  # offline, called on the new machine before any row
+
+
+class Record(Protocol):
+    @property
+    def path(self) -> Path: ...
+    @property
+    def kind(self) -> str:
+        """For people, such as "COMTRADE 1999 BINARY"."""
+
+    @property
+    def frequency(self) -> float | None:
+        """The system's nominal frequency, where the record says."""
+
+    def play(self, request: Request) -> Playback:
+        """Raises `UserError` if the record does not fit the relay; so may the batches, at damage."""
+
+
+def parse_pairs(option: str, pairs: Iterable[str], example: str) -> dict[str, str]:
+    """The NAME=VALUE arguments of a repeated option, by upper-case name."""
+    parsed: dict[str, str] = {}
+    for pair in pairs:
+        name, _, value = (part.strip() for part in pair.partition("="))
+        if not name or not value:
+            raise UserError(f"{option} {quoted(pair)}: write it like {option} {example}")
+        if parsed.setdefault(name.upper(), value) != value:
+            raise UserError(f"{option} gives {quoted(name)} twice")
+    return parsed
