@@ -1,0 +1,103 @@
+import csv
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from relayemu.compiler import Lab
+
+Line = dict[str, str]
+_POINT_COLUMNS = ("table", "address", "bit", "type", "scale", "access", "signal", "units")
+_TOPIC_COLUMNS = ("topic", "access", "description")
+_CSV_COLUMNS = ("relay", "protocol", "unit", *_POINT_COLUMNS, "word_order", "listen", "topic", "description")
+
+
+def show_map(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")],
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print one table for a spreadsheet.")] = False,
+) -> None:
+    """Print the Modbus point list and the MQTT topics."""
+    from relayemu.compiler import load_lab
+    from relayemu.spreadsheet import as_text
+
+    lab = load_lab(file)
+    for service in ("modbus", "mqtt"):
+        if not getattr(lab.settings, service):
+            print(f"{file} has no `{service}:` section; this is what it would serve", file=sys.stderr)
+    parts = [*_modbus_parts(lab), *_mqtt_parts(lab)]
+    if as_csv:
+        table = csv.DictWriter(sys.stdout, _CSV_COLUMNS, lineterminator="\n")
+        table.writeheader()
+        for _, _, lines in parts:
+            table.writerows({column: as_text(cell) for column, cell in line.items()} for line in lines)
+        return
+    for title, columns, lines in parts:
+        cells = [columns, *([line[column] for column in columns] for line in lines)]
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        print(title, *("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells), "", sep="\n")
+
+
+Part = tuple[str, tuple[str, ...], list[Line]]
+
+
+def _modbus_parts(lab: "Lab") -> Iterator[Part]:
+    from relayemu.services.modbus.points import RESERVED, point_list
+    from relayemu.settings.modbus import TABLES, ModbusSettings, unit_addresses
+
+    server = lab.settings.modbus or ModbusSettings()
+    addresses = unit_addresses(lab.settings.model_copy(update={"modbus": server}))
+    if left_out := len(lab.programs) - len(addresses):
+        print(
+            f"Modbus has no unit left for {left_out} relays; give them `unit` and `modbus.listen`",
+            file=sys.stderr,
+        )
+    for name, (listen, unit) in addresses.items():
+        program, relay = lab.programs[name], lab.settings.relays[name]
+        order = (relay.modbus and relay.modbus.word_order) or server.word_order
+        place = str(listen or server.address or (server.serial and server.serial.device))
+        described = {key: given.description for key, given in (relay.inputs | relay.outputs).items()}
+        points = point_list(program, relay)
+        points.sort(key=lambda point: (TABLES.index(point.table), point.address, point.bit or 0))
+        shared = {
+            "relay": name,
+            "protocol": "modbus",
+            "unit": str(unit),
+            "word_order": order,
+            "listen": place,
+        }
+        lines = [
+            shared
+            | {
+                "table": point.table,
+                "address": str(point.address),
+                "bit": "" if point.bit is None else str(point.bit),
+                "type": point.type,
+                "scale": "" if point.scale == 1 else f"{point.scale:.12g}",
+                "access": "read/write" if point.writable and not server.read_only else "read",
+                "signal": point.signal,
+                "units": signal.unit if (signal := program.find(point.signal)) else "",
+                "description": " ".join(described.get(point.signal, "").split()),
+            }
+            for point in points
+            if point.signal != RESERVED
+        ]
+        title = f"{name}: Modbus unit {unit} at {place}, addresses from 0, word order {order}"
+        yield title, (*_POINT_COLUMNS, "description"), lines
+
+
+def _mqtt_parts(lab: "Lab") -> Iterator[Part]:
+    from relayemu.services.mqtt.topics import topic_list
+
+    by_relay: dict[str, list[Line]] = {}
+    for topic in topic_list(lab):
+        line = {"relay": topic.relay, "protocol": "mqtt", "topic": topic.topic, "access": topic.direction}
+        by_relay.setdefault(topic.relay, []).append(line | {"description": topic.description})
+    for name, lines in by_relay.items():
+        yield f"{name}: MQTT topics", _TOPIC_COLUMNS, lines
+
+
+def register(app: typer.Typer) -> None:
+    app.command("map")(show_map)

@@ -1,0 +1,76 @@
+"""Modbus: a unit for each relay over TCP and RTU, and the source that polls another server."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator
+
+from relayemu.services.host import Host
+from relayemu.services.modbus.poller import Poller
+from relayemu.services.modbus.requests import Responder
+from relayemu.services.modbus.rtu import RtuServer
+from relayemu.services.modbus.tcp import TcpServer
+from relayemu.services.modbus.unit import Unit
+from relayemu.settings.modbus import SERIAL_UNITS, ModbusSettings, unit_addresses
+from relayemu.settings.values import HostPort
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def serve(host: Host) -> AsyncIterator[None]:
+    # It would log each failed connection and each bad frame; these are counted, and reported once.
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
+    async with contextlib.AsyncExitStack() as stack:
+        if settings := host.lab.settings.modbus:
+            await _start_servers(host, settings, stack)
+        for relay in host.relays.values():
+            if (source := relay.settings.source) and source.modbus and source.modbus.tcp:
+                await stack.enter_async_context(_polling(host, Poller(relay, source.modbus)))
+        yield
+
+
+async def _start_servers(host: Host, settings: ModbusSettings, stack: contextlib.AsyncExitStack) -> None:
+    addresses = unit_addresses(host.lab.settings)
+    by_listener: dict[HostPort | None, dict[int, Unit]] = {None: {}}
+    for name, relay in host.relays.items():
+        if name in addresses:
+            listen, number = addresses[name]
+            by_listener.setdefault(listen, {})[number] = Unit(relay, settings.word_order)
+    if unserved := [name for name in host.relays if name not in addresses]:
+        log.warning(
+            "Modbus has no unit left for %d relays from %s on; give them `unit` and `modbus.listen`",
+            len(unserved),
+            unserved[0],
+        )
+    servers: list[TcpServer | RtuServer] = []
+    for listen, units in by_listener.items():
+        if address := listen or settings.address:
+            server = TcpServer(address, Responder(units, settings.read_only), settings)
+            await stack.enter_async_context(server.listening())
+            servers.append(server)
+            first = f".{next(iter(units.values())).relay.name}" if listen else ""
+            host.listening(f"modbus{first}", server.address)
+    if settings.serial:
+        units = {number: unit for number, unit in by_listener[None].items() if number in SERIAL_UNITS}
+        servers.append(RtuServer(settings.serial, Responder(units, settings.read_only)))
+        await stack.enter_async_context(servers[-1].listening())
+    host.add_health(lambda: [server.health() for server in servers])
+
+
+@contextlib.asynccontextmanager
+async def _polling(host: Host, poller: Poller) -> AsyncIterator[None]:
+    async def run() -> None:
+        await host.started()
+        try:
+            await poller.run()
+        except Exception as error:
+            host.fail(error)
+
+    host.add_health(poller.health)
+    task = asyncio.create_task(run())
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])

@@ -1,0 +1,23 @@
+"""Magnitudes and angles from registers, as the engine's rows."""
+
+from collections.abc import Mapping
+
+from relayemu.engine import rows
+from relayemu.layout import Records
+from relayemu.settings.modbus import PHASOR_PARTS
+
+
+def is_sound(name: str, value: float) -> bool:
+    """Whether a phasor's part or an input can take this number."""
+    return abs(value) < 1e300 and not (name in rows.CHANNELS and value < 0)
+
+
+def balanced_angles(acb: bool) -> dict[str, float]:
+    """Parts to start from. With every angle at 0, three equal magnitudes would be a ground fault."""
+    shifts = {"B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
+    return {name: shifts.get(name[1], 0.0) if name.endswith(".ANG") else 0.0 for name in PHASOR_PARTS}
+
+
+def held_row(parts: Mapping[str, float], valid: int = rows.ALL_VALID) -> Records:
+    polar = {channel: (parts[channel], parts[f"{channel}.ANG"]) for channel in rows.CHANNELS}
+    return rows.held(rows.from_polar(polar), valid)
