@@ -75,12 +75,12 @@ def _one_interval_of(queue: list[Records], machine: Machine) -> Records:
     """The next row; or, if that would run many intervals, one that runs only the first of them."""
     row, record, rate = queue[-1][0], machine.record, machine.program.rate
     due = machine.intervals / rate
-    if row["kind"] == rows.ADVANCE and row["t"] > due + 1 / rate:
+    if row["kind"] == rows.ADVANCE and row["t"] > due + 0.99 / rate:
         return rows.advance(due)
     if row["kind"] in (rows.PHASOR, rows.WRITE) and record.anchored and record.mode == rows.PHASOR:
         t = row["t"] - record.anchor_time
         held = not 0 < record.hold_limit < t - record.last_time
-        if held and t > (machine.intervals + 1 - record.anchor_interval) / rate:
+        if held and t > (machine.intervals + 0.99 - record.anchor_interval) / rate:
             return rows.advance(due)
     return queue.pop()
 

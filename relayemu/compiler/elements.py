@@ -41,6 +41,8 @@ def _emit_directional(site: Site, settings: models.DirectionalSettings) -> None:
         "min_voltage": settings.min_voltage,
         "memory": site.context.intervals(settings.memory),
     }
+    if settings.quantity == "ground" and site.context.settings.voltages == "delta":
+        site.report("delta-connected voltages have no zero sequence; use negative", "quantity")
     site.step.reads.add(w.LOP)
     site.step.emit(op.DIRECTIONAL, a=site.block(kinds.DIRECTIONAL, fields))
 

@@ -1,5 +1,7 @@
 """Settings groups: an element that differs by group is compiled once for each, and one copy runs."""
 
+import contextlib
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +13,9 @@ from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.program import Element
 from relayemu.errors import suggestion
-from relayemu.settings.document import Document, find_key, fold
+from relayemu.settings.document import KeyPath, find_key, fold
 from relayemu.settings.elements import ElementSettings
-from relayemu.settings.section import Problems, validate
+from relayemu.settings.section import validate_part
 
 _CURVE_KEYS = ({"curve"}, {"a", "b", "n"})
 _SAME_IN_EVERY_GROUP = ("type", "monitor", "node")
@@ -32,7 +34,8 @@ def emit_group_selection(context: Context) -> None:
     step, first = assembler.step("GROUP"), assembler.by_name["GROUP"].slot
     selectors = [assembler.constant(0.0)] * kinds.MAX_GROUPS
     for number, group in settings.groups.items():
-        selectors[number - 1] = context.bit(step, group.select, ("groups", number, "select"))
+        if group.select is not None or number > 1:
+            selectors[number - 1] = context.bit(step, group.select, ("groups", number, "select"))
         for name in group.elements:
             if name not in settings.elements:
                 if not context.problems.is_excused(("relays", context.name, "elements", name)):
@@ -41,6 +44,13 @@ def emit_group_selection(context: Context) -> None:
             elif not type_of(settings.elements[name]).measuring:
                 cause = "timers, latches and counters are the same in every group"
                 context.report(("groups", number, "elements", name), cause)
+    if 1 not in settings.groups or settings.groups[1].select is None:
+        others = assembler.constant(0.0)
+        for selector in selectors[1:]:
+            step.emit(op.OR, joined := assembler.scratch(), others, selector)
+            others = joined
+        selectors[0] = assembler.scratch()
+        step.emit(op.NOT, selectors[0], others)
     fields = {"selectors": selectors, "dead_time": context.intervals(settings.group_dead_time)}
     step.emit(op.GROUPS, a=assembler.block("groups", kinds.GROUPS, {"first_slot": first, **fields}))
     step.writes |= {w.ENABLED, *range(first, first + kinds.MAX_GROUPS + 1)}
@@ -49,10 +59,9 @@ def emit_group_selection(context: Context) -> None:
 def emit_in_every_group(context: Context, name: str, slot: int) -> Element:
     assembler, base = context.assembler, context.settings.elements[name]
     step = assembler.step(name)
-    found_before = len(context.problems.found)
     element = emit_element(context, step, slot, base, ("elements", name))
     changing = [number for number, group in context.settings.groups.items() if name in group.elements]
-    if not changing or not type_of(base).measuring or len(context.problems.found) > found_before:
+    if not changing or not type_of(base).measuring:
         return element
     base_code, step.code = step.code, []
     unchanged, variants = assembler.constant(1.0), {}
@@ -60,7 +69,9 @@ def emit_in_every_group(context: Context, name: str, slot: int) -> Element:
         active = assembler.by_name[f"SG{number}"].slot
         variant = Step(name, step.reads, step.writes)
         path = ("groups", number, "elements", name)
-        variants[number] = emit_element(context, variant, slot, _in_group(context, name, number), path)
+        settings = _in_group(context, name, number)
+        with _only_own_mistakes(context, path):
+            variants[number] = emit_element(context, variant, slot, settings, path)
         step.emit(op.SKIP_UNLESS, a=active, b=len(variant.code))
         step.code += variant.code
         step.emit(op.SUBTRACT, remainder := assembler.scratch(), unchanged, active)
@@ -70,22 +81,45 @@ def emit_in_every_group(context: Context, name: str, slot: int) -> Element:
     return replace(element, by_group=variants)
 
 
+def _node_at(context: Context, *path: str | int) -> Any:
+    node: Any = context.problems.document.tree
+    for part in ("relays", context.name, *path):
+        node = node[find_key(node, part)]
+    return node
+
+
+@contextlib.contextmanager
+def _only_own_mistakes(context: Context, path: KeyPath) -> Iterator[None]:
+    """A group inherits the element's keys, but a mistake in one of those is already reported."""
+    found = context.problems.found
+    known = {
+        problem.cause.partition(": ")[2] for problem in found if f".elements.{path[-1]}" in problem.cause
+    }
+    before = len(found)
+    yield
+    found[before:] = [problem for problem in found[before:] if problem.cause.partition(": ")[2] not in known]
+
+
 def _in_group(context: Context, name: str, number: int) -> ElementSettings:
-    base, document = context.settings.elements[name], context.problems.document
-    changes = context.settings.groups[number].elements[name]
-    own: Any = document.tree
-    for part in ("relays", context.name, "elements", name):
-        own = own[find_key(own, part)]
-    for key in changes:
-        if fold(key) in _SAME_IN_EVERY_GROUP:
-            context.report(("groups", number, "elements", name, key), "is the same in every group")
-    changed: Any = document.tree
-    for step in ("relays", context.name, "groups", number, "elements", name):
-        changed = changed[find_key(changed, step)]
-    problems = Problems(Document(document.file, document.folder, overlay(own, changed)))
-    merged = None if context.problems.found else validate(type(base), problems)
-    context.problems.found += problems.found
-    return merged if merged and not problems.found else base
+    base, path = context.settings.elements[name], ("groups", number, "elements", name)
+    changes = dict(_node_at(context, *path))
+    for key in [key for key in changes if fold(key) in _SAME_IN_EVERY_GROUP]:
+        context.report((*path, key), "is the same in every group")
+        del changes[key]
+    own = _node_at(context, "elements", name)
+    excused = context.problems.is_excused
+    sound = {
+        key: value
+        for key, value in own.items()
+        if not excused(("relays", context.name, "elements", name, key))
+    }
+    for key in own.keys() - sound.keys():
+        if find_key(changes, key) is None:
+            context.problems.excuse(("relays", context.name, *path, key))
+    at = ("relays", context.name, *path)
+    with _only_own_mistakes(context, path):
+        merged = validate_part(type(base), overlay(sound, changes), at, context.problems)
+    return merged or base
 
 
 def overlay(own: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:

@@ -46,7 +46,8 @@ def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
                 f"must be {'above 0' if 'PU' in key else '0 or more'}, not {value:g}", *key.split(".")
             )
     site.curve = curve
-    fields |= _curve_fields(site, curve) | _reset_fields(site, settings, curve)
+    points = [assembler.scratch(value) for point in curve.points for value in point]
+    fields |= curve_fields(curve, points[0] if points else 0) | _reset_fields(site, settings, curve)
     if curve.form != curves.EQUATION:
         site.step.emit(op.INVERSE_TIME, a=site.block(kinds.INVERSE_TIME, fields))
         return
@@ -64,14 +65,16 @@ def _limits(site: Site, key: str, low: float | None, high: float | None) -> tupl
     return limits
 
 
-def _curve_fields(site: Site, curve: Curve) -> dict[str, Any]:
-    slots = [site.context.assembler.scratch(value) for point in curve.points for value in point]
+def curve_fields(curve: Curve, points_slot: int) -> dict[str, Any]:
+    """The part of a block's record that describes its curve, whose points are in the word."""
     return {
         "form": curve.form,
         "constants": (*curve.constants, 0, 0, 0, 0, 0)[:5],
-        "points_slot": slots[0] if slots else 0,
+        "points_slot": points_slot,
         "point_count": len(curve.points),
         "flat_above": curve.flat_above,
+        "reset_time": curve.reset_time or 0.0,
+        "linear_reset": curve.linear_reset,
     }
 
 
@@ -83,10 +86,8 @@ def _reset_fields(site: Site, settings: InverseTimeSettings, curve: Curve) -> di
     if settings.inertia.amount and not like_a_disk:
         site.report("inertia belongs to a disk and needs reset: electromechanical", "inertia")
     lag = site.context.intervals(settings.inertia)
-    fields = {
+    fields: dict[str, Any] = {
         "reset_mode": kinds.RESET_LIKE_A_DISK if like_a_disk else kinds.RESET_AT_ONCE,
-        "reset_time": curve.reset_time or 0.0,
-        "linear_reset": curve.linear_reset,
         "inertia_gain": 1 / (1 + lag),
     }
     if isinstance(settings.reset, Span):

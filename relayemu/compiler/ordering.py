@@ -1,11 +1,14 @@
-"""The order in which a relay's steps run: each after those it reads, and loops cut at their first step."""
+"""The order in which a relay's steps run: each after those it reads; a loop is cut at its first step."""
 
 import heapq
 from collections.abc import Iterable, Sequence
 
 
-def in_dependency_order(needs: Sequence[set[int]]) -> list[int]:
-    """Order steps, given for each the steps it reads. Ties keep the order given."""
+def in_dependency_order(needs: Sequence[set[int]], first_late: int = 0) -> list[int]:
+    """Order steps, given for each the steps it reads. Ties keep the order given.
+
+    Where a loop allows it, the cut is made where a step before `first_late` reads one from there on.
+    """
     waiting = {step: set(sources) - {step} for step, sources in enumerate(needs)}
     readers: list[list[int]] = [[] for _ in needs]
     for step, sources in waiting.items():
@@ -14,7 +17,7 @@ def in_dependency_order(needs: Sequence[set[int]]) -> list[int]:
     ready = [step for step, sources in waiting.items() if not sources]
     order = []
     while waiting:
-        step = heapq.heappop(ready) if ready else _loop_to_cut(waiting)
+        step = heapq.heappop(ready) if ready else _step_to_cut_at(waiting, first_late)
         del waiting[step]
         order.append(step)
         for reader in readers[step]:
@@ -25,8 +28,15 @@ def in_dependency_order(needs: Sequence[set[int]]) -> list[int]:
     return order
 
 
-def _loop_to_cut(waiting: dict[int, set[int]]) -> int:
-    """The first step of a loop that waits for nothing outside itself.
+def _step_to_cut_at(waiting: dict[int, set[int]], first_late: int) -> int:
+    loop = _closed_loop(waiting)
+    early = {step: {source for source in waiting[step] if source < first_late} for step in loop}
+    early = {step: sources for step, sources in early.items() if step < first_late}
+    return min(_closed_loop(early) if early else loop)
+
+
+def _closed_loop(waiting: dict[int, set[int]]) -> list[int]:
+    """The steps of a loop that waits for nothing outside itself, or one step that waits for nothing.
 
     This is Tarjan's search along what each step reads, stopped at the first component that it completes.
     """
@@ -37,7 +47,7 @@ def _loop_to_cut(waiting: dict[int, set[int]]) -> int:
         step, sources = path[-1]
         if (source := next(sources, None)) is None:
             if lowest[step] == number[step]:
-                return min(visited[number[step] :])
+                return visited[number[step] :]
             path.pop()
             lowest[path[-1][0]] = min(lowest[path[-1][0]], lowest[step])
         elif source in number:

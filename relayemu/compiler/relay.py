@@ -8,7 +8,7 @@ from relayemu.compiler.context import Context
 from relayemu.compiler.elements import declare_elements
 from relayemu.compiler.ordering import in_dependency_order
 from relayemu.engine import word as w
-from relayemu.engine.opcodes import INSTRUCTION
+from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
 from relayemu.engine.program import Link, Metering, Program
 from relayemu.engine.rows import PHASE_VOLTAGES
 
@@ -33,9 +33,12 @@ def compile_relay(context: Context) -> Program:
     groups.emit_group_selection(context)
     variables.emit_logic(context, assignments, prologue)
     elements = [groups.emit_in_every_group(context, name, slot) for name, slot in element_slots.items()]
+    first_late = len(assembler.steps)
     tripping.emit_trip(context, elements)
     tripping.emit_switching(context)
+    first_output = len(assembler.steps)
     tripping.emit_outputs(context)
+    ordered = _ordered(assembler.steps, first_late, first_output)
 
     written = {slot for step in assembler.steps for slot in step.writes}
     first_added = len(w.FIXED_PORTS)
@@ -49,7 +52,7 @@ def compile_relay(context: Context) -> Program:
         ),
         metering=_metering(context),
         initial_word=np.array(assembler.values, np.float64),
-        code=np.array([line for step in _ordered(assembler.steps) for line in step.code], INSTRUCTION),
+        code=np.array([line for step in ordered for line in step.code], INSTRUCTION),
         ports=inputs.port_table(context, ports),
         blocks=tuple(assembler.blocks),
         block_memory=assembler.block_memory(),
@@ -58,10 +61,16 @@ def compile_relay(context: Context) -> Program:
     )
 
 
-def _ordered(steps: list[Step]) -> list[Step]:
+def _ordered(steps: list[Step], first_late: int, first_output: int) -> list[Step]:
+    """The late steps are trip, breaker and outputs: a loop through them is cut where it comes back."""
     writer = {slot: number for number, step in enumerate(steps) for slot in step.writes}
     needs = [{writer[slot] for slot in step.reads if slot in writer} for step in steps]
-    return [steps[number] for number in in_dependency_order(needs)]
+    # An output may be an alarm for MATHERR, so it waits until all else has had its chance to set that.
+    for number in range(first_output, len(steps)):
+        if w.MATHERR in steps[number].reads:
+            needs[number] |= set(range(first_output))
+            steps[number].code.insert(0, (SHOW_MATH_ERROR, 0, 0, 0))
+    return [steps[number] for number in in_dependency_order(needs, first_late)]
 
 
 def _metering(context: Context) -> Metering:

@@ -26,16 +26,37 @@ def _alternatives(context: Context, expression: Expression) -> list[Expression]:
     return [expression]
 
 
-def emit_trip(context: Context, elements: Sequence[Element]) -> None:
-    """A cause that reads a measurement past the protection elements counts only while SRCOK is up.
+class _LossOfSource:
+    """Tells which causes of a trip the loss of the source alone could raise.
 
-    Without a source every measurement is 0, and `V1 < 50` would trip. A cause that reads SRCOK itself is
-    left as its author wrote it.
+    Without a source every measurement is 0 and every element is blocked, so `V1 < 50` and `NOT 59P` are
+    true. A cause that reads SRCOK itself is left as its author wrote it.
     """
+
+    def __init__(self, steps: Sequence[Step], elements: Sequence[Element]) -> None:
+        measuring = [element for element in elements if "TC" in element.equations]
+        self._blocked = {each.slot + part for each in measuring for part in range(w.EXTRA)}
+        self._blocked |= {each.slot + w.EXTRA for each in measuring if each.type == "directional"}
+        # What a blocked element shows of these says nothing of a fault.
+        shown = {each.slot + part for each in measuring for part in (w.RESET, w.OQ, w.PU, w.TD, w.M, w.TTT)}
+        self._raw = shown | set(range(w.MEASUREMENT_COUNT))
+        self._blocked.add(w.FREQOK)
+        self._writers = {slot: step for step in steps for slot in step.writes - self._blocked}
+        self._sources = {slot: step.reads for slot, step in self._writers.items()}
+
+    def could_raise(self, cause: Step) -> bool:
+        behind = reachable(cause.reads, self._sources)
+        inverted = cause.inverts.union(
+            *(self._writers[slot].inverts for slot in behind & self._writers.keys())
+        )
+        risky = behind & self._raw or reachable(inverted, self._sources) & self._blocked
+        return bool(risky) and w.SRCOK not in behind
+
+
+def emit_trip(context: Context, elements: Sequence[Element]) -> None:
     assembler, settings = context.assembler, context.settings
     protection = [element for element in elements if element.protection]
-    guarded = {element.slot + bit for element in protection for bit in (w.PICKED_UP, w.TIMED_OUT, w.TRAVEL)}
-    sources = {slot: reads for slot, reads in sources_of(assembler.steps).items() if slot not in guarded}
+    loss = _LossOfSource(assembler.steps, elements)
     if settings.trip is None:
         causes: list[Expression] = [Name(f"{each.name}T") for each in protection if not each.monitor]
     else:
@@ -45,13 +66,11 @@ def emit_trip(context: Context, elements: Sequence[Element]) -> None:
         part = Step(step.name, code=step.code)
         value = assembler.evaluate(part, cause, context.resolver(("trip",)))
         step.reads |= part.reads
-        behind = reachable(part.reads, sources)
-        if w.SRCOK not in behind and any(slot < w.MEASUREMENT_COUNT for slot in behind):
+        if loss.could_raise(part):
             step.emit(op.AND, supervised := assembler.scratch(), value, w.SRCOK)
             value = supervised
         step.emit(op.OR, joined := assembler.scratch(), total, value)
         total = joined
-    feeding = reachable(step.reads, sources_of(assembler.steps))
     fields = {
         "cause_slot": assembler.as_bit(step, total, "cause"),
         "unlatch_slot": context.bit(step, settings.unlatch, ("unlatch",)),
@@ -59,19 +78,18 @@ def emit_trip(context: Context, elements: Sequence[Element]) -> None:
     }
     step.emit(op.TRIP, a=assembler.block("trip", kinds.TRIP, fields))
     step.writes |= {w.TRIP, w.TRIP_COUNT}
-    _emit_targets(context, protection, feeding)
+    _emit_targets(context, protection)
 
 
-def _emit_targets(context: Context, protection: Sequence[Element], feeding_trip: set[int]) -> None:
+def _emit_targets(context: Context, protection: Sequence[Element]) -> None:
     assembler, reset = context.assembler, context.settings.target_reset
     step = assembler.step("targets")
     clear = context.bit(step, reset, ("target_reset",)) if reset else None
     for element in protection:
         target, timed_out = element.slot + w.TARGET, element.slot + w.TIMED_OUT
-        trips = bool({timed_out, element.slot} & feeding_trip) and not element.monitor
         if clear is not None:
             step.emit(op.LESS, target, clear, target)
-        step.emit(op.LATCH_TARGET, target, timed_out, w.TRIP if trips else assembler.constant(1.0))
+        step.emit(op.LATCH_TARGET, target, timed_out, assembler.constant(1.0) if element.monitor else w.TRIP)
         step.reads |= {timed_out, w.TRIP}
         step.writes.add(target)
 
@@ -99,7 +117,6 @@ def emit_switching(context: Context) -> None:
 
 def emit_outputs(context: Context) -> None:
     assembler, settings = context.assembler, context.settings
-    assembler.step("MATHERR").emit(op.SHOW_MATH_ERROR)
     if settings.ER:
         step = assembler.step("ER")
         step.emit(op.STORE_BIT, w.ER, context.analog(step, settings.ER, ("ER",)), w.ER)

@@ -41,7 +41,7 @@ INVERSE_TIME = _kind(
         "hold": "i8",
         "inertia_gain": "f8",  # the share of a step in speed that one interval makes up; 1 without mass
     },
-    {"below_for": "i8", "speed": "f8"},
+    {"below_for": "i8", "above_for": "i8", "speed": "f8"},
 )
 INSTANTANEOUS = _kind("first oq pu tc", {"under": "?", "delay": "i8", "hysteresis": "f8"}, {"elapsed": "i8"})
 DIRECTIONAL = _kind(

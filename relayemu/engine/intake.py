@@ -29,7 +29,12 @@ def take_row(relay: Record, row: Record) -> bool:
     """False means that the row is not finished and must be given again."""
     if not has_room(relay):
         return False
+    if relay.taps_length:
+        relay.taps_begun = relay.taps_written + 1
+        fence()
     done = True
+    if row.kind <= rows.HELD:
+        relay.has_source = True  # whatever the settings say: a record is a source too
     if row.kind == rows.SAMPLE:
         done = _take_sample(relay, row)
     elif row.kind == rows.PHASOR:
@@ -89,7 +94,9 @@ def _anchor(relay: Record, row: Record) -> None:
 @kernel
 def _cross_gap(relay: Record, source_time: float, tolerance: float) -> bool:
     """Run without a source up to the time at which it is back."""
+    tracked = relay.tracked
     _lose_source(relay)
+    relay.tracked = tracked  # still the best guess; off nominal, a filter tuned afresh would overreach
     t = source_time - relay.anchor_time
     if not _run_until(relay, min(t, relay.last_time + relay.longest_gap) - tolerance):
         return False
@@ -170,15 +177,18 @@ def _bridge(relay: Record, row: Record, t: float) -> None:
     """Fill a short gap with the sine wave through the samples on each side of it."""
     start, omega = relay.last_time, 2 * math.pi * relay.tracked
     steps = min(round((t - start) / row.period), 4096)
+    valid = int(row.valid)
     for channel in range(8):
         relay.gap_start[channel] = relay.current[channel] / relay.gain
+        if relay.suspect >> channel & 1 and relay.current[channel] == 0.0:
+            valid &= ~(1 << channel)  # the sample before the gap was bad
     for step in range(1, steps):
         between = start + (t - start) * step / steps
         early = math.sin(omega * (t - between)) / math.sin(omega * (t - start))
         late = math.sin(omega * (between - start)) / math.sin(omega * (t - start))
         for channel in range(8):
             relay.gap_sample[channel] = early * relay.gap_start[channel] + late * row.values[channel]
-        filter.load_sample(relay, relay.gap_sample, int(row.valid), row.period)
+        filter.load_sample(relay, relay.gap_sample, valid, row.period)
         _follow_segment(relay, between)
         relay.bridged += 1
 

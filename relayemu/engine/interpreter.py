@@ -33,7 +33,7 @@ def run_program(relay: Record, word: Floats) -> None:
         instruction = code[place]
         place += 1
         if instruction.op < op.COPY:
-            word[instruction.target] = _calculate(instruction.op, word[instruction.a], word[instruction.b])
+            word[instruction.target] = calculate(instruction.op, word[instruction.a], word[instruction.b])
         elif instruction.op >= op.FIRST_BLOCK:
             _run_block(relay, word, instruction.op, relay.blocks_at + int(instruction.a))
         elif instruction.op != op.SKIP_UNLESS:
@@ -44,7 +44,7 @@ def run_program(relay: Record, word: Floats) -> None:
 
 
 @kernel
-def _calculate(code: int, a: float, b: float) -> float:
+def calculate(code: int, a: float, b: float) -> float:
     if code == op.ADD:
         return a + b
     if code == op.SUBTRACT:

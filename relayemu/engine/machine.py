@@ -13,6 +13,7 @@ from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
+from relayemu.errors import UserError
 from relayemu.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
@@ -145,9 +146,13 @@ class Machine:
 
     def change_program(self, program: Program) -> None:
         """Switch settings between two intervals. Whatever keeps its name keeps its value and its state."""
-        self._unread = self.take_events()
         old, before = self.program, dict(self.arrays)
+        if program.frequency != old.frequency:
+            raise UserError(f"{program.name}: a change of frequency needs a restart")
+        self._unread = self.take_events()
+        fed = self.record.has_source and not old.metering.has_source
         self._install(program)
+        self.record.has_source |= fed
         _carry_word(old, before["word"], program, self.arrays["word"])
         _carry_blocks(old, before["blocks"], program, self.arrays["blocks"])
         _carry_ports(old, before["ports"], program, self.arrays["ports"])
@@ -161,10 +166,11 @@ def _carry_word(old: Program, old_word: Floats, new: Program, new_word: Floats) 
     types = {element.name: element.type for element in old.elements}
     retyped = {element.name for element in new.elements if types.get(element.name) != element.type}
     fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
+    # A signal that loses its equation must not keep its last value, and a new breaker starts as it is set.
+    idle = old.idle_slots | new.idle_slots
     for signal in new.signals:
         before = old.find(signal.name)
-        # A signal that has lost its equation would otherwise keep its last value for good.
-        if before and signal.name not in fresh and signal.slot not in new.idle_slots:
+        if before and signal.name not in fresh and signal.slot not in idle:
             value = old_word[before.slot]
             new_word[signal.slot] = value != 0 if signal.bit else value
     for key in new.memory_slots.keys() & old.memory_slots.keys():

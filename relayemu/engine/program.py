@@ -100,6 +100,11 @@ class Program:
             return found
         raise UserError(f"{self.name} has no signal {quoted(name)}{suggestion(name, self._by_name)}")
 
+    def element_block(self, element: Element, group: int = 0) -> Block:
+        """The block that runs for an element while a settings group is active."""
+        name = f"groups.{group}." * (group in element.by_group) + f"elements.{element.name}"
+        return next(block for block in self.blocks if block.name == name)
+
     @cached_property
     def _port_by_slot(self) -> dict[int, int]:
         return {int(slot): number for number, slot in enumerate(self.ports["slot"])}

@@ -87,6 +87,7 @@ RELAY = record(
     events_written="i8",
     events_read="i8",
     traces_written="i8",
+    taps_begun="i8",  # one ahead of `taps_written` while a row is being taken
     taps_written="i8",
     timed_done="i8",
 )

@@ -83,6 +83,7 @@ OPEN_COMMAND = _add("CMD.OPEN", bit=True, writable=True)
 REPORT_COMMAND = _add("CMD.REPORT", bit=True, writable=True)
 SETCHG = _add("SETCHG", bit=True)
 OVERRUN = _add("OVERRUN", bit=True)
+ALARM = _add("RELAY.ALARM", bit=True)  # ALARM itself is left for the user's logic
 TESTMODE = _add("TESTMODE", bit=True)
 SIMMODE = _add("SIMMODE", bit=True)
 PULSED = range(TRGTR, SETCHG + 1)

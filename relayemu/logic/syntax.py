@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 from relayemu.engine import opcodes as op
 
@@ -47,6 +48,11 @@ class Operation:
     operands: tuple["Expression", ...]
     depth: int = 1
 
+    @cached_property
+    def names(self) -> tuple[Name, ...]:
+        # Relays stamped from one template share their trees, so this is worked out once for a lab.
+        return tuple(node for node in walk(self) if isinstance(node, Name))
+
 
 Expression = Number | Name | Operation
 
@@ -66,8 +72,10 @@ def walk(expression: Expression) -> Iterator[Expression]:
             pending += reversed(node.operands)
 
 
-def names(expression: Expression) -> list[Name]:
-    return [node for node in walk(expression) if isinstance(node, Name)]
+def names(expression: Expression) -> tuple[Name, ...]:
+    if isinstance(expression, Operation):
+        return expression.names
+    return (expression,) if isinstance(expression, Name) else ()
 
 
 def fingerprint(expression: Expression) -> str:

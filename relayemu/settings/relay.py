@@ -51,7 +51,7 @@ class BreakerSettings(Section):
 
 
 class GroupSettings(Section):
-    select: Equation = "0"
+    select: Equation | None = None  # required, but group 1 without it stands whenever no other is selected
     # Only the keys that differ; the compiler lays them over the element's own.
     elements: Annotated[dict[SignalName, dict[str, Any]], MAY_BE_EMPTY] = {}
 

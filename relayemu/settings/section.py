@@ -129,9 +129,13 @@ Model = TypeVar("Model", bound=Section)
 
 def validate(model: type[Model], problems: Problems) -> Model | None:
     """The model of what is left once every wrong value is reported and dropped; None if too little is."""
+    problems.found += problems.document.problems
+    return validate_part(model, problems.document.tree, (), problems)
+
+
+def validate_part(model: type[Model], tree: Any, at: KeyPath, problems: Problems) -> Model | None:
+    """The same for a tree whose mistakes are to be reported below the path `at`."""
     document = problems.document
-    problems.found += document.problems
-    tree = document.tree
     for _ in range(_MAX_ROUNDS):
         try:
             return model.model_validate(tree, context={"folder": document.folder})
@@ -141,12 +145,12 @@ def validate(model: type[Model], problems: Problems) -> Model | None:
             if isinstance(inner := error.get("ctx", {}).get("error"), NestedProblems):
                 problems.found += inner.problems
             else:
-                problems.add(path, _cause(error))
+                problems.add((*at, *path), _cause(error))
         for path, error in errors:
-            problems.excuse(path)
+            problems.excuse((*at, *path))
             if meant := error.get("ctx", {}).get("meant"):
-                problems.excuse((*path[:-1], meant))
-        tree = _without(tree, [path for path, _ in errors], (), problems)
+                problems.excuse((*at, *path[:-1], meant))
+        tree = _without(tree, [path for path, _ in errors], at, problems)
         if tree is None:
             break
     return None

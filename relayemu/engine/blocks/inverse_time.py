@@ -81,6 +81,19 @@ def operate_time(word: Floats, element: Record) -> float:
 
 
 @kernel
+def disk_reset_time(element: Record, multiple: float, td: float) -> float:
+    """Seconds for a disk to run back from full travel, at a multiple below 1."""
+    torque = 1.0 - (multiple if element.linear_reset else multiple * multiple)
+    return float(td * element.reset_time / torque)
+
+
+@kernel
+def governing_multiple(word: Floats, element: Record) -> float:
+    """A backup resets when either its own pickup or that of the device it follows is not reached."""
+    return float(min(word[element.first_slot + w.M], word[element.curve_m_slot]))
+
+
+@kernel
 def _reset_step(relay: Record, element: Record, multiple: float, td: float) -> float:
     """The change of travel in one interval below pickup."""
     element.below_for += 1
@@ -88,10 +101,8 @@ def _reset_step(relay: Record, element: Record, multiple: float, td: float) -> f
         return -math.inf
     if element.reset_mode == kinds.RESET_AFTER_HOLD:
         return -math.inf if element.below_for > element.hold else 0.0
-    if element.reset_time == 0.0:
-        return -math.inf
-    torque = 1.0 - (multiple if element.linear_reset else multiple * multiple)
-    return float(-torque * _JUST_UNDER_ONE / (td * element.reset_time * relay.rate))
+    seconds = disk_reset_time(element, multiple, td)
+    return float(-_JUST_UNDER_ONE / (seconds * relay.rate)) if seconds > 0.0 else -math.inf
 
 
 @kernel
@@ -101,7 +112,7 @@ def move_travel(relay: Record, word: Floats, element: Record) -> None:
     if seconds != seconds:
         report_math_error(relay, word)
         word[first + w.M], seconds = 0.0, math.inf
-    multiple = word[first + w.M]
+    multiple = governing_multiple(word, element)
     if word[w.ENABLED] == 0.0:
         step = -math.inf
     elif multiple < 1.0:
@@ -113,10 +124,14 @@ def move_travel(relay: Record, word: Floats, element: Record) -> None:
         element.speed += element.inertia_gain * (step - element.speed)
         step = element.speed
     travel = min(max(word[first + w.TRAVEL] + step, 0.0), 1.0)
+    # The pickup interval counts in full. On samples the filter's delay repays that, except on a flat curve.
+    if travel == 1.0 and relay.filtering and 1e-6 < seconds * relay.rate - element.above_for < 1.0:
+        travel = max(_JUST_UNDER_ONE, word[first + w.TRAVEL])
+    element.above_for = element.above_for + 1 if multiple > 1.0 else 0
     if travel == 0.0 or travel == 1.0:
         element.speed = 0.0
     word[first + w.TRAVEL] = travel
     timed_out = travel == 1.0 and multiple >= 1.0
     left = min((1.0 - travel) * seconds, w.NEVER) if seconds < math.inf else w.NEVER
     word[first + w.TTT] = 0.0 if timed_out else left
-    show_bits(word, first, multiple > 1.0, timed_out, travel == 0.0)
+    show_bits(word, first, word[first + w.M] > 1.0, timed_out, travel == 0.0)
