@@ -1,0 +1,113 @@
+"""A broker at the end of a socket. A connection has one last will, so each relay has its own."""
+
+import asyncio
+import contextlib
+import errno
+import logging
+import socket
+import ssl
+import threading
+from collections.abc import AsyncIterator
+
+from relayemu.services.mqtt.connection import Connection
+from relayemu.services.mqtt.tls import tls_context
+from relayemu.services.mqtt.wire import BrokerError, Receiver, Wire
+from relayemu.settings.mqtt import BrokerUrl, MqttSettings
+
+ATTEMPTS_AT_ONCE = 4  # however many relays there are, an absent broker is tried by this many
+FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0
+DIAL_TIMEOUT = 3.0
+
+log = logging.getLogger(__name__)
+
+
+class OutsideBroker:
+    def __init__(self, url: BrokerUrl, settings: MqttSettings) -> None:
+        self._url, self._settings = url, settings
+        self._context = tls_context(settings.tls, server=False) if url.tls else None
+        self._attempts = asyncio.Semaphore(ATTEMPTS_AT_ONCE)
+        self._pause = FIRST_PAUSE
+        self.fault = ""
+
+    @property
+    def reachable(self) -> bool:
+        return not self.fault
+
+    @contextlib.asynccontextmanager
+    async def connect(self, relay: str, receive: Receiver) -> AsyncIterator[Wire]:
+        async with self._attempts:
+            try:
+                connection = await self._attempt(relay, receive)
+            except BrokerError as error:
+                self._note(str(error))
+                await asyncio.sleep(self._pause)
+                self._pause = min(self._pause * 1.5, LONGEST_PAUSE)
+                raise
+        self._note("")
+        self._pause = FIRST_PAUSE
+        try:
+            yield connection
+            with contextlib.suppress(BrokerError):
+                await connection.close()
+        finally:
+            connection.drop()
+
+    def _note(self, fault: str) -> None:
+        if fault and fault != self.fault:
+            log.warning("no MQTT broker at %s: %s; protection goes on, and so do attempts", self._url, fault)
+        elif self.fault and not fault:
+            log.info("the MQTT broker at %s answers", self._url)
+        self.fault = fault
+
+    async def _attempt(self, relay: str, receive: Receiver) -> Connection:
+        connection = Connection(await self._dial(), self._settings, relay, receive)
+        try:
+            await connection.open()
+        except BaseException:
+            connection.drop()
+            raise
+        return connection
+
+    async def _dial(self) -> socket.socket:
+        """In a thread that no exit waits for: a name look-up or a handshake may hang for seconds."""
+        loop = asyncio.get_running_loop()
+        result: asyncio.Future[socket.socket] = loop.create_future()
+
+        def settle(outcome: socket.socket | BrokerError) -> None:
+            if isinstance(outcome, BrokerError):
+                if not result.done():
+                    result.set_exception(outcome)
+            elif result.done():
+                outcome.close()
+            else:
+                result.set_result(outcome)
+
+        def work() -> None:
+            with contextlib.suppress(RuntimeError):  # the loop has ended
+                loop.call_soon_threadsafe(settle, self._open_socket())
+
+        threading.Thread(target=work, name="mqtt-dial", daemon=True).start()
+        return await result
+
+    def _open_socket(self) -> socket.socket | BrokerError:
+        address = self._url.address
+        try:
+            opened = socket.create_connection((address.host, address.port), DIAL_TIMEOUT)
+            opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            return (
+                self._context.wrap_socket(opened, server_hostname=address.host) if self._context else opened
+            )
+        except (OSError, ValueError) as error:
+            return BrokerError(_cause(error))
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return f"its certificate is not trusted ({error.verify_message}); check its name and mqtt.tls.ca"
+    if isinstance(error, ssl.SSLError):
+        return f"TLS failed ({error.reason or 'closed'}); check the port, and whether it wants a certificate"
+    if isinstance(error, TimeoutError):
+        return "it does not answer"
+    if isinstance(error, OSError) and error.errno == errno.EMFILE:
+        return "this process may open no more files; raise `ulimit -n` above the number of relays"
+    return str(getattr(error, "strerror", None) or error).lower()

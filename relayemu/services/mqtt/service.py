@@ -1,0 +1,124 @@
+"""Starts the broker and a session for each relay, paces them, and sees the last messages out."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections.abc import AsyncIterator, Coroutine
+from typing import Any
+
+from relayemu.engine.readings import Event
+from relayemu.services.host import Host
+from relayemu.services.mqtt.session import Session
+from relayemu.services.mqtt.wire import Broker
+from relayemu.settings.mqtt import MqttSettings
+
+TICKS_PER_SECOND = 20
+RELAYS_PER_TURN = 25  # refreshed before events and commands get the event loop again
+STOP_TIMEOUT, STOP_TIMEOUT_PER_RELAY = 2.0, 0.01
+SPARE_FILES = 8192  # beside a connection for each relay
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def running(host: Host) -> AsyncIterator[None]:
+    settings = host.lab.settings.mqtt
+    assert settings is not None
+    _allow_open_files(len(host.relays) + SPARE_FILES)
+    async with _broker(host, settings) as broker:
+        turn = asyncio.Lock()
+        sessions = {
+            name: Session(host, relay, broker, settings.queue, turn) for name, relay in host.relays.items()
+        }
+        _hook_up(host, sessions)
+        connections = [_supervised(host, session.run()) for session in sessions.values()]
+        workers = [_supervised(host, session.inbox.run()) for session in sessions.values()]
+        workers.append(_supervised(host, _pace(list(sessions.values()))))
+        started = asyncio.create_task(host.started())
+        try:
+            yield
+        finally:
+            ran = started.done()
+            await _cancel([started, *workers])
+            for session in sessions.values():
+                session.stop()
+            if ran and (broker.reachable or any(session.connected for session in sessions.values())):
+                await asyncio.wait(connections, timeout=STOP_TIMEOUT + STOP_TIMEOUT_PER_RELAY * len(sessions))
+            await _cancel(connections)
+            if unsent := sum(session.unsent for session in sessions.values()):
+                log.warning("%d events did not reach the MQTT broker before the stop", unsent)
+
+
+@contextlib.asynccontextmanager
+async def _broker(host: Host, settings: MqttSettings) -> AsyncIterator[Broker]:
+    if settings.broker:
+        from relayemu.services.mqtt.outside import OutsideBroker
+
+        yield OutsideBroker(settings.broker, settings)
+    else:
+        from relayemu.services.mqtt.embedded import EmbeddedBroker
+
+        broker = EmbeddedBroker(settings)
+        async with broker.listening() as address:
+            host.listening("mqtt", address)
+            host.add_health(lambda: [broker.health()])
+            yield broker
+
+
+def _hook_up(host: Host, sessions: dict[str, Session]) -> None:
+    def publish(events: list[Event]) -> None:
+        for event in events:
+            sessions[event.relay].publish(event)
+
+    def settings_changed(names: list[str]) -> None:
+        for name in names:
+            sessions[name].settings_changed()
+
+    host.on_events(publish)
+    host.on_settings(settings_changed)
+    host.add_health(lambda: [report for session in sessions.values() for report in session.health()])
+
+
+async def _pace(sessions: list[Session]) -> None:
+    """Refresh each relay every tick and in full every second, not all in the same tick."""
+    due = time.monotonic()
+    full_due = [due + number / len(sessions) for number in range(len(sessions))]
+    while True:
+        busy = time.thread_time()
+        for number, session in enumerate(sessions):
+            if in_full := (now := time.monotonic()) >= full_due[number]:
+                full_due[number] += 1 + (now - full_due[number]) // 1
+            session.refresh(in_full=in_full)
+            if number % RELAYS_PER_TURN == RELAYS_PER_TURN - 1:
+                await asyncio.sleep(0)
+        # Under load, travel is shown less often rather than take more than half of the event loop.
+        busy = time.thread_time() - busy
+        due = max(due + 1 / TICKS_PER_SECOND, time.monotonic() + min(busy, 0.5))
+        await asyncio.sleep(due - time.monotonic())
+
+
+def _supervised(host: Host, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+    def ended(task: asyncio.Task[None]) -> None:
+        if not task.cancelled() and (error := task.exception()):
+            host.fail(error)
+
+    task = asyncio.create_task(work)
+    task.add_done_callback(ended)
+    return task
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
+
+
+def _allow_open_files(count: int) -> None:
+    """The usual soft limit of 1024 is less than a large lab needs."""
+    with contextlib.suppress(ImportError, ValueError, OSError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < count:
+            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

@@ -1,0 +1,178 @@
+"""One relay's presence on the broker, across any number of connections."""
+
+import asyncio
+import json
+import logging
+import time
+from collections import Counter
+
+from relayemu.engine.readings import Event
+from relayemu.services.host import Health, Host, Relay
+from relayemu.services.mqtt.inbox import Inbox
+from relayemu.services.mqtt.links import Links
+from relayemu.services.mqtt.outbox import Outbox
+from relayemu.services.mqtt.state import State
+from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
+from relayemu.services.mqtt.wire import Broker, BrokerError, Wire
+
+# Two daemons with the same relay throw each other off the broker; this keeps that slow.
+SHORT_LIFE, PAUSE_AFTER_SHORT_LIFE = 2.0, 1.0
+MAX_CAUSE = 1000  # characters
+
+_DRAIN_POLL = 0.01
+
+log = logging.getLogger(__name__)
+
+
+class Session:
+    def __init__(self, host: Host, relay: Relay, broker: Broker, capacity: int, turn: asyncio.Lock) -> None:
+        """Sessions take `turn` to send their whole state, so that a thousand do not do so at once."""
+        self._host, self._relay, self._broker, self._turn = host, relay, broker, turn
+        self._prefix = prefix(relay.name)
+        self._outbox = Outbox(relay.name, capacity)
+        self._links = Links(host, relay)
+        self.inbox = Inbox(host, relay, self._refuse)
+        self._wire: Wire | None = None
+        self._state: State | None = None
+        self._wake = asyncio.Event()
+        self._stopping = False
+        self._fault = "not connected yet"
+        self._counters = Counter({"connections": 0})
+
+    @property
+    def connected(self) -> bool:
+        return self._wire is not None
+
+    async def run(self) -> None:
+        """Ends after `stop`, once all is sent or the broker has failed."""
+        while True:
+            opened = None
+            try:
+                async with self._broker.connect(self._relay.name, self._receive) as wire:
+                    opened = time.monotonic()
+                    await self._use(wire)
+                return
+            except BrokerError as error:
+                self._fault = f"no broker: {error}"
+                if opened:
+                    log.warning("%s: MQTT: %s; connecting again", self._relay.name, error)
+            finally:
+                self._wire = self._state = None
+                self._outbox.detach()
+            if self._stopping:
+                return
+            self._links.cut_off()
+            if opened and time.monotonic() - opened < SHORT_LIFE and self._counters["connections"] > 1:
+                await asyncio.sleep(PAUSE_AFTER_SHORT_LIFE)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
+
+    async def _use(self, wire: Wire) -> None:
+        self._wire = wire
+        self._counters["connections"] += 1
+        tasks = [asyncio.create_task(self._attend(wire)), asyncio.create_task(wire.watch())]
+        try:
+            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            for task in tasks:
+                task.cancel()
+            outcomes = await asyncio.gather(*tasks, return_exceptions=True)
+        for outcome in outcomes:
+            if isinstance(outcome, Exception):
+                raise outcome
+
+    async def _attend(self, wire: Wire) -> None:
+        # A glance at our own retained topics finds those that earlier settings have left behind.
+        own = [self._prefix + "bit/+", self._prefix + "element/+"]
+        filters = self.inbox.filters + self._links.filters
+        refused = await wire.listen(filters + own)
+        await wire.ignore(own)
+        await self._host.started()
+        async with self._turn:
+            self._state = State(self._relay, wire)
+            wire.send_acknowledged(self._prefix + "status", ONLINE, lambda: None, retain=True)
+            self._outbox.attach(wire)
+            self._note_refusals([each for each in refused if each in filters])
+            await asyncio.sleep(0)
+        while not self._stopping:
+            await self._wake.wait()
+            self._wake.clear()
+            if new := [each for each in self._links.filters if each not in filters]:
+                filters += new
+                self._note_refusals(await wire.listen(new))
+        await self._take_leave(wire)
+
+    def _note_refusals(self, filters: list[str]) -> None:
+        self._fault = f"the broker refused a subscription to {', '.join(filters)}" if filters else ""
+        if filters:
+            log.warning("%s: %s; check its access list", self._relay.name, self._fault)
+
+    async def _take_leave(self, wire: Wire) -> None:
+        while len(self._outbox) or wire.congested:
+            await asyncio.sleep(_DRAIN_POLL)
+        self.refresh(in_full=True)
+        self._state = None
+        done = asyncio.Event()
+        wire.send_acknowledged(self._prefix + "status", OFFLINE, done.set, retain=True)
+        await done.wait()
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        kind, _, name = topic.removeprefix(self._prefix).partition("/")
+        if self._stopping:
+            return
+        if not topic.startswith(self._prefix):
+            self._links.receive(topic, payload, retained)
+        elif kind not in ("bit", "element"):
+            self.inbox.receive(topic, payload, retained)
+        elif retained and self._wire and not self._is_ours(kind, name):
+            self._wire.send(topic, b"", retain=True)
+
+    def _is_ours(self, kind: str, name: str) -> bool:
+        program = self._relay.program
+        if kind == "element":
+            return any(element.name == name for element in program.elements)
+        return bool((signal := program.find(name)) and signal.bit and signal.name == name)
+
+    def _refuse(self, topic: str, cause: str) -> None:
+        log.debug("%r was refused: %s", topic[:MAX_CAUSE], cause)
+        self._send_error({"topic": topic[:MAX_CAUSE], "error": cause[:MAX_CAUSE]})
+
+    def _send_error(self, report: dict[str, object]) -> bool:
+        if not self._wire or self._wire.congested:
+            return False
+        self._wire.send(self._prefix + "error", json.dumps(report).encode())
+        return True
+
+    def publish(self, event: Event) -> None:
+        if self._state:
+            self._state.changed(event)
+        if not self._outbox.add(event) and self._state:
+            self._state.bits_stale = True
+
+    def refresh(self, *, in_full: bool) -> None:
+        if not self._state:
+            return
+        self._state.refresh(in_full=in_full)
+        if in_full and (count := self._outbox.unreported):
+            cause = f"{count} events were dropped while the broker was away or behind; see mqtt.queue"
+            if self._send_error({"topic": self._prefix + "event", "error": cause, "dropped": count}):
+                log.warning("%s: %s", self._relay.name, cause)
+                self._outbox.unreported = 0
+
+    def settings_changed(self) -> None:
+        self._links.read_settings()
+        self._wake.set()
+
+    @property
+    def unsent(self) -> int:
+        return len(self._outbox)
+
+    def health(self) -> list[Health]:
+        stalled = "the broker is not taking messages" if self._wire and self._wire.congested else ""
+        fault = self._fault or stalled
+        counters = {**self._counters, **self.inbox.counters, **self._outbox.counters}
+        name = self._relay.name
+        own = Health("mqtt", name, not fault, name, fault, counters, {"queue_depth": self.unsent})
+        return [own, *self._links.health()]

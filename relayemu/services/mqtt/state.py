@@ -1,0 +1,108 @@
+"""One relay's present state on the broker: bits, elements and the meter.
+
+Nothing here is queued. What cannot be sent is left out, and the state as it then is follows later; an old
+TRIP must not appear on its topic minutes after the event.
+"""
+
+import numpy as np
+
+from relayemu.engine import word as w
+from relayemu.engine.readings import Event, Snapshot
+from relayemu.layout import Floats
+from relayemu.services.host import Relay
+from relayemu.services.mqtt.topics import prefix
+from relayemu.services.mqtt.wire import Wire
+
+# Noise moves a measurement all the time. Less than this share is sent with the meter, once a second.
+DEADBAND = 0.005
+
+_FIELDS = {"travel": w.TRAVEL, "oq": w.OQ, "pu": w.PU, "td": w.TD, "m": w.M}
+_FIELDS |= {"pickup": w.PICKED_UP, "trip": w.TIMED_OUT, "reset": w.RESET}
+_SLACK = np.array([DEADBAND if name in ("oq", "m") else 0.0 for name in _FIELDS])
+_BITS = (b"0", b"1")
+
+
+def _template(names: list[str]) -> bytes:
+    return ('{"t": %.6f' + "".join(f', "{name}": %.8g' for name in names) + "}").encode()
+
+
+_ELEMENT = _template(list(_FIELDS))
+_METER = _template([signal.name for signal in w.FIXED_SIGNALS[: w.MEASUREMENT_COUNT]])
+
+
+def _filled(template: bytes, t: float, values: Floats) -> bytes:
+    # JSON has no infinity; the largest number is one that eight digits do not round up to it.
+    finite = values if np.isfinite(values).all() else np.nan_to_num(values, posinf=1e308, neginf=-1e308)
+    return template % (t, *finite.tolist())
+
+
+class State:
+    """Lasts as long as one connection."""
+
+    def __init__(self, relay: Relay, wire: Wire) -> None:
+        self._relay, self._wire = relay, wire
+        self._prefix = prefix(relay.name)
+        self._bits: dict[str, int] = {}  # as last sent
+        self._elements: list[str] = []
+        self._slots = np.zeros((0, len(_FIELDS)), np.intp)
+        self._shown = np.zeros(self._slots.shape)
+        self._seen = b""
+        self._adopt(relay.snapshot())
+        self.bits_stale = False
+
+    def _adopt(self, snapshot: Snapshot) -> None:
+        """Send all of a program that is new to this connection, and clear what the one before had."""
+        self._program = program = snapshot.program
+        names = [element.name for element in program.elements]
+        for name in set(self._elements).difference(names):
+            self._wire.send(f"{self._prefix}element/{name}", b"", retain=True)
+        for name in self._bits.keys() - {signal.name for signal in program.bits}:
+            self._wire.send(f"{self._prefix}bit/{name}", b"", retain=True)
+            del self._bits[name]
+        self._elements = names
+        self._slots = np.add.outer(np.array([e.slot for e in program.elements], np.intp), [*_FIELDS.values()])
+        self._shown = snapshot.values[self._slots]
+        self._send_bits(snapshot)
+        for number in range(len(names)):
+            self._send_element(number, snapshot.t)
+
+    def changed(self, event: Event) -> None:
+        if self._wire.congested:
+            self.bits_stale = True
+        elif event.name in self._bits or self._relay.program.find(event.name):
+            self._send_bit(event.name, event.value)
+
+    def refresh(self, *, in_full: bool) -> None:
+        """Send what has moved; `in_full`, also the meter and what has moved only a little."""
+        if self._wire.congested:
+            return
+        snapshot = self._relay.snapshot()
+        if snapshot.program is not self._program:
+            self._adopt(snapshot)
+        if self.bits_stale:
+            self._send_bits(snapshot)
+        values = snapshot.values[self._slots]
+        if (seen := values.tobytes()) != self._seen or in_full:
+            self._seen = seen
+            slack = 0.0 if in_full else _SLACK * np.abs(self._shown)
+            for number in np.flatnonzero((np.abs(values - self._shown) > slack).any(axis=1)).tolist():
+                self._shown[number] = values[number]
+                self._send_element(number, snapshot.t)
+        if in_full:
+            meter = _filled(_METER, snapshot.t, snapshot.values[: w.MEASUREMENT_COUNT])
+            self._wire.send(self._prefix + "meter", meter)
+
+    def _send_bits(self, snapshot: Snapshot) -> None:
+        self.bits_stale = False
+        values = snapshot.values.tolist()
+        for signal in snapshot.program.bits:
+            self._send_bit(signal.name, int(values[signal.slot] != 0))
+
+    def _send_bit(self, name: str, value: int) -> None:
+        if self._bits.get(name) != value:
+            self._bits[name] = value
+            self._wire.send(f"{self._prefix}bit/{name}", _BITS[value], retain=True)
+
+    def _send_element(self, number: int, t: float) -> None:
+        payload = _filled(_ELEMENT, t, self._shown[number])
+        self._wire.send(f"{self._prefix}element/{self._elements[number]}", payload, retain=True)

@@ -1,0 +1,44 @@
+"""What a relay needs of a broker, be it in this process or at the end of a socket."""
+
+from collections.abc import Callable, Sequence
+from contextlib import AbstractAsyncContextManager
+from typing import Protocol
+
+Receiver = Callable[[str, bytes, bool], None]  # topic, payload, and whether it is a retained one replayed
+
+
+class BrokerError(Exception):
+    """The broker is out of reach or has refused; the text says why."""
+
+
+class Wire(Protocol):
+    """One relay's connection. Messages go out in the order in which they are given."""
+
+    @property
+    def congested(self) -> bool:
+        """The broker is not taking what it was given, and should get no more for now."""
+
+    def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        """At QoS 0."""
+
+    def send_acknowledged(
+        self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
+    ) -> None:
+        """At QoS 1. `done` is called later, once the broker has the message."""
+
+    async def listen(self, filters: Sequence[str]) -> list[str]:
+        """Returns the filters that the broker refused."""
+
+    async def ignore(self, filters: Sequence[str]) -> None: ...
+
+    async def watch(self) -> None:
+        """Raises `BrokerError` when the connection is lost, and never returns."""
+
+
+class Broker(Protocol):
+    @property
+    def reachable(self) -> bool:
+        """False from a failed attempt to connect until one succeeds."""
+
+    def connect(self, relay: str, receive: Receiver) -> AbstractAsyncContextManager[Wire]:
+        """Raises `BrokerError`. Leaving by an exception drops the connection, so that the will is sent."""
