@@ -105,3 +105,8 @@ class RelaySettings(Section):
     @property
     def goose(self) -> GooseSettings | None:
         return self.iec61850.goose if self.iec61850 else None
+
+    @property
+    def modes(self) -> tuple[bool, bool]:
+        """Whether it starts in test mode, and whether it starts by taking simulated frames."""
+        return (self.iec61850.test_mode, self.iec61850.simulation) if self.iec61850 else (False, False)

@@ -1,0 +1,105 @@
+"""Writing a GOOSE frame of booleans and floats, each followed by its quality.
+
+BER puts a length before its content, so the frame is written from its last byte to its first.
+"""
+
+import numpy as np
+
+from relayemu.compiled import kernel
+from relayemu.formats import ber, ethernet, goose
+from relayemu.formats.ber import Bytes
+from relayemu.layout import Record, Records, record
+
+MAX_FRAME = 1518
+_LARGEST_FLOAT = float(np.finfo(np.float32).max)
+_TIME_QUALITY = 0x0A  # ten good bits: about a millisecond
+
+HEADING = {
+    "link": ("u1", (18,)),  # the Ethernet header, if there is one
+    "link_length": "i8",
+    "appid": "i8",
+    "gocb": ("u1", (136,)),  # encoded
+    "gocb_length": "i8",
+    "names": ("u1", (208,)),  # the dataset's and the goID, encoded
+    "names_length": "i8",
+    "confrev": "i8",
+    "state": "i8",
+    "sequence": "i8",
+    "changed": "f8",  # POSIX seconds
+    "time_to_live": "i8",  # ms
+    "quality": "i8",
+}
+MEMBER = record(is_bit="?", value="f8", slot="i8", scale="f8")
+
+
+def describe(heading: Record, link: bytes, gocb: str, dataset: str, goid: str) -> None:
+    names = ber.encode(goose.DATASET, dataset.encode()) + ber.encode(goose.GOID, goid.encode())
+    for field, content in {
+        "link": link,
+        "gocb": ber.encode(goose.GOCB, gocb.encode()),
+        "names": names,
+    }.items():
+        heading[field][: len(content)] = list(content)
+        heading[f"{field}_length"] = len(content)
+
+
+@kernel
+def _put(frame: Bytes, end: int, value: int, size: int) -> int:
+    for place in range(size):
+        frame[end - 1 - place] = value >> 8 * place & 0xFF
+    return end - size
+
+
+@kernel
+def _put_bytes(frame: Bytes, end: int, content: Bytes, size: int) -> int:
+    for place in range(size):
+        frame[end - size + place] = content[place]
+    return end - size
+
+
+@kernel
+def _wrap(frame: Bytes, start: int, end: int, tag: int) -> int:
+    size = end - start
+    if size >= 0x100:
+        return _put(frame, start, tag << 24 | 0x820000 | size, 4)
+    if size >= 0x80:
+        return _put(frame, start, tag << 16 | 0x8100 | size, 3)
+    return _put(frame, start, tag << 8 | size, 2)
+
+
+@kernel
+def _put_number(frame: Bytes, end: int, tag: int, value: int) -> int:
+    size = 1
+    while value >> 8 * size - 1:
+        size += 1
+    return _wrap(frame, _put(frame, end, value, size), end, tag)
+
+
+@kernel
+def write(frame: Bytes, heading: Record, members: Records) -> int:
+    """Fill the end of `frame`, and return where the content starts."""
+    at = end = len(frame)
+    for place in range(len(members) - 1, -1, -1):
+        member = members[place]
+        at = _put(frame, at, goose.BITS << 32 | 0x03030000 | int(heading.quality), 5)
+        if member.is_bit:
+            at = _put_number(frame, at, goose.BOOLEAN, 1 if member.value != 0.0 else 0)
+        else:
+            value = min(max(member.value * member.scale, -_LARGEST_FLOAT), _LARGEST_FLOAT)
+            bits = int(np.float32(value).view(np.int32)) & 0xFFFFFFFF
+            at = _put(frame, at, goose.FLOAT << 48 | 0x0508 << 32 | bits, 7)
+    at = _wrap(frame, at, end, goose.ALL_DATA)
+    at = _put_number(frame, at, goose.ENTRIES, 2 * len(members))
+    at = _put_number(frame, at, goose.NEEDS_COMMISSIONING, 0)
+    at = _put_number(frame, at, goose.CONFREV, int(heading.confrev))
+    at = _put_number(frame, at, goose.SIMULATION, 0)
+    at = _put_number(frame, at, goose.SEQUENCE, int(heading.sequence))
+    at = _put_number(frame, at, goose.STATE, int(heading.state))
+    time_start = _put(frame, _put(frame, at, _TIME_QUALITY, 1), int(heading.changed * 2**24), 7)
+    at = _wrap(frame, time_start, at, goose.TIME)
+    at = _put_bytes(frame, at, heading.names, heading.names_length)
+    at = _put_number(frame, at, goose.TIME_TO_LIVE, int(heading.time_to_live))
+    at = _put_bytes(frame, at, heading.gocb, heading.gocb_length)
+    at = _put(frame, _wrap(frame, at, end, ethernet.GOOSE), 0, 4)
+    at = _put(frame, at, int(heading.appid) << 16 | end - at + 4, 4)
+    return _put_bytes(frame, at, heading.link, heading.link_length)

@@ -1,0 +1,200 @@
+"""One input's subscription to a GOOSE member: freshness, supervision, and the value to take."""
+
+import math
+
+import numpy as np
+
+from relayemu.compiled import kernel
+from relayemu.engine.program import Program
+from relayemu.formats import ber, goose
+from relayemu.formats.ber import Bytes
+from relayemu.layout import Record, Records, record
+from relayemu.settings.goose import MAX_MEMBER_DEPTH
+from relayemu.settings.relay import RelaySettings
+from relayemu.sources import simulation
+
+ANY = -1
+FIRST_PATIENCE = 3.0  # seconds from the start in which a publisher should be heard
+LEAST_PATIENCE = 0.1  # a host that is no real-time system cannot hold a publisher to less
+GOOD, UNHEARD, EXPIRED, WRONG_CONFREV, WRONG_SHAPE, UNCOMMISSIONED, BAD_QUALITY, TEST_QUALITY = range(8)
+
+SUBSCRIPTION = record(
+    gocb="i8",
+    appid="i8",  # this and the next three may be ANY
+    mac="i8",
+    confrev="i8",
+    entries="i8",
+    path=("i8", (MAX_MEMBER_DEPTH,)),
+    depth="i8",
+    quality_path=("i8", (MAX_MEMBER_DEPTH,)),
+    quality_depth="i8",  # 0: the quality that belongs to the member
+    ignore_quality="?",
+    position="i8",  # the state of a double point that reads 1
+    on_loss="f8",  # NaN: hold
+    port="i8",
+    ok_port="i8",
+    deadline="f8",
+    alive="?",
+    state="i8",
+    sequence="i8",
+    changed="i8",
+    last_confrev="i8",
+    status="i8",
+    value="f8",  # what the input should be; NaN to leave it
+    frames="i8",
+    stale="i8",
+    missed="i8",  # changes of state that never came
+    restarts="i8",
+    timeouts="i8",
+    refused="i8",
+    **simulation.SIMULATION,
+)
+
+
+def subscribed_inputs(relay: RelaySettings) -> list[str]:
+    return [name for name, given in relay.inputs.items() if given.goose]
+
+
+def subscribe(program: Program, relay: RelaySettings) -> Records:
+    """A subscription for each of `subscribed_inputs`. Start their `deadline` before use."""
+    names = subscribed_inputs(relay)
+    subscriptions = np.zeros(len(names), SUBSCRIPTION)
+    subscriptions["status"], subscriptions["value"] = UNHEARD, math.nan
+    for name, subscription in zip(names, subscriptions, strict=True):
+        wanted, on_loss = relay.inputs[name].goose, relay.inputs[name].on_loss
+        assert wanted
+        subscription.gocb = ber.digest_of(wanted.gocb)
+        subscription.appid = ANY if wanted.appid is None else wanted.appid
+        subscription.mac = ANY if wanted.mac is None else int.from_bytes(wanted.mac)
+        subscription.depth, subscription.quality_depth = len(wanted.member), len(wanted.quality or ())
+        subscription.path[: subscription.depth] = wanted.member
+        subscription.quality_path[: subscription.quality_depth] = wanted.quality or ()
+        subscription.ignore_quality = wanted.ignore_quality
+        subscription.position = goose.CLOSED if wanted.position == "closed" else goose.OPEN
+        subscription.on_loss = math.nan if on_loss is None else on_loss
+    rewire(subscriptions, program, relay)
+    return subscriptions
+
+
+def rewire(subscriptions: Records, program: Program, relay: RelaySettings) -> None:
+    """Find the ports in a new program, and forget the revision and shape learnt from the publisher."""
+    for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=True):
+        wanted = relay.inputs[name].goose
+        assert wanted
+        subscription.port, subscription.ok_port = program.port(name), program.port(f"{name}.OK")
+        subscription.confrev = ANY if wanted.confrev is None else wanted.confrev
+        subscription.entries = wanted.entries or ANY
+
+
+@kernel
+def is_addressed(subscription: Record, envelope: Record, message: Record) -> bool:
+    return bool(
+        subscription.gocb == message.gocb
+        and (subscription.appid == envelope.appid or subscription.appid == ANY)
+        and (subscription.mac == envelope.mac or subscription.mac == ANY or envelope.mac < 0)
+    )
+
+
+@kernel
+def _show(subscription: Record, status: int, value: float) -> bool:
+    value = value if status == GOOD else subscription.on_loss
+    changed = (status == GOOD) != (subscription.status == GOOD)
+    if math.isfinite(value) and value != subscription.value:
+        subscription.value, changed = value, True
+    subscription.status = status
+    return bool(changed)
+
+
+@kernel
+def expire(subscription: Record) -> bool:
+    """Call it once the deadline has passed. True if the input or its OK bit is to change."""
+    subscription.timeouts += subscription.alive
+    subscription.alive, subscription.deadline = False, math.inf
+    return _show(subscription, UNHEARD if subscription.status == UNHEARD else EXPIRED, math.nan)
+
+
+@kernel
+def _ahead(number: int, last: int) -> int:
+    """By how much a 32-bit counter has gone on; negative if it has gone back."""
+    return int((number - last + 2**31) % 2**32 - 2**31)
+
+
+@kernel
+def _is_fresh(subscription: Record, message: Record) -> bool:
+    if not subscription.alive:
+        return True
+    states = _ahead(message.state, subscription.state)
+    # The frames of a publisher's last life have higher numbers than its new ones, but older times.
+    if states > 0 and (states <= 2 or message.changed >= subscription.changed):
+        subscription.missed += states - 1 - (message.state < subscription.state and states > 1)
+        return True
+    if states == 0 and _ahead(message.sequence, subscription.sequence) > 0:
+        return True
+    restarted = message.changed > subscription.changed
+    subscription.restarts += restarted
+    return bool(restarted)
+
+
+@kernel
+def take_message(
+    subscription: Record, data: Bytes, message: Record, arrival: float, modes: tuple[bool, bool]
+) -> bool:
+    """Take a message that `is_addressed`. True if the input or its OK bit is to change.
+
+    `modes` says whether the relay is in test mode, and whether it takes simulated frames.
+    """
+    verdict = simulation.judge(subscription, message.simulated, modes[1])
+    if verdict == simulation.IGNORE:
+        return False
+    subscription.frames += 1
+    if verdict == simulation.ACCEPT and not _is_fresh(subscription, message):
+        subscription.stale += 1
+        return False
+    subscription.alive, subscription.deadline = True, arrival + max(message.time_to_live, LEAST_PATIENCE)
+    subscription.state, subscription.sequence = message.state, message.sequence
+    subscription.changed, subscription.last_confrev = message.changed, message.confrev
+    status, value = _read_member(subscription, data, message, modes[0])
+    subscription.refused += status != GOOD
+    return _show(subscription, status, value)
+
+
+@kernel
+def _read_member(subscription: Record, data: Bytes, message: Record, test_mode: bool) -> tuple[int, float]:
+    if message.needs_commissioning:
+        return UNCOMMISSIONED, math.nan
+    if subscription.confrev != ANY and message.confrev != subscription.confrev:
+        return WRONG_CONFREV, math.nan
+    tag, start, end, quality = goose.find_member(data, message, subscription.path, subscription.depth)
+    value = goose.value_of(data, tag, start, end)
+    if goose.is_double_point(data, tag, start, end):
+        value = math.inf if value == goose.BAD_STATE else 1.0 if value == subscription.position else 0.0
+    if (value != value and tag != goose.FLOAT) or ANY != subscription.entries != message.entries:
+        return WRONG_SHAPE, math.nan
+    if subscription.quality_depth:
+        tag, start, end, _ = goose.find_member(
+            data, message, subscription.quality_path, subscription.quality_depth
+        )
+        quality = goose.quality_of(data, tag, start, end)
+        if quality < 0:
+            return WRONG_SHAPE, math.nan
+    # From now on another revision or size would put some other signal in the member's place.
+    subscription.confrev, subscription.entries = message.confrev, message.entries
+    quality = 0 if subscription.ignore_quality else max(quality, 0)
+    if quality & goose.VALIDITY or not math.isfinite(value):
+        return BAD_QUALITY, math.nan
+    return TEST_QUALITY if quality & goose.TEST and not test_mode else GOOD, value
+
+
+def explain(subscription: Record) -> str:
+    """Why the subscription is not good; empty if it is."""
+    again = "; reload the settings to accept it"
+    return {
+        GOOD: "",
+        UNHEARD: "its publisher has never been heard",
+        EXPIRED: "its time allowed to live has run out",
+        WRONG_CONFREV: f"confRev is {subscription.last_confrev}, not {subscription.confrev}{again}",
+        WRONG_SHAPE: "the dataset has changed size, or has no boolean, position or number at that member",
+        UNCOMMISSIONED: "the publisher says that it needs commissioning",
+        BAD_QUALITY: "the member's quality or value is invalid",
+        TEST_QUALITY: f"members {simulation.IGNORED_TEST}",
+    }[int(subscription.status)]

@@ -1,0 +1,203 @@
+"""Sampled Values in a capture: which streams it has, and one of them as rows."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from relayemu.compiled import announce_if_cold, entry
+from relayemu.engine import rows
+from relayemu.formats import ber, ethernet, sv
+from relayemu.formats.ber import Bytes
+from relayemu.formats.packets import Packets
+from relayemu.layout import Records, record
+from relayemu.settings.relay import RelaySettings
+from relayemu.sources import sv_counter
+from relayemu.sources.sv import SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
+from relayemu.sources.sv_health import sv_remarks
+
+MAX_STREAMS = 1024
+log = logging.getLogger(__name__)
+
+_SIGHTING = record(
+    **dict.fromkeys(["svid", "svid_at", "svid_length", "appid", "mac", "asdus", "confrev"], "i8"),
+    **dict.fromkeys(["rate", "rate_mode", "data_length", "samples", "last_count", "highest", "wraps"], "i8"),
+    simulated="?",
+    first_time="f8",
+    last_time="f8",
+)
+
+
+@dataclass(frozen=True)
+class StreamInfo:
+    svid: str
+    digest: int  # stands for the svID's own bytes, which need not be printable
+    appid: int
+    mac: int  # -1 if not captured
+    simulated: bool
+    asdus: int
+    confrev: int
+    data_length: int
+    rate_fields: tuple[int, int]  # smpRate and smpMod
+    samples: int
+    first_time: float  # POSIX seconds
+    last_time: float
+    wrap: int  # one more than the highest count
+    wraps: int  # how often the count went from there to 0
+
+    @property
+    def pace(self) -> float:
+        """Samples in a second of the capture's time."""
+        span = self.last_time - self.first_time
+        return (self.samples - self.asdus) / span if span > 0 else 0.0
+
+    def fits(self, relay: RelaySettings) -> bool:
+        """Whether the relay's settings would let it subscribe."""
+        wanted = relay.source.sv if relay.source else None
+        return wanted is None or (
+            wanted.svid in (None, self.svid)
+            and wanted.appid in (None, self.appid)
+            and (wanted.mac is None or self.mac in (-1, int.from_bytes(wanted.mac)))
+        )
+
+    def __str__(self) -> str:
+        return f"svid {self.svid} (appid 0x{self.appid:04X}{', simulated' if self.simulated else ''})"
+
+
+@entry
+def _scan(data: Bytes, index: Records, envelopes: Records, asdus: Records, seen: Records, known: int) -> int:
+    envelope = envelopes[0]
+    for packet in index:
+        ethernet.open_packet(data, packet, envelope)
+        count = sv.parse(data, envelope, asdus) if envelope.kind == ethernet.SV else 0
+        for asdu in asdus[:count]:
+            place = 0
+            while place < known and not (
+                seen[place].svid == asdu.svid
+                and seen[place].appid == envelope.appid
+                and seen[place].simulated == envelope.simulated
+            ):
+                place += 1
+            if place == len(seen):
+                continue
+            stream = seen[place]
+            if place == known:
+                known += 1
+                stream.svid, stream.svid_at, stream.svid_length = asdu.svid, asdu.svid_at, asdu.svid_length
+                stream.appid, stream.mac, stream.simulated = envelope.appid, envelope.mac, envelope.simulated
+                stream.asdus, stream.confrev, stream.data_length = count, asdu.confrev, asdu.data_length
+                stream.rate, stream.rate_mode, stream.first_time = asdu.rate, asdu.rate_mode, packet.time
+            at_once = packet.time - stream.last_time < 0.05
+            stream.wraps += asdu.count == 0 and 0 < stream.last_count == stream.highest and at_once
+            if asdu.count > stream.highest and asdu.count == stream.last_count + 1:
+                stream.highest, stream.wraps = asdu.count, 0
+            stream.samples += 1
+            stream.last_count, stream.last_time = asdu.count, packet.time
+    return known
+
+
+def survey(capture: Iterable[Packets]) -> list[StreamInfo]:
+    """The streams, in the order of their first frames."""
+    seen, names = np.zeros(MAX_STREAMS, _SIGHTING), list[str]()
+    envelope, asdus = np.zeros(1, ethernet.ENVELOPE), np.zeros(sv.MAX_ASDUS, sv.ASDU)
+    announce_if_cold(_scan)
+    for packets in capture:
+        known = _scan(packets.data, packets.index, envelope, asdus, seen, len(names))
+        names += [ber.text(packets.data, new.svid_at, new.svid_length) for new in seen[len(names) : known]]
+    return [
+        StreamInfo(
+            name,
+            *map(int, (each.svid, each.appid, each.mac)),
+            simulated=bool(each.simulated),
+            asdus=int(each.asdus),
+            confrev=int(each.confrev),
+            data_length=int(each.data_length),
+            rate_fields=(int(each.rate), int(each.rate_mode)),
+            samples=int(each.samples),
+            first_time=float(each.first_time),
+            last_time=float(each.last_time),
+            wrap=int(each.highest) + 1,
+            wraps=int(each.wraps),
+        )
+        for name, each in zip(names, seen, strict=False)
+    ]
+
+
+@entry
+def _decode(
+    data: Bytes,
+    index: Records,
+    envelopes: Records,
+    asdus: Records,
+    subscriptions: Records,
+    modes: tuple[bool, bool],
+    out: Records,
+) -> tuple[int, int, int]:
+    """Returns the numbers of packets read, rows written and broken frames."""
+    envelope, subscription, written, broken = envelopes[0], subscriptions[0], 0, 0
+    for place in range(len(index)):
+        if written + len(asdus) > len(out):
+            return place, written, broken
+        ethernet.open_packet(data, index[place], envelope)
+        count = sv.parse(data, envelope, asdus) if envelope.kind == ethernet.SV else 0
+        broken += envelope.kind == ethernet.MALFORMED or (envelope.kind == ethernet.SV and count == 0)
+        for asdu in asdus[:count]:
+            if is_addressed(subscription, envelope, asdu):
+                written += take_asdu(subscription, data, envelope, asdu, count, modes, out[written])
+    return len(index), written, broken
+
+
+class SvCapture:
+    """One stream for one relay, through the same subscription as a live one."""
+
+    def __init__(self, name: str, relay: RelaySettings, stream: StreamInfo) -> None:
+        self._name, self._stream = name, stream
+        self._envelope, self._asdus = np.zeros(1, ethernet.ENVELOPE), np.zeros(sv.MAX_ASDUS, sv.ASDU)
+        self._memory = np.zeros(1, SUBSCRIPTION)
+        self.subscription = subscription = self._memory[0]
+        self.malformed = 0
+        self._said: set[str] = set()
+        self._modes = relay.modes
+        subscribe(subscription, relay)
+        subscription.svid = subscription.followed_svid = stream.digest
+        subscription.appid = subscription.followed_appid = stream.appid
+        settle_rate(subscription, stream.asdus, *stream.rate_fields)
+        # A live relay learns an unusual wrap when it comes; here it is known from the first sample.
+        if stream.wraps >= (1 if sv_counter.is_usual_wrap(subscription, stream.wrap) else 2):
+            sv_counter.follow_wrap(subscription, stream.wrap, stream.pace)
+        announce_if_cold(_decode)
+
+    @property
+    def rate(self) -> int:
+        """Samples a second."""
+        return int(self.subscription.rate)
+
+    def rows(self, packets: Packets) -> Records:
+        """The samples in the next run of packets: secondary, and timed from the stream's first."""
+        parts, index = [], packets.index
+        while len(index):
+            out = np.zeros(len(index) * self._stream.asdus + sv.MAX_ASDUS, rows.ROW)
+            read, written, broken = _decode(
+                packets.data, index, self._envelope, self._asdus, self._memory, self._modes, out
+            )
+            parts.append(out[:written])
+            index, self.malformed = index[read:], self.malformed + broken
+        for topic, remark in sv_remarks(self.subscription).items():
+            if topic not in self._said:
+                self._said.add(topic)
+                log.warning("%s: %s", self._name, remark)
+        return parts[0] if len(parts) == 1 else rows.join(*parts)
+
+    def summary(self) -> str:
+        """What was wrong with the stream so far; empty if nothing."""
+        counts = {"malformed frames": self.malformed} | {
+            what: int(self.subscription[field])
+            for field, what in (
+                ("lost", "samples lost"),
+                ("duplicates", "duplicates"),
+                ("reordered", "out of order"),
+                ("restarts", "restarts"),
+            )
+        }
+        return ", ".join(f"{what}: {count}" for what, count in counts.items() if count)
