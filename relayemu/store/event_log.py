@@ -5,6 +5,7 @@ import heapq
 import shutil
 import sqlite3
 import tempfile
+import time
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
@@ -136,6 +137,16 @@ class EventLog:
         except BaseException:
             self.close()
             raise
+
+    @staticmethod
+    def set_aside(folder: Path) -> Path:
+        """Rename a damaged log, so that a new one can begin and the old can still be recovered."""
+        kept = folder / f"{FILE_NAME}.damaged-{time.strftime('%Y%m%dT%H%M%SZ', time.gmtime())}"
+        (folder / FILE_NAME).rename(kept)
+        for suffix in ("-wal", "-shm"):
+            with contextlib.suppress(FileNotFoundError):
+                (folder / f"{FILE_NAME}{suffix}").rename(f"{kept}{suffix}")
+        return kept
 
     def close(self) -> None:
         self._database.close()

@@ -1,0 +1,174 @@
+"""Turns a piece of history into the files of an event report."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from relayemu import __version__
+from relayemu.engine import word as w
+from relayemu.engine.rows import CHANNELS
+from relayemu.formats.comtrade_writer import AnalogChannel, OutgoingRecord, configuration_file, data_file
+from relayemu.layout import Floats, Records
+from relayemu.services.recorder.fault import describe_fault
+from relayemu.services.recorder.history import Stretch
+from relayemu.services.recorder.rebuild import Rebuilt, rebuild
+from relayemu.services.recorder.triggers import Window
+from relayemu.settings.document import dump_tree
+from relayemu.settings.relay import RelaySettings
+from relayemu.store.formats import iso_time
+from relayemu.store.recording import pack
+from relayemu.store.reports import ReportSummary
+
+BAD_SAMPLE = "SAMPLE.BAD"
+_MOST_SAMPLES_PER_INTERVAL = 64
+_FEW_ELEMENTS = 32  # with more, only those that move get channels
+_MOST_ELEMENT_ANALOGS = 128
+_OPTIONAL = re.compile(r"(IN|OUT|RB|RA)\d+")
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that a report is made from. Nothing in it changes, so any thread may work on it."""
+
+    window: Window
+    stretches: Sequence[Stretch]
+    settings: RelaySettings
+    past_settings: Sequence[str]
+
+    @property
+    def is_trip(self) -> bool:
+        return self.window.trigger.name == "TRIP"
+
+    @property
+    def size(self) -> int:
+        return sum(stretch.rows.nbytes + 20_000 for stretch in self.stretches)
+
+
+@dataclass(frozen=True)
+class Report:
+    summary: ReportSummary
+    files: dict[str, bytes]  # by suffix
+    faithful: bool  # whether the second run gave the trigger that the live relay did
+
+
+def make_report(order: Order) -> Report:
+    event, ratios = order.window.trigger, order.settings.ratios
+    run = rebuild(order.stretches, event.interval, order.window.first, order.window.last, order.past_settings)
+    program, trigger = run.program, event.interval - run.recording.first
+    sampled = len(run.samples) > 1
+    per_interval, inputs, bits = _sampled(run, ratios) if sampled else (1, _phasors(run, ratios), {})
+    analogs, statuses = _chosen_signals(run)
+    analog_channels = inputs + [
+        AnalogChannel(name, np.repeat(v, per_interval)) for name, v in analogs.items()
+    ]
+    bits = {name: np.repeat(values != 0, per_interval) for name, values in statuses.items()} | bits
+    fault, offset = describe_fault(program, run.lines, trigger), trigger / program.rate
+    summary = ReportSummary(
+        relay=program.name,
+        utc=event.utc,
+        t=event.t,
+        cause=event.name,
+        phases=fault.phases,
+        current=fault.current,
+        primary_current=fault.current * order.settings.ctr,
+        targets=fault.targets,
+        trigger=offset,
+        duration=len(run.lines) / program.rate,
+    )
+    record = OutgoingRecord(
+        station=program.name,
+        device=f"relayemu {__version__}",
+        frequency=program.frequency,
+        rate=per_interval * program.rate,
+        start=event.utc - offset,
+        trigger=offset,
+        analogs=analog_channels,
+        statuses=bits,
+    )
+    description = {
+        "summary": vars(summary),
+        "phasors": not sampled,
+        "sample_rate": record.rate,
+        "analogs": {channel.name: channel.unit for channel in analog_channels},
+        "bits": list(bits),
+    }
+    files = {
+        ".cfg": configuration_file(record),
+        ".dat": data_file(record),
+        ".hdr": _header(summary, run).replace("\n", "\r\n").encode(),
+        ".replay": pack(run.recording, description),
+    }
+    cause = run.lines[max(trigger - 1, 0) : trigger + 1, program.signal(event.name).slot]
+    return Report(summary, files, cause.tolist() in ([0, 1], [1]))
+
+
+def _channel(name: str, values: Floats, ratio: float) -> AnalogChannel:
+    return AnalogChannel(name, values, "A" if name[0] == "I" else "V", name[1:], ratio)
+
+
+def _phasors(run: Rebuilt, ratios: Sequence[float]) -> list[AnalogChannel]:
+    sizes = [_channel(name, run.lines[:, w.MAGNITUDES + n], ratios[n]) for n, name in enumerate(CHANNELS)]
+    angles = [
+        AnalogChannel(f"{name}.ANG", run.lines[:, w.ANGLES + n], "deg") for n, name in enumerate(CHANNELS)
+    ]
+    return sizes + angles
+
+
+def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogChannel], dict[str, Records]]:
+    """Samples on a grid with one at every interval. At the standard rates those are the source's own."""
+    times, rate = run.samples["t"], run.program.rate
+    samples = run.samples[np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])]
+    times, period = samples["t"], float(np.median(samples["period"]))
+    per_interval = min(max(math.ceil(1 / (period * rate) - 0.01), 1), _MOST_SAMPLES_PER_INTERVAL)
+    grid = (run.recording.first + np.arange(len(run.lines) * per_interval) / per_interval) / rate
+    nearest = np.rint(np.interp(grid, times, np.arange(len(times)))).astype(int)
+    present = np.abs(times[nearest] - grid) < 0.75 * samples["period"][nearest]
+    names = [*CHANNELS[:4], "VAB", "VBC", *CHANNELS[6:]] if run.program.metering.delta else CHANNELS
+    channels, bad = [], ~present
+    for number, name in enumerate(names):
+        good = (samples["valid"] >> number & 1 == 1) & np.isfinite(samples["values"][:, number])
+        values = np.interp(grid, times, np.where(good, samples["values"][:, number], 0.0))
+        channels.append(_channel(name, np.where(present & good[nearest], values, 0.0), ratios[number]))
+        if run.program.metering.needed_channels >> number & 1:
+            bad |= ~good[nearest]
+    return per_interval, channels, {BAD_SAMPLE: bad}
+
+
+def _chosen_signals(run: Rebuilt) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """The analogs and the bits worth a channel: of a relay's 112 inputs and outputs, few are in use."""
+    program, lines = run.program, run.lines
+    moved = lines.min(axis=0) != lines.max(axis=0)
+    named = set(re.findall(r"\w+", dump_tree(run.settings).upper()))
+    unused = {
+        signal.slot
+        for signal in w.FIXED_SIGNALS
+        if _OPTIONAL.fullmatch(signal.name) and signal.name not in named and not lines[:, signal.slot].any()
+    }
+    if len(program.elements) > _FEW_ELEMENTS:
+        still = [each.slot for each in program.elements if not moved[each.slot : each.slot + w.OQ].any()]
+        unused |= {slot + offset for slot in still for offset in range(w.EXTRA)}
+    protection = [each.slot for each in program.elements if each.protection and each.slot not in unused]
+    slots = [slot + w.TRAVEL for slot in protection]
+    slots += [slot + offset for slot in protection for offset in (w.PU, w.TD) if moved[slot + offset]]
+    slots = slots[:_MOST_ELEMENT_ANALOGS] + [
+        slot for slot in range(w.REMOTE_ANALOGS, w.TRGTR) if slot not in unused
+    ]
+    analogs = {program.signals[slot].name: lines[:, slot] for slot in slots}
+    return analogs, {bit.name: lines[:, bit.slot] for bit in program.bits if bit.slot not in unused}
+
+
+def _header(summary: ReportSummary, run: Rebuilt) -> str:
+    """For people: the summary as comments, over the settings at the trigger."""
+    notes = [
+        f"Event report of {summary.relay}, by relayemu {__version__}",
+        f"{summary.cause} at {iso_time(summary.utc)}, {summary.trigger:.6f} s after the first sample",
+        f"Phases: {summary.phases or 'none'}",
+        f"Current: {summary.current:.2f} A secondary, {summary.primary_current:.0f} A primary",
+        f"Targets: {' '.join(summary.targets) or 'none'}",
+    ]
+    if len(run.recording.segments) > 1:
+        notes.append("The settings changed during this report. These are the ones at the trigger.")
+    return "".join(f"# {note}\n" for note in notes) + dump_tree({"relays": {summary.relay: run.settings}})
