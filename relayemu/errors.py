@@ -44,9 +44,15 @@ class SettingsError(UserError):
 def closest(word: str, known: Iterable[str]) -> str | None:
     """The known name that `word` is most likely a slip for, ignoring letter case."""
     by_fold = {name.casefold(): name for name in known}
-    matches = difflib.get_close_matches(word.casefold()[:80], by_fold, n=1, cutoff=0.6)
-    if matches:
-        return by_fold[matches[0]]
+    typed = word.casefold()[:80]
+    if lookalike := by_fold.get(typed.replace("o", "0")):
+        return lookalike
+    if matches := difflib.get_close_matches(typed, by_fold, n=40, cutoff=0.6):
+        # Among equally near names, take the one with the most letters in their places.
+        def nearness(name: str) -> tuple[float, int]:
+            return difflib.SequenceMatcher(None, name, typed).ratio(), sum(map(str.__eq__, name, typed))
+
+        return by_fold[max(matches, key=nearness)]
     # Two swapped letters score low in a name as short as PU.
     letters = sorted(word.casefold())
     return next((name for fold, name in by_fold.items() if sorted(fold) == letters), None)

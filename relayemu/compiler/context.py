@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from relayemu.compiler.assembler import Assembler, Step
 from relayemu.engine import word as w
@@ -10,11 +11,15 @@ from relayemu.engine.word import Signal
 from relayemu.errors import quoted, suggestion
 from relayemu.logic.constants import constant_value
 from relayemu.logic.parser import name_problem, parse_equation
-from relayemu.logic.syntax import EquationError, Expression, Name, Number
+from relayemu.logic.syntax import KEYWORDS, EquationError, Expression, Name, Number, Operation, walk
 from relayemu.settings.document import KeyPath
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.section import Problems
 from relayemu.settings.values import Span
+
+# The keys whose equations give a bit; an output's is `equation`.
+BIT_KEYS = {"tc", "input", "set", "reset", "down", "select", "stuck", "equation"}
+BIT_KEYS |= {"trip", "unlatch", "close", "target_reset", "er"}
 
 
 @dataclass
@@ -60,7 +65,27 @@ class Context:
             return f"{name} collides with a signal of {self.owners[name]}"
         if name in self.assembler.by_name or w.standard_spelling(name):
             return f"{name} collides with a signal that every relay has"
-        return name_problem(name.partition(".")[0])
+        return None if "." in name else name_problem(name)
+
+    @cached_property
+    def _has_numbered_elements(self) -> bool:
+        return any(map(str.isdigit, self.settings.elements))
+
+    def check_device_numbers(
+        self, expression: Expression, path: KeyPath, first_line: int | None = None
+    ) -> None:
+        """An element may be named 51, but where a bit belongs, that is a number and always true."""
+        if not self._has_numbered_elements:
+            return
+        bits = [expression] if str(path[-1]).casefold() in BIT_KEYS else []
+        for node in walk(expression):
+            if isinstance(node, Operation) and node.operator in KEYWORDS:
+                bits += node.operands
+        for bit in bits:
+            if isinstance(bit, Number) and (name := f"{bit.value:g}") in self.settings.elements:
+                self.report(
+                    path, f"{name} is a number here; for the element, write {name}P or {name}T", first_line
+                )
 
     def parse(self, text: str | None, path: KeyPath) -> Expression:
         """A mistake is reported and reads as 1, so that compiling can go on to the next."""
@@ -75,6 +100,7 @@ class Context:
         if (value := constant_value(expression)) is not None and not math.isfinite(value):
             self.report(path, f"{quoted(text)} is not a finite number")
             return Number(1.0)
+        self.check_device_numbers(expression, path)
         return expression
 
     def resolver(self, path: KeyPath, first_line: int = 0) -> Callable[[Name], int]:

@@ -93,6 +93,10 @@ def type_of(settings: models.ElementSettings) -> ElementType:
     return _TYPES[type(settings)]
 
 
+def _is_device_number(name: str) -> bool:
+    return name.isdigit() and len(name) == 2
+
+
 def declare_elements(context: Context) -> dict[str, int]:
     """Returns each element's first slot."""
     assembler, slots = context.assembler, {}
@@ -100,7 +104,9 @@ def declare_elements(context: Context) -> dict[str, int]:
         extra = type_of(settings).extra
         endings = [(ending, ending in w.ELEMENT_BITS) for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS]
         endings += [extra] if extra else []
-        causes = (context.collision(name + ending) for ending, _ in endings)
+        # Equations cannot spell a bare device number, and reach that element's pickup as 51P.
+        spelt = [name + (ending or "P" * _is_device_number(name)) for ending, _ in endings]
+        causes = (context.collision(each) for each in spelt)
         if cause := "a name cannot hold a dot" if "." in name else next(filter(None, causes), None):
             context.report(("elements", name), cause)
         slots[name] = len(assembler.signals)
@@ -109,6 +115,8 @@ def declare_elements(context: Context) -> dict[str, int]:
             context.owners[name + ending] = f"the element {name}"
         assembler.values[slots[name] + w.RESET] = 1.0
         assembler.values[slots[name] + w.TTT] = w.NEVER
+        if _is_device_number(name):
+            context.owners[f"{name}P"] = f"the element {name}"
         context.aliases[f"{name}P"] = assembler.signals[slots[name]]
     return slots
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from relayemu.compiler.context import Context, LinkUse
+from relayemu.compiler.context import BIT_KEYS, Context, LinkUse
 from relayemu.engine import word as w
 from relayemu.engine.program import ANALOG, LEVEL, PORT, PULSE
 from relayemu.layout import Records
@@ -15,8 +15,7 @@ from relayemu.logic.parser import parse_equation
 from relayemu.logic.syntax import Assignment, EquationError, Name, names
 from relayemu.settings.document import KeyPath
 
-_EQUATION_KEYS = {"oq", "pu", "td", "tc", "input", "set", "reset", "down", "select", "stuck", "equation"}
-_EQUATION_KEYS |= {"trip", "unlatch", "close", "target_reset", "er"}
+_EQUATION_KEYS = BIT_KEYS | {"oq", "pu", "td"}
 
 
 def declare_inputs(context: Context) -> list[int]:

@@ -6,7 +6,7 @@ from relayemu.compiled import array_at, entry, fence, kernel, record_at
 from relayemu.engine import filter, frequency, ports, rows
 from relayemu.engine.interval import has_room, run_interval
 from relayemu.engine.state import RELAY
-from relayemu.layout import Record, Records
+from relayemu.layout import Record
 
 LONGEST_BRIDGE = 0.13  # cycles between two samples that a sine wave still fills in safely
 LONGEST_PERIOD = 0.26  # cycles; under four samples a cycle carry no phasor
@@ -15,13 +15,14 @@ _SAME_STAMP = 2e-6  # phasors' time stamps are often whole microseconds
 
 
 @entry
-def take_rows(address: int, batch: Records) -> int:
+def take_rows(address: int, rows_at: int, count: int) -> int:
     """Returns how many rows were taken: fewer than all if the events or the trace must be read first."""
     relay = record_at(address, RELAY)
-    for index in range(len(batch)):
+    batch = array_at(rows_at, count, rows.ROW)
+    for index in range(count):
         if not take_row(relay, batch[index]):
             return index
-    return len(batch)
+    return count
 
 
 @kernel

@@ -55,11 +55,12 @@ NAME: /{_NAME}/
 %ignore /\s+/
 """
 _PREFIXES = {"-": "NEGATE", "!": "NOT", "/": "R_TRIG", "\\": "F_TRIG"}
+_TRUTH = {"TRUE": 1.0, "FALSE": 0.0}
 _SWAPPED = {">": "<", ">=": "<="}
 _CONTINUES = re.compile(r"(?:[-+*/^<>=!\\,]|(?<![A-Z0-9_.])(?:AND|OR|NOT|R_TRIG|F_TRIG))$")
 _HINTS = (
     (r"[0-9],[0-9]", "write a decimal point, not a comma"),
-    (r":=", "only a line of logic assigns, and only once"),
+    (r":=", "only a line of logic assigns, and only once; start the program with logic: |"),
     (r"==", "write = to compare"),
     (r"!=", "write <> for unequal"),
     (r"&", "write AND"),
@@ -88,7 +89,7 @@ class _Builder(Transformer[Token, Expression]):
         return Number(float(token))
 
     def name(self, token: Token) -> Expression:
-        return Name(str(token), _line(token))
+        return Number(_TRUTH[token]) if token in _TRUTH else Name(str(token), _line(token))
 
     def binary(self, left: Expression, operator: Token, right: Expression) -> Expression:
         if operator in _SWAPPED:
@@ -164,7 +165,7 @@ def name_problem(name: str) -> str | None:
         return f"{quoted(name)} is no name: use up to {MAX_NAME_LENGTH} letters, digits and underscores"
     if re.fullmatch(_NUMBER, name):
         return f"{quoted(name)} would read as a number; add a letter, as in {name}P"
-    if name in KEYWORDS or name in FUNCTIONS:
+    if name in KEYWORDS or name in FUNCTIONS or name in _TRUTH:
         return f"{name} is a word of the equation language"
     return None
 

@@ -22,6 +22,7 @@ from relayemu.spreadsheet import read_table
 MAX_POINTS = 1000
 Points = tuple[tuple[float, float], ...]
 
+_TABLE_FILES = (".csv", ".tsv", ".txt")
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 400)
 
 
@@ -116,7 +117,8 @@ class CurveSettings(Section):
 
     @classmethod
     def from_shorthand(cls, value: Any) -> Any:
-        return {"points" if isinstance(value, list) else "name": value}
+        table = isinstance(value, list) or str(value).casefold().endswith(_TABLE_FILES)
+        return {"points" if table else "name": value}
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:

@@ -13,10 +13,13 @@ from typing import Any, NoReturn
 import yaml
 
 from relayemu.errors import Problem, SettingsError, quoted
+from relayemu.settings import yaml_slips
 from relayemu.text import read_text
 
 MAX_DEPTH = 32  # settings need 8
 MAX_NODES = 2_000_000  # with aliases written out; 1000 full relays have about 150,000
+_MAX_SLIPS = 50  # each may cost another reading of the file
+_LONGEST_REJOINED = 8000  # the limit for an equation
 
 KeyPath = tuple[str | int, ...]
 
@@ -76,8 +79,18 @@ def read_document(path: Path) -> Document:
 
 
 def parse_document(text: str, file: str = "<text>", folder: Path | None = None) -> Document:
-    reader = _Reader(file, text)
-    return Document(file, folder or Path.cwd(), reader.read(), tuple(reader.problems))
+    slips: list[Problem] = []
+    while True:
+        reader = _Reader(file, text, list(slips))
+        try:
+            return Document(file, folder or Path.cwd(), reader.read(), tuple(reader.problems))
+        except yaml.MarkedYAMLError as error:
+            found, mended = yaml_slips.diagnose(text, error)
+        new = [Problem(file, line, cause) for line, cause in found[:_MAX_SLIPS]]
+        slips += new
+        if mended is None or len(slips) >= _MAX_SLIPS:
+            raise SettingsError([*reader.problems, *new])
+        text = mended
 
 
 def plain(tree: Any) -> Any:
@@ -105,6 +118,20 @@ def dump_tree(tree: Any) -> str:
     return yaml.dump(plain(tree), Dumper=Dumper, sort_keys=False, allow_unicode=True, width=10**6)
 
 
+def _rejoined(children: list[Any]) -> list[Any]:
+    """A flow mapping's keys and values, with each value that YAML cut at a comma whole again."""
+    whole: list[Any] = []
+    for key, value in zip(children[::2], children[1::2], strict=True):
+        last = whole[-1] if whole else None
+        texts = isinstance(last, Text) and isinstance(key, Text) and len(last) < _LONGEST_REJOINED
+        if texts and value == "" and yaml_slips.was_cut_at_a_comma(whole[-1], key):
+            joined = Text(f"{last},{key}")
+            joined.line, whole[-1] = whole[-1].line, joined
+        else:
+            whole += [key, value]
+    return whole
+
+
 @dataclass
 class _Reader:
     file: str
@@ -124,30 +151,13 @@ class _Reader:
             self._refuse(self.text.count("\n", 0, self.text.index("\ue000")) + 1, "this is not a text file")
         try:
             return self._document(yaml.parse(_VARIABLE.sub(hide, self.text), Loader=_LOADER))
-        except yaml.MarkedYAMLError as error:
-            self._refuse(*self._explain(error))
-        except yaml.YAMLError:
+        except yaml.reader.ReaderError:
             found = re.search("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ufffe\uffff]", self.text)
             line = self.text.count("\n", 0, found.start()) + 1 if found else 0
             self._refuse(line, "there is a control character here; is this a text file?")
 
     def _refuse(self, line: int, cause: str) -> NoReturn:
         raise SettingsError([*self.problems, Problem(self.file, line, cause)]) from None
-
-    def _explain(self, error: yaml.MarkedYAMLError) -> tuple[int, str]:
-        lines = self.text.split("\n")
-        marks = [mark for mark in (error.problem_mark, error.context_mark) if mark]
-        numbers = [min(mark.line, len(lines) - 1) for mark in marks] or [0]
-        for number in numbers:
-            if re.match(r" *\t", lines[number]):
-                return number + 1, "a tab indents this line; YAML needs spaces"
-            if re.search(r"(:\s+|^\s*)!", lines[number]):
-                return number + 1, _TAG_CAUSE
-        context = f" ({error.context} from line {numbers[-1] + 1})" if len(marks) > 1 else ""
-        cause = f"not valid YAML: {error.problem}{context}"
-        if "mapping values" in str(error.problem):
-            cause += "; check the indentation, and that the line above has a space after its colon"
-        return numbers[0] + 1, cause
 
     def _document(self, events: Iterable[Any]) -> Any:
         stream = iter(events)
@@ -173,15 +183,17 @@ class _Reader:
         nodes_before, deepest_before, self.deepest = self.nodes, self.deepest, 0
         self._count(line, 1 + len(getattr(event, "value", "")) // 20, depth)
         if event.tag is not None and event.tag != "tag:yaml.org,2002:str":
-            self.problems.append(Problem(self.file, line, _TAG_CAUSE))
-            event.value = getattr(event, "value", "") or "0"
+            self.problems.append(Problem(self.file, line, yaml_slips.TAG_CAUSE))
+            if event.tag.startswith("!"):
+                event.value = f"{event.tag} {getattr(event, 'value', '')}"
         if isinstance(event, yaml.ScalarEvent):
             node = Text(_PLACEHOLDER.sub(lambda match: self._variable(int(match[1]), line), event.value))
             line += event.style in ("|", ">")
         elif isinstance(event, yaml.SequenceStartEvent):
             node = Items(self._children(stream, depth))
         else:
-            node = self._entries(self._children(stream, depth))
+            children = self._children(stream, depth)
+            node = self._entries(_rejoined(children) if event.flow_style else children)
         node.line = line
         if event.anchor:
             self.anchors[event.anchor] = node, self.nodes - nodes_before, self.deepest - depth
@@ -233,6 +245,3 @@ class _Reader:
             cause = f"the environment variable {name} is not set; set it or write ${{{name}:-default}}"
             self.problems.append(Problem(self.file, line, cause))
         return value or default or ""
-
-
-_TAG_CAUSE = "YAML takes a leading ! for a tag; write NOT, or put the equation in quotes"

@@ -1,7 +1,6 @@
 """The base of every settings model, and how a model's mistakes become located problems."""
 
 import copy
-import re
 from dataclasses import dataclass, field, replace
 from typing import Any, Protocol, TypeVar
 
@@ -27,6 +26,11 @@ class Problems:
     def is_excused(self, path: KeyPath) -> bool:
         folded = tuple(map(fold, path))
         return any(folded[:length] in self.excused for length in range(len(folded) + 1))
+
+    def has_lost_a_key(self, path: KeyPath) -> bool:
+        """Whether a key of this section was dropped, so that a complaint about the whole may be unjust."""
+        folded = tuple(map(fold, path))
+        return any(each[:-1] == folded for each in self.excused)
 
     def excuse(self, path: KeyPath) -> None:
         self.excused.add(tuple(map(fold, path)))
@@ -114,12 +118,10 @@ _TWICE = PydanticCustomError("twice", "this key is given twice")
 
 def _unknown_key(key: str, entry: Any, known: list[str]) -> InitErrorDetails:
     cause = f"unknown key{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
-    if entry == "" and re.match(r"\d+\s*[a-z]*$", key):
-        cause = "inside { }, a comma starts a new key; write a decimal point, not a comma"
-    elif entry == "" and ":" in key:
+    if entry == "" and ":" in key:
         cause = "put a space after the colon"
-    elif entry == "" and ")" in key:
-        cause = "inside { }, a comma starts a new key; put the equation in quotes"
+    elif entry == "" and " " in key:
+        cause = "inside { }, a comma starts a new key; put the text in quotes"
     context = {"cause": cause, "meant": closest(key, known) or ""}
     return InitErrorDetails(type=PydanticCustomError("key", "{cause}", context), loc=(str(key),), input=entry)
 
@@ -144,7 +146,7 @@ def validate_part(model: type[Model], tree: Any, at: KeyPath, problems: Problems
         for path, error in errors:
             if isinstance(inner := error.get("ctx", {}).get("error"), NestedProblems):
                 problems.found += inner.problems
-            else:
+            elif not problems.has_lost_a_key((*at, *path)):
                 problems.add((*at, *path), _cause(error))
         for path, error in errors:
             problems.excuse((*at, *path))
@@ -198,6 +200,13 @@ def _cause(error: Any) -> str:
         return f"expected keys and values, not {'a list' if isinstance(given, list) else quoted(given)}"
     if kind in ("list_type", "tuple_type"):
         return "expected a list, as in [a, b]"
+    if kind in ("too_short", "too_long"):
+        limit = error["ctx"].get("max_length")
+        return (
+            f"has more than the limit of {limit} entries"
+            if limit
+            else f"needs {error['ctx']['min_length']} or more entries"
+        )
     if kind == "string_type":
         return "expected a single value; put text that starts with { or [ in quotes"
     message = str(error["msg"])
