@@ -1,0 +1,162 @@
+"""One client. Whatever it sends or fails to read, it holds up nobody else and takes bounded memory."""
+
+import contextlib
+import queue
+import socket
+import threading
+from collections.abc import Callable
+
+from open61850.data import IECData
+from open61850.mms import pdu
+from open61850.mms.pdu import ObjectName
+from open61850.mms.transport import IsoConnection, TransportError
+from open61850.server import MmsServer, ServerConnection, protocol
+
+ASSOCIATION_TIMEOUT = 10.0  # seconds from connecting
+MAX_UNREAD = 4 * 2**20  # bytes; every report buffer of a relay at once is less
+MAX_REQUEST = 2**17  # twice the largest message that the server agrees to
+_SERVICE_ERROR, _PDU_SIZE = 4, 3
+_SMALLEST_VALUE = 3  # bytes
+
+
+class _TooLarge(Exception):
+    pass
+
+
+class _Metered(socket.socket):
+    """The library would gather the segments of one request without end."""
+
+    taken = 0
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        data = super().recv(size, flags)
+        self.taken += len(data)
+        if self.taken > MAX_REQUEST:
+            raise TransportError("the request is too long")
+        return data
+
+
+class Connection(ServerConnection):
+    def __init__(
+        self, server: MmsServer, accepted: socket.socket, address: str, dropped: Callable[[str], None]
+    ):
+        self._socket = _Metered(fileno=accepted.detach())
+        super().__init__(server, IsoConnection(self._socket), (address,))
+        self._dropped = dropped
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._lock = threading.RLock()
+        self._unread = self._values_read = 0
+        self._held: list[bytes] | None = None
+        self._deadline = threading.Timer(ASSOCIATION_TIMEOUT, self._drop, ["did not associate in time"])
+
+    def run(self) -> None:
+        """Returns when the client has gone."""
+        writer = threading.Thread(target=self._write_out, daemon=True)
+        try:
+            self._keep_alive()
+            self._deadline.start()
+            self.iso = protocol.accept_cotp(self._socket)
+            request = protocol.decode_association_request(self._recv_or_raise())
+            accept, self.pdu_size = protocol.association_accept(
+                request,
+                max_pdu_size=self.server.max_pdu_size,
+                max_outstanding=self.server.max_outstanding,
+                nesting_level=self.server.nesting_level,
+            )
+            self.mms_context = request.mms_context
+            self.iso.send(accept)
+            self._deadline.cancel()
+            writer.start()
+            while not self.closed.is_set() and (data := self.iso.recv()) is not None:
+                self._socket.taken = 0
+                if data[0] != pdu.SESSION_DATA[0]:  # a release or an abort
+                    break
+                self._handle(pdu.unwrap(data))
+        except TransportError as error:
+            if self._socket.taken:
+                self._drop(f"sent what is not MMS ({error})")
+        except OSError:
+            pass
+        except Exception as error:  # the library's decoders raise many kinds, RecursionError among them
+            self._drop(f"sent what is not MMS ({type(error).__name__})")
+        finally:
+            self._deadline.cancel()
+            self.close()
+            if writer.is_alive():
+                writer.join()
+            self._socket.close()
+
+    def close(self) -> None:
+        self.closed.set()
+        self._outbox.put(None)
+        with contextlib.suppress(OSError):
+            self._socket.shutdown(socket.SHUT_RDWR)
+
+    def hold_reports(self) -> None:
+        """Until the response to the present request has gone."""
+        with self._lock:
+            self._held = self._held or []
+
+    def notify(self, mms_pdu: bytes) -> None:
+        with self._lock:
+            if self._held is None:
+                self._queue(mms_pdu)
+            else:
+                self._held.append(mms_pdu)
+
+    def send(self, mms_pdu: bytes) -> None:
+        with self._lock:
+            for message in (mms_pdu, *(self._held or ())):
+                self._queue(message)
+            self._held = None
+
+    def _queue(self, mms_pdu: bytes) -> None:
+        self._unread += len(mms_pdu)
+        if self._unread > MAX_UNREAD:
+            self._drop("stopped reading")
+        elif not self.closed.is_set():
+            self._outbox.put(mms_pdu)
+
+    def _write_out(self) -> None:
+        try:
+            while (mms_pdu := self._outbox.get()) is not None:
+                super().send(mms_pdu)
+                with self._lock:
+                    self._unread -= len(mms_pdu)
+        except TimeoutError:
+            self._drop("stopped reading")
+        except OSError:
+            self.close()
+
+    def _drop(self, cause: str) -> None:
+        if not self.closed.is_set():
+            self._dropped(cause)
+        self.close()
+
+    def _keep_alive(self) -> None:
+        """A client that vanishes, or takes nothing for 30 s, gives up its place and its report blocks."""
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        options = {"NODELAY": 1, "KEEPIDLE": 15, "KEEPINTVL": 5, "KEEPCNT": 3, "USER_TIMEOUT": 30_000}
+        for name, value in options.items():
+            if hasattr(socket, f"TCP_{name}"):
+                self._socket.setsockopt(socket.IPPROTO_TCP, getattr(socket, f"TCP_{name}"), value)
+
+    def _service(self, request: protocol.ConfirmedRequest) -> bytes:
+        self._values_read = 0
+        with contextlib.suppress(_TooLarge):
+            if len(response := self._consistently(request)) <= self.pdu_size:
+                return response
+        return protocol.confirmed_error(request.invoke_id, _SERVICE_ERROR, _PDU_SIZE)
+
+    def _consistently(self, request: protocol.ConfirmedRequest) -> bytes:
+        """A read of several values sees one interval. A select is a read too, but takes other locks."""
+        plain_read = request.service == pdu.SERVICE_READ and b"$SBO" not in request.content
+        with self.server.model.lock if plain_read else contextlib.nullcontext():
+            return super()._service(request)
+
+    def _read(self, name: ObjectName) -> IECData | int:
+        node = self.server.model.node(name)
+        self._values_read += sum(1 for _ in node.leaves()) if node else 1
+        if self._values_read * _SMALLEST_VALUE > self.pdu_size:
+            raise _TooLarge
+        return super()._read(name)

@@ -1,0 +1,88 @@
+"""Commands: the checks that a bay controller makes, then the request to the daemon."""
+
+import functools
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from open61850.data import IECData
+from open61850.mms.pdu import ObjectName
+from open61850.server import MmsServer, ServerConnection
+from open61850.server import control as library
+from open61850.server.control import Command, ControlEngine
+from open61850.server.model import ACCESS_TYPE_INCONSISTENT, _fits
+
+from relayemu.services.mms.child.values import Values
+from relayemu.services.mms.points import MODE_ON, MODE_TEST, Control
+
+
+class Controls(ControlEngine):
+    def __init__(
+        self, server: MmsServer, values: Values, controls: list[Any], ask: Callable[..., str]
+    ) -> None:
+        super().__init__(server)
+        self._values, self._ask = values, ask
+        (self._domain,) = self.model.logical_devices
+        self._controls = {each[0]: Control(*each) for each in controls}
+        for control in self._controls.values():
+            self.set_check(f"{self._domain}/{control.item}", functools.partial(self._refusal, control))
+
+    def _on_write(self, connection: object, name: ObjectName, value: IECData) -> int | bool | None:
+        node = self.model.node(name)
+        if node and node.name in ("Oper", "SBOw", "Cancel") and not _fits(node.mms_type, value):
+            return ACCESS_TYPE_INCONSISTENT  # the library would store it, and take a bad Test for false
+        return super()._on_write(connection, name, value)
+
+    def _refusal(self, control: Control, command: Command) -> int | None:
+        signals, wanted = self._values.signals, getattr(command.ctl_val, "value", None)
+        # The two switches must be reachable from either mode.
+        either_way = control.kind in ("mode", "simulation") and not command.test
+        if command.test != bool(signals["TESTMODE"]) and not either_way:
+            return library.ADD_CAUSE_BLOCKED_BY_MODE
+        if control.kind == "mode" and wanted not in (MODE_ON, MODE_TEST):
+            return library.ADD_CAUSE_NOT_SUPPORTED
+        if self._selected_for_another_value(command):
+            return library.ADD_CAUSE_INCONSISTENT_PARAMETERS
+        if control.kind != "breaker":
+            return None
+        # CSWI and XCBR are one breaker.
+        for key in ((self._domain, each.item) for each in self._controls.values() if each.kind == "breaker"):
+            if key in self._executions:
+                return library.ADD_CAUSE_COMMAND_IN_EXECUTION
+            if self._selected_by(key) not in (None, command.client):
+                return library.ADD_CAUSE_OBJECT_ALREADY_SELECTED
+        if control.wait and bool(signals["52A"]) == wanted:
+            return library.ADD_CAUSE_POSITION_REACHED
+        return library.ADD_CAUSE_BLOCKED_BY_PROCESS if wanted and signals["TRIP"] else None
+
+    def _selected_for_another_value(self, command: Command) -> bool:
+        selected = self.model.node(ObjectName(f"{command.object_item}$SBOw$ctlVal", self._domain))
+        if not selected or self._selected_by((self._domain, command.object_item)) is not command.client:
+            return False
+        return selected.value != command.ctl_val
+
+    def _refuse(self, connection: object, name: ObjectName, command: Command, cause: int) -> int:
+        """A refusal ends the client's own selection."""
+        if self._selected_by(key := (self._domain, command.object_item)) is connection:
+            del self._selections[key]
+        return super()._refuse(connection, name, command, cause)
+
+    def _execute(self, command: Command) -> int | None:
+        """Unlike the library's, carries out a test command: only a relay in test mode lets one this far."""
+        control, wanted = self._controls[command.object_item], getattr(command.ctl_val, "value", None)
+        signal, value = control.signal, wanted == MODE_TEST if control.kind == "mode" else bool(wanted)
+        if control.kind == "breaker":
+            signal, value = "CMD.CLOSE" if wanted else "CMD.OPEN", True
+        assert isinstance(command.client, ServerConnection)
+        if self._ask("control", command.client.address, signal, int(value)) != "done":
+            return library.ADD_CAUSE_NO_ACCESS_AUTHORITY
+        if not control.wait or (self._domain, control.item) not in self._executions:  # normal security
+            return None
+        threading.Thread(target=self._await_breaker, args=(control, bool(wanted)), daemon=True).start()
+        return library.IN_EXECUTION
+
+    def _await_breaker(self, control: Control, closed: bool) -> None:
+        signals = self._values.signals
+        with self._values.changed:
+            there = self._values.changed.wait_for(lambda: bool(signals["52A"]) == closed, control.wait)
+        self.finish(f"{self._domain}/{control.item}", None if there else library.ADD_CAUSE_TIME_LIMIT_OVER)

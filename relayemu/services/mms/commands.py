@@ -1,0 +1,66 @@
+"""What MMS clients ask of a relay, carried out in the daemon at a pace that it can afford."""
+
+import asyncio
+import logging
+import math
+
+from relayemu.errors import UserError
+from relayemu.services.host import Host
+from relayemu.services.mms.feed import Feed
+
+log = logging.getLogger(__name__)
+
+CONTROL_SPACING = 0.01  # seconds, over all clients
+SETTING_SPACING = 0.2  # a change of settings compiles the relay again
+
+
+class Commands:
+    """Each method answers "done", "denied" or "invalid"."""
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+        self._controlling, self._setting = asyncio.Lock(), asyncio.Lock()
+
+    async def control(self, feed: Feed, client: str, signal: str, value: int) -> str:
+        await _take_turn(self._controlling, CONTROL_SPACING)
+        if feed.mms.read_only:
+            return "denied"
+        try:
+            (feed.relay.drive if signal in ("TESTMODE", "SIMMODE") else feed.relay.write)(signal, value)
+        except UserError as error:
+            log.warning("%s: MMS client %s was refused: %s", feed.relay.name, client, error)
+            return "denied"
+        log.info("%s: MMS client %s set %s to %d", feed.relay.name, client, signal, value)
+        return "done"
+
+    async def setting(self, feed: Feed, client: str, item: str, value: float) -> str:
+        await _take_turn(self._setting, SETTING_SPACING)
+        name, setting = (
+            feed.relay.name,
+            next((each for each in feed.model.settings if each.item == item), None),
+        )
+        if feed.mms.read_only:
+            answer, cause = "denied", "the server is read_only"
+        elif not (setting and setting.key and setting.constant is not None):
+            answer, cause = "denied", "only a constant pickup or dial can be written"
+        elif not feed.relay.settings.live_settings:
+            answer, cause = "denied", "the relay needs live_settings: true"
+        elif not math.isfinite(value):
+            answer, cause = "invalid", "the value is not finite"
+        else:
+            try:
+                await self._host.change_element(name, setting.element, {setting.key: repr(value)})
+            except UserError as error:
+                answer, cause = "invalid", str(error)
+            else:
+                log.info(
+                    "%s: MMS client %s set %s %s to %g", name, client, setting.element, setting.key, value
+                )
+                return "done"
+        log.warning("%s: MMS client %s cannot write %s: %s", name, client, item, cause)
+        return answer
+
+
+async def _take_turn(turn: asyncio.Lock, spacing: float) -> None:
+    await turn.acquire()
+    asyncio.get_running_loop().call_later(spacing, turn.release)

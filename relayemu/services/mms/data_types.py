@@ -1,0 +1,107 @@
+"""The common data classes of IEC 61850-7-3, with the attributes that a relay serves."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Member:
+    name: str
+    type: str  # a basic type, or a key of one of the tables below
+    fc: str = ""  # none inside a structure, and for a data object inside another
+    trigger: str = ""
+    value: str = ""
+
+
+def _members(text: str) -> tuple[Member, ...]:
+    return tuple(Member(*(word.strip("-") for word in each.split())) for each in text.split(","))
+
+
+ENUMS: dict[str, dict[int, str]] = {
+    "BehaviourModeKind": dict(enumerate(["on", "blocked", "test", "test/blocked", "off"], 1)),
+    "HealthKind": dict(enumerate(["Ok", "Warning", "Alarm"], 1)),
+    "FaultDirectionKind": dict(enumerate(["unknown", "forward", "backward", "both"])),
+    "SequenceKind": dict(enumerate(["pos-neg-zero", "dir-quad-zero"])),
+    "SIUnitKind": {5: "A", 29: "V", 33: "Hz", 38: "W", 63: "VAr"},
+    "CtlModelKind": {
+        0: "status-only",
+        1: "direct-with-normal-security",
+        2: "sbo-with-normal-security",
+        3: "direct-with-enhanced-security",
+        4: "sbo-with-enhanced-security",
+    },
+    "OriginatorCategoryKind": {
+        0: "not-supported",
+        1: "bay-control",
+        2: "station-control",
+        3: "remote-control",
+        4: "automatic-bay",
+        5: "automatic-station",
+        6: "automatic-remote",
+        7: "maintenance",
+        8: "process",
+    },
+}
+
+_COMMAND = "origin Originator, ctlNum INT8U, T Timestamp, Test BOOLEAN"
+STRUCTURES = {
+    "AnalogueValue": _members("f FLOAT32"),
+    "Vector": _members("mag AnalogueValue, ang AnalogueValue"),
+    "Unit": _members("SIUnit SIUnitKind"),
+    "Originator": _members("orCat OriginatorCategoryKind, orIdent Octet64"),
+    "Operate": _members(f"ctlVal BOOLEAN, {_COMMAND}, Check Check"),
+    "OperateMode": _members(f"ctlVal BehaviourModeKind, {_COMMAND}, Check Check"),
+    "Cancel": _members(f"ctlVal BOOLEAN, {_COMMAND}"),
+}
+
+_STATUS = "q Quality ST qchg, t Timestamp ST"
+_MEASURED = "q Quality MX qchg, t Timestamp MX"
+_DESCRIBED = "d VisString255 DC"
+_SELECTABLE = "Oper Operate CO, Cancel Cancel CO, sboTimeout INT32U CF dchg"
+_SERVICES = {
+    "status": (0, ""),
+    "direct": (1, ", Oper Operate CO"),
+    "sbo": (2, f", SBO VisString129 CO, {_SELECTABLE}"),
+    "direct-enhanced": (3, ", Oper Operate CO"),
+    "sbo-enhanced": (4, f", SBOw Operate CO, {_SELECTABLE}"),
+}
+
+
+def _control_model(number: int) -> str:
+    return f"ctlModel CtlModelKind CF dchg {ENUMS['CtlModelKind'][number]}"
+
+
+# A key's first three letters are the class.
+OBJECTS = {
+    "SPS": _members(f"stVal BOOLEAN ST dchg, {_STATUS}, {_DESCRIBED}"),
+    "INS": _members(f"stVal INT32 ST dchg, {_STATUS}"),
+    "ENS_Beh": _members(f"stVal BehaviourModeKind ST dchg, {_STATUS}"),
+    "ENS_Health": _members(f"stVal HealthKind ST dchg, {_STATUS}"),
+    "ACT": _members(f"general BOOLEAN ST dchg, {_STATUS}, {_DESCRIBED}"),
+    "ACD": _members(
+        f"general BOOLEAN ST dchg, dirGeneral FaultDirectionKind ST dchg, {_STATUS}, {_DESCRIBED}"
+    ),
+    "MV": _members(f"mag AnalogueValue MX dchg, {_MEASURED}, {_DESCRIBED}"),
+    "MV_Unit": _members(f"mag AnalogueValue MX dchg, {_MEASURED}, units Unit CF dchg"),
+    "CMV": _members(f"cVal Vector MX dchg, {_MEASURED}, units Unit CF dchg"),
+    "WYE": _members("phsA CMV, phsB CMV, phsC CMV, neut CMV, res CMV"),
+    "DEL": _members("phsAB CMV, phsBC CMV, phsCA CMV"),
+    "SEQ": _members("c1 CMV, c2 CMV, c3 CMV, seqT SequenceKind MX - pos-neg-zero"),
+    "ASG": _members("setMag AnalogueValue SP dchg"),
+    "ING": _members("setVal INT32 SP dchg"),
+    "ORG": _members("setSrcRef ObjRef SP dchg"),
+    "DPL": _members("vendor VisString255 DC, swRev VisString255 DC, model VisString255 DC"),
+    "LPL": _members(
+        f"vendor VisString255 DC, swRev VisString255 DC, {_DESCRIBED}, configRev VisString255 DC, "
+        "ldNs VisString255 EX"
+    ),
+    "ENC_status": _members(f"stVal BehaviourModeKind ST dchg, {_STATUS}, {_control_model(0)}"),
+    "ENC_direct": _members(
+        f"stVal BehaviourModeKind ST dchg, {_STATUS}, {_control_model(1)}, Oper OperateMode CO"
+    ),
+} | {
+    f"{cdc}_{name}": _members(
+        f"stVal {value} ST dchg, {_STATUS}, {_control_model(number)}{rest}, {_DESCRIBED}"
+    )
+    for cdc, value in (("SPC", "BOOLEAN"), ("DPC", "Dbpos"))
+    for name, (number, rest) in _SERVICES.items()
+}

@@ -1,0 +1,55 @@
+"""A logical node for each element, and the trip."""
+
+from relayemu.engine.program import Element, Program
+from relayemu.services.mms.model import TRUSTED, LogicalNode, Model, Setting
+from relayemu.services.mms.points import Attribute
+from relayemu.settings.elements import InstantaneousSettings
+from relayemu.settings.relay import RelaySettings
+
+_BY_DEVICE_NUMBER = {"51": "PTOC", "50": "PIOC", "59": "PTOV", "27": "PTUV"}
+
+
+def add_elements(model: Model, settings: RelaySettings, program: Program) -> dict[str, str]:
+    """Returns the items of the bits whose quality follows SRCOK, by signal."""
+    homes = {"TRIP": "PTRC1$ST$Tr"}
+    trip = model.node("PTRC")
+    model.bit(trip, "Tr", "TRIP", "ACT", TRUSTED)
+    model.bit(trip, "Op", "TRIP", "ACT", TRUSTED)
+    starting = tuple(each.name for each in program.elements if each.protection and not each.monitor)
+    model.status(trip, "Str", "ACD", Attribute("general", "any", starting), needs=TRUSTED)
+    for element in program.elements:
+        own, name = settings.elements[element.name], element.name
+        other = "RDIR" if element.type == "directional" else "GAPC"
+        ln_class = own.node or _BY_DEVICE_NUMBER.get(name[:2], other)
+        node = model.node(ln_class, f"{name} {own.description}".strip())
+        if ln_class == "RDIR":
+            senses = (name, f"{name}.REV") if element.type == "directional" else (name,)
+            attributes = Attribute("general", "any", senses), Attribute("dirGeneral", "direction", senses)
+            model.status(node, "Dir", "ACD", *attributes, needs=TRUSTED)
+            node.values["Dir.d"] = name
+            continue
+        start, operate = ("Str1", "Op1") if ln_class == "GAPC" else ("Str", "Op")
+        needs = TRUSTED if element.protection else ()
+        model.bit(node, start, name, "ACD", needs)
+        model.bit(node, operate, f"{name}T", "ACT", needs)
+        if not element.protection:
+            continue
+        homes |= {name: f"{node.name}$ST${start}", f"{name}T": f"{node.name}$ST${operate}"}
+        _add_setting(model, node, "StrVal", element, "PU")
+        if element.type == "inverse-time":
+            _add_setting(
+                model, node, "TmMult", element, "backup.TD" if "backup.TD" in element.equations else "TD"
+            )
+        elif isinstance(own, InstantaneousSettings) and ln_class != "PIOC" and not element.by_group:
+            delay = round(own.delay.seconds(program.frequency) * 1000)
+            model.setting(node, "OpDlTmms", "ING", Setting(f"{node.name}$SP$OpDlTmms$setVal", delay))
+    return homes
+
+
+def _add_setting(model: Model, node: LogicalNode, name: str, element: Element, key: str) -> None:
+    by_group = any(
+        each.equations.get(key) != element.equations.get(key) for each in element.by_group.values()
+    )
+    constant = None if by_group else element.constants.get(key)
+    item, signal = f"{node.name}$SP${name}$setMag$f", f"{element.name}.{key[-2:]}"
+    model.setting(node, name, "ASG", Setting(item, constant, signal, element.name, key))

@@ -1,0 +1,125 @@
+"""One relay's signals on their way to the child, and what a new child needs to catch up."""
+
+import itertools
+import time
+import xml.etree.ElementTree as ET
+from collections import deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from relayemu.engine.readings import Event
+from relayemu.engine.rows import ALL_VALID
+from relayemu.services.host import Health, Relay
+from relayemu.services.mms.icd import scl_tree
+from relayemu.services.mms.metering_nodes import CHANNEL_FLAGS
+from relayemu.services.mms.nodes import build_model
+from relayemu.settings.mms import MmsSettings
+
+JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
+
+
+class Feed:
+    def __init__(self, relay: Relay, mms: MmsSettings, send: Callable[..., None]) -> None:
+        self.relay, self._send = relay, send
+        self.definition: dict[str, Any] = {}
+        self._bits: dict[str, int] = {}
+        self._before_journal: dict[str, tuple[int, float]] = {}  # each bit's value, and since when
+        self._journal: deque[tuple[float, dict[str, int]]] = deque()
+        self._forgot = False
+        self._sent: dict[str, float] = {}
+        self._seq = 0
+        self.follow_settings(mms)
+
+    def follow_settings(self, mms: MmsSettings) -> bool:
+        """Returns whether the server must be built again."""
+        self.mms, self._program, settings = mms, self.relay.program, self.relay.settings
+        self.model = model = build_model(settings, self._program)
+        names = {name for point in model.points for each in point.attributes for name in each.signals}
+        names |= {name for point in model.points for name in point.needs}
+        signals = [signal for signal in self._program.signals if signal.name in names]
+        self._analogs = {signal.name: signal.slot for signal in signals if not signal.bit}
+        self._constants = {each.item: each.constant for each in model.settings if each.constant is not None}
+        for setting in model.settings:
+            if setting.constant is None:
+                self._analogs[setting.item] = self._program.signal(setting.signal).slot
+        self._served = {signal.name for signal in signals if signal.bit}
+        snapshot, now = self.relay.snapshot(), time.time()
+        self._bits = {name: value for name, value in self._bits.items() if name in names}
+        for name in self._served - self._bits.keys():
+            self._bits[name] = int(snapshot[name])
+            self._before_journal[name] = self._bits[name], now
+            for _, changes in self._journal:  # from an earlier signal of this name
+                changes.pop(name, None)
+        before, self.definition = (
+            self.definition,
+            {
+                "scl": ET.tostring(scl_tree(model, settings, with_settings=False)).decode(),
+                "points": model.points,
+                "controls": model.controls,
+                "max_clients": mms.max_clients,
+                "allow": mms.allow,
+            },
+        )
+        return before != self.definition
+
+    def history(self) -> dict[str, Any]:
+        self._sent = self._readings()
+        return {
+            "start": self._before_journal,
+            "journal": list(self._journal),
+            "forgot": self._forgot,
+            "readings": self._sent,
+        }
+
+    def take(self, events: list[Event]) -> None:
+        for _, group in itertools.groupby(events, lambda event: event.interval):
+            together = list(group)
+            self._change(together[0].utc, {e.name: e.value for e in together if e.name in self._served})
+        missed, self._seq = events[-1].seq - self._seq - len(events), events[-1].seq
+        if missed > 0:
+            snapshot = self.relay.snapshot()
+            present = (name for name in self._served if snapshot.program.find(name))
+            self._change(time.time(), {name: int(snapshot[name]) for name in present})
+
+    def supervise(self, health: Iterable[Health], utc: float) -> None:
+        """`health` is this relay's alone."""
+        changes, numbers = {}, {}
+        for node, (kind, name) in self.model.subscriptions.items():
+            found = next((each for each in health if each.kind == kind and name in (None, each.name)), None)
+            gauges = found.gauges if found else {}
+            changes[f"{node} ok"] = int(bool(found and found.ok))
+            changes |= {
+                f"{node} {key}": int(gauges.get(key, 0)) for key in ("simulated", "needs_commissioning")
+            }
+            numbers[f"{node} stnum"] = gauges.get("stnum", 0)
+        self._change(utc, changes)
+        self._constants |= numbers
+
+    def sample(self) -> None:
+        """Send the analogs that have changed."""
+        readings = self._readings()
+        if changed := {name: value for name, value in readings.items() if self._sent.get(name) != value}:
+            self._sent = readings
+            self._send("change", self.relay.name, time.time(), changed)
+
+    def _readings(self) -> dict[str, float]:
+        snapshot = self.relay.snapshot()
+        if snapshot.program is not self._program:  # its slots may have moved; follow_settings comes next
+            return self._sent
+        values = snapshot.values.tolist()
+        valid = int(self.relay.machine.record.valid) if self._program.metering.has_source else ALL_VALID
+        flags = {flag: valid >> place & 1 for place, flag in enumerate(CHANNEL_FLAGS)}
+        return {name: values[slot] for name, slot in self._analogs.items()} | self._constants | flags
+
+    def _change(self, utc: float, values: dict[str, int]) -> None:
+        if not (
+            changes := {name: value for name, value in values.items() if self._bits.get(name, 0) != value}
+        ):
+            return
+        self._bits |= changes
+        self._journal.append((utc, changes))
+        if len(self._journal) > JOURNAL_LENGTH:
+            then, oldest = self._journal.popleft()
+            self._before_journal |= {name: (value, then) for name, value in oldest.items()}
+            self._forgot = True
+        self._send("change", self.relay.name, utc, changes)

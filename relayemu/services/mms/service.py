@@ -1,0 +1,256 @@
+"""Keeps the child running, and its servers in step with the relays."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import time
+from collections import defaultdict
+from collections.abc import AsyncIterator, Coroutine, Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+from relayemu.engine.readings import Event
+from relayemu.errors import RunError
+from relayemu.listeners import listen_error
+from relayemu.services.host import Health, Host
+from relayemu.services.mms.commands import Commands
+from relayemu.services.mms.feed import Feed
+from relayemu.services.mms.nodes import mms_settings
+from relayemu.services.mms.process import Child
+from relayemu.settings.values import HostPort
+
+log = logging.getLogger(__name__)
+
+TICK = 1.0  # seconds between checks of the child and of the subscriptions
+HUNG_TICKS = 5  # counted rather than timed, so that a stall of the daemon does not blame the child
+BUILDING_TICKS = 60
+SAMPLE_PERIOD = 0.1
+LONGEST_RESTART_DELAY = 10.0
+
+
+@dataclass
+class Server:
+    feed: Feed
+    address: HostPort  # with the real port, once there is one, so that a restart keeps it
+    up: bool = False
+    error: RunError | None = None
+    clients: int = 0
+    counters: dict[str, int] = field(default_factory=lambda: {"connections": 0, "refused": 0, "dropped": 0})
+
+
+@contextlib.asynccontextmanager
+async def running(host: Host) -> AsyncIterator[None]:
+    service = Service(host)
+    try:
+        await service.start()
+        yield
+    finally:
+        await service.stop()
+
+
+class Service:
+    def __init__(self, host: Host) -> None:
+        self._host, self._commands = host, Commands(host)
+        self._servers: dict[str, Server] = {}
+        self._child: Child | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._stale: set[str] = set(host.relays)
+        self._building = 0  # servers that the child has yet to answer for
+        self._restarts = 0
+        self._first_start: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._watched = asyncio.Event()
+
+    async def start(self) -> None:
+        self._follow_settings()
+        self._host.on_events(self._take)
+        self._host.on_settings(self._settings_changed)
+        self._host.add_health(self._health)
+        for work in (self._keep_child(), self._watch(), self._sample()):
+            self._spawn(work)
+        await self._first_start
+
+    async def stop(self) -> None:
+        self._servers.clear()
+        for task in self._tasks:
+            task.cancel()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
+        def ended(task: asyncio.Task[None]) -> None:
+            self._tasks.discard(task)
+            if not task.cancelled() and (error := task.exception()):
+                (self._host.fail if self._first_start.done() else self._first_start.set_exception)(error)
+
+        self._tasks.add(task := asyncio.create_task(work))
+        task.add_done_callback(ended)
+
+    def _send(self, kind: str, *fields: object) -> None:
+        if self._child:
+            self._child.send(kind, *fields)
+
+    async def _keep_child(self) -> None:
+        delay = 0.0
+        while True:
+            began = time.monotonic()
+            cause = await self._run_child()
+            if not self._first_start.done():
+                raise RunError(f"the MMS server's process {cause} as it started")
+            self._restarts += 1
+            delay = min(2 * delay + 0.1, LONGEST_RESTART_DELAY) if time.monotonic() - began < 30 else 0.1
+            log.error("the MMS servers' process %s; starting it again in %.1f s", cause, delay)
+            await asyncio.sleep(delay)
+
+    async def _run_child(self) -> str:
+        try:
+            self._child = child = await Child.start()
+        except OSError as error:
+            return f"could not run ({error.strerror})"
+        try:
+            self._building = 0
+            for name in self._servers:
+                self._serve(name)
+            while message := await child.receive():
+                self._handle(child, *message)
+        finally:
+            self._child = None
+            for server in self._servers.values():
+                server.up, server.clients = False, 0
+            cause = await child.end()
+        return cause
+
+    def _serve(self, name: str) -> None:
+        server = self._servers[name]
+        server.up, self._building = False, self._building + 1
+        address = server.address.host, server.address.port
+        self._send("serve", name, address, server.feed.definition, server.feed.history())
+
+    def _handle(self, child: Child, kind: str, name: str = "", *fields: Any) -> None:
+        server = self._servers.get(name)
+        if kind in ("listening", "failed"):
+            self._building -= 1
+            if server:
+                (self._listening if kind == "listening" else self._failed)(name, server, *fields)
+            if not self._building and not self._first_start.done():
+                self._first_start.set_result(None)
+        elif kind == "ask":
+            self._spawn(self._answer(child, server, *fields))
+        elif kind == "clients" and server:
+            server.clients = fields[0]
+            self._watched.set()
+        elif kind == "count" and server:
+            server.counters[fields[0]] += fields[1]
+        elif kind == "warn":
+            log.warning("%s: %s", name, fields[0])
+
+    def _listening(self, name: str, server: Server, asked: list[Any], port: int) -> None:
+        if HostPort(*asked) == server.address:  # else a reload has moved it since
+            server.address = HostPort(server.address.host, port)
+            self._host.listening(f"mms.{name}", server.address)
+        server.up, server.error = True, None
+
+    def _failed(self, name: str, server: Server, number: int | None, unknown_host: bool) -> None:
+        cause = socket.gaierror() if unknown_host else OSError(number, "")
+        error = listen_error(f"{name}'s MMS server", server.address, cause)
+        if not self._first_start.done():
+            raise error
+        if not server.error:
+            log.error("%s", error)
+        server.up, server.error = False, error
+
+    async def _answer(
+        self, child: Child, server: Server | None, number: int, what: str, *fields: Any
+    ) -> None:
+        answer = "denied"
+        if server and what != "readings":
+            answer = await getattr(self._commands, what)(server.feed, *fields)
+        if server:  # so that the client reads what it has just written
+            self._follow_settings()
+            server.feed.sample()
+        child.send("answer", number, answer)
+
+    def _take(self, events: list[Event]) -> None:
+        self._follow_settings()
+        by_relay: defaultdict[str, list[Event]] = defaultdict(list)
+        for event in events:
+            if event.relay in self._servers:
+                by_relay[event.relay].append(event)
+        for name, own in by_relay.items():
+            self._servers[name].feed.take(own)
+        supervising = (
+            e for own in by_relay.values() for e in own if e.name == "SRCOK" or e.name.endswith(".OK")
+        )
+        self._supervise({event.relay: event.utc for event in supervising})
+
+    def _supervise(self, moments: dict[str, float]) -> None:
+        if not (names := [name for name in moments if self._servers[name].feed.model.subscriptions]):
+            return
+        by_relay: defaultdict[str | None, list[Health]] = defaultdict(list)
+        for health in self._host.health():
+            by_relay[health.relay].append(health)
+        for name in names:
+            self._servers[name].feed.supervise(by_relay[name], moments[name])
+
+    def _settings_changed(self, names: Iterable[str]) -> None:
+        """The bus is paused during this call, so the work waits."""
+
+        async def follow() -> None:
+            self._follow_settings()
+
+        self._stale.update(names)
+        self._spawn(follow())
+
+    def _follow_settings(self) -> None:
+        while self._stale:
+            name = self._stale.pop()
+            relay, server = self._host.relays.get(name), self._servers.get(name)
+            if not (relay and (mms := mms_settings(relay.settings))):
+                self._servers.pop(name, None)
+                self._send("close", name)
+            elif not server:
+                self._servers[name] = Server(Feed(relay, mms, self._send), mms.listen)
+                self._serve(name)
+            else:
+                if moved := mms.listen != server.feed.mms.listen:
+                    server.address = mms.listen
+                if server.feed.follow_settings(mms) or moved:
+                    log.info("%s: the MMS server starts again with its new settings", name)
+                    self._serve(name)
+
+    async def _watch(self) -> None:
+        while True:
+            await asyncio.sleep(TICK)
+            self._supervise(dict.fromkeys(self._servers, time.time()))
+            if child := self._child:
+                child.silent_ticks += 1
+                if child.silent_ticks > (BUILDING_TICKS if self._building else HUNG_TICKS):
+                    child.kill("stopped answering")
+                child.send("ping")
+                for name in [
+                    name for name, each in self._servers.items() if each.error and not self._building
+                ]:
+                    self._serve(name)
+
+    async def _sample(self) -> None:
+        """Analogs cost nothing while no client is there to read them."""
+        while True:
+            if not (watched := [server for server in self._servers.values() if server.clients]):
+                self._watched.clear()
+                await self._watched.wait()
+            for server in watched:
+                server.feed.sample()
+            await asyncio.sleep(SAMPLE_PERIOD)
+
+    def _health(self) -> list[Health]:
+        return [
+            Health(
+                "mms",
+                str(server.address),
+                server.up,
+                name,
+                "" if server.up else str(server.error or "the server is starting"),
+                server.counters | {"restarts": self._restarts},
+                {"clients": server.clients},
+            )
+            for name, server in self._servers.items()
+        ]
