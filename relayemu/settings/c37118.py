@@ -1,7 +1,27 @@
 """An IEEE C37.118 source."""
 
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
 from relayemu.settings.section import Section
+from relayemu.settings.values import Endpoint, Integer, keyword
 
 
 class C37118Source(Section):
-    pass
+    """With no address it only chooses a stream in a capture."""
+
+    tcp: Endpoint | None = None
+    udp: Endpoint | None = None
+    listen: Endpoint | None = None
+    idcode: Annotated[Integer, Field(ge=0, le=0xFFFF)] | None = None
+    pmu: Annotated[str, Field(min_length=1)] | None = None
+    configuration: Annotated[str, keyword("CFG-2", "CFG-3")] = "CFG-2"
+
+    @model_validator(mode="after")
+    def _one_server(self) -> Self:
+        if self.tcp and self.udp:
+            raise ValueError("give tcp or udp, not both; for commands by TCP and data by UDP, tcp and listen")
+        if (server := self.tcp or self.udp) and not server.port:
+            raise ValueError("a PMU cannot have port 0; to wait for unsolicited UDP, use listen")
+        return self
