@@ -77,13 +77,14 @@ class Stream:
         """`can_ask`: a configuration can be had on request. `real_time`: stamps keep pace with arrival."""
         self.counters = Counter(dict.fromkeys(COUNTERS, 0))
         self._can_ask = can_ask
-        self._timeline = Timeline(1.0 if real_time else 3600.0, self.counters)
+        self._largest_lead = 1.0 if real_time else 3600.0  # seconds that a stamp may gain on its arrival
         self.forget()
 
     def forget(self) -> None:
         """The connection is gone, and the next may bring anything."""
         self.configuration: Configuration | None = None
         self.trouble = "no configuration has arrived"
+        self._timeline = Timeline(self._largest_lead, self.counters)
         self._reader, self._rank, self._configured_at = ConfigurationReader(), 0, -math.inf
         self._flags: list[int] = []
         self._in_doubt: frozenset[int] = frozenset()

@@ -75,7 +75,7 @@ class Session:
         return not self._lockstep and time.monotonic() - self._heard > limit
 
     def prompt(self) -> None:
-        """Ask for the configuration if it is needed, or if data has stopped: a restarted PMU must be told again."""
+        """Ask for the configuration if it is needed, or if data has stopped: the PMU may have restarted."""
         now = time.monotonic()
         silent = now - self._data_heard > max(ASK_AGAIN_SECONDS, 3 * self._period)
         if (self._stream.needs_configuration or silent) and now - self._asked >= ASK_AGAIN_SECONDS:

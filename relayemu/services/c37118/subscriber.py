@@ -63,7 +63,7 @@ class Subscriber:
             await self._submit(rows.lost())
 
     async def _submit(self, batch: Records) -> None:
-        """Waiting holds back a simulator that is faster than the engine, where dropping would lose its frames."""
+        """Waiting holds back a simulator that is faster than the engine, and loses none of its frames."""
         while not self.relay.submit(batch):
             await asyncio.sleep(_QUEUE_WAIT)
 
