@@ -70,9 +70,7 @@ def _run(lab: Lab, name: str, recording: Recording, inputs: Mapping[str, float])
     machine.preset(held)
     for program, segment in zip(programs, recording.segments, strict=True):
         if program is not machine.program:
-            has_source = machine.record.has_source
             machine.change_program(program)
-            machine.record.has_source = has_source
         events += machine.feed(stored.until(_for_ports_of(program, segment, held), last / program.rate))
     if not traced.finished:
         raise ValueError("its rows end before the report does")

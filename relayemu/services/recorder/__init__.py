@@ -4,9 +4,7 @@ import asyncio
 import contextlib
 import functools
 import logging
-import sqlite3
 from collections.abc import AsyncIterator
-from pathlib import Path
 
 from relayemu.engine.readings import Event
 from relayemu.errors import UserError
@@ -128,7 +126,7 @@ class Recorder:
                 log.warning("the %s can be written again in %s", what, self._folder)
         if (alarm := any(now.values())) != any(before.values()):
             for capture in self._captures.values():
-                capture.relay.drive("ALARM", alarm)
+                capture.relay.drive("RELAY.ALARM", alarm)
 
     def _sentence(self, what: str) -> str:
         problem = self._problems[what]

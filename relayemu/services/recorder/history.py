@@ -82,7 +82,7 @@ class History:
             self.past_settings.append(digest(self._settings))
 
     def settled(self, events_seen: int) -> int:
-        """The count of intervals whose events have all been delivered; no trigger can still come from them."""
+        """How many intervals have had all their events delivered, and so can bring no new trigger."""
         checkpoints = [self._open, *(stretch.start for stretch in reversed(self._stretches))]
         return next((each.intervals for each in checkpoints if each.events_given <= events_seen), 0)
 

@@ -100,7 +100,7 @@ def _pieces(batch: Records) -> Iterator[Records]:
 
 
 def _in_relay_time(piece: Records, machine: Machine) -> Records:
-    samples = piece[(piece["kind"] == rows.SAMPLE) & np.isfinite(piece["t"]) & (piece["period"] > 0)]
+    samples: Records = piece[(piece["kind"] == rows.SAMPLE) & np.isfinite(piece["t"]) & (piece["period"] > 0)]
     samples["t"] -= machine.record.anchor_time
     samples["t"] += machine.record.anchor_interval / machine.program.rate
     return samples
