@@ -46,11 +46,11 @@ def test_a_report_is_15_cycles_of_the_raw_samples(tmp_path):
     bench = RecordedBench(SAMPLED + INSTANT + "ctr: 600:5\n", tmp_path)
     (cfg,) = bench.play(2.5, LOAD).play(0.1, FAULT).play(1, LOAD).reports
     record, (tripped,) = loaded(cfg), bench.times("TRIP")
-    assert (record.total_samples, record.frequency, record.station_name) == (15 * 80, 60, "R")
+    assert (record.total_samples, record.frequency, record.station_name) == (15 * 80 + 1, 60, "R")
     assert record.rise("TRIP") == pytest.approx(4 / 60, abs=1e-9)
     assert record.trigger_time == pytest.approx(4 / 60, abs=1e-6)
     assert record.trigger_timestamp.isoformat().startswith("2027-01-15T08:00:02.5")
-    counts = round((tripped - 4 / 60) * 4800) + np.arange(1200)
+    counts = round((tripped - 4 / 60) * 4800) + np.arange(1201)
     faulted = ((counts >= 12000) & (counts < 12480))[:, None]
     sent = np.where(faulted, waveform(counts / 4800, FAULT), waveform(counts / 4800, LOAD))
     for number, name in enumerate(rows.CHANNELS):
@@ -99,13 +99,13 @@ def test_it_follows_a_trip_back_through_a_latch_and_a_timer(tmp_path):
 def test_a_pickup_that_led_to_nothing_does_not_lengthen_it(tmp_path):
     both = INVERSE.replace("}}", "}, 50P: {type: instantaneous, OQ: IMAX, PU: 20}}")
     bench = RecordedBench(both, tmp_path).hold(0.2, FAULT).hold(2, LOAD).hold(0.3, balanced(30))
-    assert loaded(*bench.reports).total_samples == 15 * 8
+    assert loaded(*bench.reports).total_samples == 15 * 8 + 1
 
 
 def test_length_and_prefault_are_settable(tmp_path):
     bench = RecordedBench(INSTANT + "frequency: 50\nreports: {length: 2 s, prefault: 75 cycles}", tmp_path)
     record = loaded(*bench.hold(1, LOAD).run(1).run(1).hold(1, FAULT).reports)
-    assert (record.total_samples, record.rise("TRIP")) == pytest.approx((800, 1.5))
+    assert (record.total_samples, record.rise("TRIP")) == pytest.approx((801, 1.5))
 
 
 @pytest.mark.parametrize(
@@ -174,14 +174,14 @@ def test_missing_and_invalid_samples_are_marked(tmp_path):
 
 
 def test_the_settings_are_carried_without_secrets(tmp_path):
-    text = INSTANT + "iec61850: {mms: {listen: '127.0.0.1:4711'}}\nsource: {mqtt: {}}\n"
-    body = text.replace("source: {mqtt: {}}\n", "source: {c37118: {tcp: 'secret-host:4712', idcode: 1}}\n")
+    body = INSTANT + "iec61850: {mms: {listen: '127.0.0.1:4711'}}\n"
+    body += "source: {sv: {udp: '127.0.0.1:0', svid: secret-name}}\n"
     (cfg,) = RecordedBench(body, tmp_path).hold(1, FAULT).reports
     carried = lab_from_text(cfg.with_suffix(".hdr").read_text()).settings.relays["R"]
     assert carried.elements["50P"].PU == "10"
     with zipfile.ZipFile(cfg.with_suffix(".replay")) as archive:
         everything = cfg.with_suffix(".hdr").read_bytes() + archive.read("recording.json")
-    assert b"secret-host" not in everything
+    assert b"secret-name" not in everything
     assert b":4711" not in everything
 
 
@@ -212,7 +212,7 @@ def test_after_the_tap_overflows_later_reports_are_whole(tmp_path, caplog):
     bench.feed_unpolled(flood)
     bench.hold(1, LOAD).hold(1, FAULT)
     assert "R has no report of TRIP at 1.0000 s" in caplog.text
-    assert loaded(*bench.reports).total_samples == 15 * 8
+    assert loaded(*bench.reports).total_samples == 15 * 8 + 1
 
 
 def test_a_quiet_relay_holds_little_history(tmp_path):

@@ -44,7 +44,7 @@ def assert_replays_exactly(bench, lab=None):
     summary = reports.list_reports(bench.folder)[-1]
     rate = bench.program.rate
     first, count = round((summary.t - summary.trigger) * rate), round(summary.duration * rate)
-    live = [(e.interval - first, e.name, e.value) for e in bench.events if 0 <= e.interval - first < count]
+    live = [(e.interval - first, e.name, e.value) for e in bench.events if 0 <= e.interval - first <= count]
     rerun = rerun_report(lab or bench.file, bench.reports[-1])
     assert [(e.interval, e.name, e.value) for e in rerun.events] == live
     assert (summary.trigger, "TRIP", 1) in [(e.t, e.name, e.value) for e in rerun.events]
@@ -106,7 +106,7 @@ def test_a_trip_deep_inside_one_long_advance(tmp_path):
     bench = RecordedBench("elements: {SV01: {type: timer, input: 1, PU: 100 s}}\ntrip: SV01T", tmp_path).run(
         200
     )
-    assert len(assert_replays_exactly(bench).lines) == 4800 + 120
+    assert len(assert_replays_exactly(bench).lines) == 4800 + 121
 
 
 def test_settings_changed_inside_the_report(tmp_path):

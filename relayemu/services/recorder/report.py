@@ -62,9 +62,9 @@ def make_report(order: Order) -> Report:
     per_interval, inputs, bits = _sampled(run, ratios) if sampled else (1, _phasors(run, ratios), {})
     analogs, statuses = _chosen_signals(run)
     analog_channels = inputs + [
-        AnalogChannel(name, np.repeat(v, per_interval)) for name, v in analogs.items()
+        AnalogChannel(name, _each_sample(v, per_interval)) for name, v in analogs.items()
     ]
-    bits = {name: np.repeat(values != 0, per_interval) for name, values in statuses.items()} | bits
+    bits = {name: _each_sample(values != 0, per_interval) for name, values in statuses.items()} | bits
     fault, offset = describe_fault(program, run.lines, trigger), trigger / program.rate
     summary = ReportSummary(
         relay=program.name,
@@ -76,7 +76,7 @@ def make_report(order: Order) -> Report:
         primary_current=fault.current * order.settings.ctr,
         targets=fault.targets,
         trigger=offset,
-        duration=len(run.lines) / program.rate,
+        duration=(len(run.lines) - 1) / program.rate,
     )
     record = OutgoingRecord(
         station=program.name,
@@ -105,6 +105,11 @@ def make_report(order: Order) -> Report:
     return Report(summary, files, cause.tolist() in ([0, 1], [1]))
 
 
+def _each_sample(values: Records, per_interval: int) -> Records:
+    """An interval's value stands until the next. The record ends on its last interval."""
+    return np.repeat(values, per_interval)[: (len(values) - 1) * per_interval + 1]
+
+
 def _channel(name: str, values: Floats, ratio: float) -> AnalogChannel:
     return AnalogChannel(name, values, "A" if name[0] == "I" else "V", name[1:], ratio)
 
@@ -123,7 +128,7 @@ def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogCha
     samples = run.samples[np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])]
     times, period = samples["t"], float(np.median(samples["period"]))
     per_interval = min(max(math.ceil(1 / (period * rate) - 0.01), 1), _MOST_SAMPLES_PER_INTERVAL)
-    grid = (run.recording.first + np.arange(len(run.lines) * per_interval) / per_interval) / rate
+    grid = (run.recording.first + np.arange((len(run.lines) - 1) * per_interval + 1) / per_interval) / rate
     nearest = np.rint(np.interp(grid, times, np.arange(len(times)))).astype(int)
     present = np.abs(times[nearest] - grid) < 0.75 * samples["period"][nearest]
     names = [*CHANNELS[:4], "VAB", "VBC", *CHANNELS[6:]] if run.program.metering.delta else CHANNELS

@@ -79,7 +79,7 @@ class Triggers:
                 return
             if current.trigger.name != "TRIP":
                 first = min(first, self.waiting.pop().first)
-        self.waiting.append(Window(event, first, now + self._after - 1))
+        self.waiting.append(Window(event, first, now + self._after))
 
     def _cause_began(self, now: int) -> int:
         """The earliest pickup that a trip at this interval may stem from."""
