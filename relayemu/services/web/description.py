@@ -1,0 +1,107 @@
+"""What the page needs to know of a relay's settings in order to draw it."""
+
+import re
+from typing import Any
+
+from relayemu.engine import word as w
+from relayemu.engine.program import Element, Program
+from relayemu.services.host import Relay
+from relayemu.services.web.element_state import active_elements
+from relayemu.settings.elements import InverseTimeSettings
+from relayemu.settings.relay import RelaySettings
+from relayemu.settings.values import Span
+
+_DURATIONS = ("reset", "delay", "PU", "DO", "min_time", "adder", "inertia")
+_OPTIONS = ("mode", "quantity", "angle", "PU_min", "PU_max", "TD_min", "TD_max")
+
+
+def has_breaker(program: Program) -> bool:
+    return w.BREAKER_CLOSED not in program.idle_slots
+
+
+def _signals_in(program: Program, text: str) -> list[str]:
+    found = map(program.find, re.findall(r"[\w.]+", re.sub("#.*", "", text)))
+    return list(dict.fromkeys(signal.name for signal in found if signal))
+
+
+def _relay_equations(settings: RelaySettings) -> dict[str, str]:
+    keys = ("logic", "trip", "unlatch", "close", "target_reset", "ER")
+    equations = {key: getattr(settings, key) for key in keys if key in settings.model_fields_set}
+    equations |= {name: output.equation for name, output in settings.outputs.items()}
+    equations |= {f"SG{number}": group.select for number, group in settings.groups.items()}
+    if settings.breaker and "stuck" in settings.breaker.model_fields_set:
+        equations["stuck"] = settings.breaker.stuck
+    return {key: text.strip() for key, text in equations.items() if text}
+
+
+def _spelt(span: Span) -> str:
+    return f"{span.amount:g} {'cycles' if span.in_cycles else 's'}"
+
+
+def _fixed_settings(relay: Relay, element: Element, by_group: set[str]) -> dict[str, str]:
+    """The settings that are not equations, less any that the active group replaces."""
+    settings, fixed = relay.settings.elements[element.name], {}
+    for key in (*_DURATIONS, *_OPTIONS):
+        if key in settings.model_fields_set and key not in element.equations and key.lower() not in by_group:
+            value = getattr(settings, key)
+            fixed[key] = _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
+    backup = settings.backup if isinstance(settings, InverseTimeSettings) else None
+    if backup and backup.CTI and "backup" not in by_group:
+        fixed["CTI"] = _spelt(backup.CTI)
+    return ({"curve": element.curve.name} if element.curve else {}) | fixed
+
+
+def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
+    program, settings = relay.program, relay.settings
+    changes = settings.groups[group].elements.get(element.name, {}) if group in settings.groups else {}
+    by_group = {key.lower() for key in changes}
+    quantity = program.find(element.equations.get("OQ", ""))
+    return {
+        "name": element.name,
+        "type": element.type,
+        "description": settings.elements[element.name].description,
+        "protection": element.protection,
+        "monitor": element.monitor,
+        "unit": quantity.unit if quantity else "",
+        "fixed": _fixed_settings(relay, element, by_group),
+        "equations": {
+            key: {
+                "text": text,
+                "reads": _signals_in(program, text),
+                # A change goes to the element's own key, which would not show while a group replaces it.
+                "editable": settings.live_settings and key.lower().partition(".")[0] not in by_group,
+            }
+            for key, text in element.equations.items()
+        },
+    }
+
+
+def describe(relay: Relay, group: int) -> dict[str, Any]:
+    program, settings = relay.program, relay.settings
+    equations = _relay_equations(settings)
+    variants = [variant for each in program.elements for variant in (each, *each.by_group.values())]
+    texts = {*equations.values(), *(text for each in variants for text in each.equations.values())}
+    used = {*settings.inputs, *_signals_in(program, "\n".join(texts))}
+    notes = {name: each.description for name, each in (settings.inputs | settings.outputs).items()}
+    return {
+        "name": relay.name,
+        "description": settings.description,
+        "frequency": settings.frequency,
+        "ratios": settings.ratios,
+        "source": settings.source.kind if settings.source else None,
+        "breaker": has_breaker(program),
+        "group": group or None,
+        "equations": equations,
+        "elements": [_element(relay, each.element, group) for each in active_elements(program, group).values()],
+        "signals": [
+            {
+                "name": signal.name,
+                "bit": signal.bit,
+                "unit": signal.unit,
+                "writable": signal.writable,
+                "used": signal.name in used,
+                "description": notes.get(signal.name, ""),
+            }
+            for signal in program.signals
+        ],
+    }

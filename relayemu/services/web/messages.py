@@ -1,0 +1,79 @@
+"""Reading requests and writing answers. Every refusal is `{"error": "one sentence"}`."""
+
+import json
+import math
+from typing import Any
+
+from aiohttp import web
+
+from relayemu.errors import UserError, quoted, suggestion
+from relayemu.services.host import Host, Relay
+
+MAX_BODY = 64 * 1024
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, cause: str) -> None:
+        super().__init__(cause)
+        self.status = status
+
+
+def encoded(value: object) -> str:
+    return json.dumps(value, separators=(",", ":"), allow_nan=False)
+
+
+def answer(value: object, status: int = 200) -> web.Response:
+    return answer_encoded(encoded(value), status)
+
+
+def answer_encoded(text: str, status: int = 200) -> web.Response:
+    return web.Response(text=text, status=status, content_type="application/json")
+
+
+def attachment(filename: str) -> dict[str, str]:
+    return {"Content-Disposition": f'attachment; filename="{filename}"'}
+
+
+def finite(value: float) -> float | None:
+    """JSON has no infinity and no NaN."""
+    return value if math.isfinite(value) else None
+
+
+async def json_body(request: web.Request) -> Any:
+    """The body, whatever type it claims to have, with every number as a float."""
+    try:
+        body = await request.read()
+    except web.HTTPRequestEntityTooLarge:
+        raise Refusal(413, f"a request's body may hold up to {MAX_BODY} bytes") from None
+    except (web.RequestPayloadError, ConnectionError):
+        raise UserError("the request's body is cut short or wrongly encoded") from None
+    try:
+        return json.loads(body, parse_int=float)
+    except (ValueError, RecursionError):
+        raise UserError(f"the body must be JSON, not {quoted(body.decode(errors='replace'))}") from None
+
+
+def number_in(value: Any, what: str, low: float, high: float) -> float:
+    if not isinstance(value, float) or not low <= value <= high:
+        raise UserError(f"{what} must be a number from {low:g} to {high:g}, not {quoted(value)}")
+    return value
+
+
+def whole_number(request: web.Request, key: str, default: int, highest: int = 2**53) -> int:
+    text = request.query.get(key, str(default))
+    if not (text.isascii() and text.isdigit() and len(text) < 20 and int(text) <= highest):
+        raise UserError(f"{key} must be a whole number from 0 to {highest}, not {quoted(text)}")
+    return int(text)
+
+
+def find_relay(host: Host, name: str) -> Relay:
+    """By its name in any letter case."""
+    folded = name.casefold()
+    found = host.relays.get(name) or next((r for n, r in host.relays.items() if n.casefold() == folded), None)
+    if found is None:
+        raise Refusal(404, f"no relay {quoted(name)} runs here{suggestion(name, host.relays)}")
+    return found
+
+
+def relay_of(host: Host, request: web.Request) -> Relay:
+    return find_relay(host, request.match_info["relay"])

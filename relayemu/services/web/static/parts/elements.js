@@ -1,0 +1,92 @@
+// A relay's elements: a disk for each inverse-time element and a bar for each of the others.
+
+import { card, empty, h, setAttribute, setText } from "../core/dom.js";
+import { NEVER, brief, figure } from "../core/format.js";
+import { disk } from "./disk.js";
+import { equationRow } from "./equation.js";
+import { badge, travelBar } from "./indicators.js";
+
+function stateOf(element, signals) {
+  const of = (ending) => signals[element.name + ending];
+  if (element.type === "latch") return of("") ? ["Set", "warn"] : ["Reset", "quiet"];
+  if (element.type === "counter") return [`Count ${of(".COUNT")}`, of("T") ? "warn" : "quiet"];
+  if (element.type === "directional") {
+    return of("") ? ["Forward", "warn"] : [of(".REV") ? "Reverse" : "No direction", "quiet"];
+  }
+  if (of("T")) return ["Timed out", element.protection ? "bad" : "warn"];
+  if (of("")) return [of(".TTT") < NEVER ? "Timing" : "Picked up", "warn"];
+  if (element.protection && !(signals.SRCOK && signals.ENABLED)) return ["Blocked", "warn"];
+  return [of("R") ? "Reset" : "Resetting", "quiet"];
+}
+
+function readout(label) {
+  const value = h("dd");
+  return { node: h("div", {}, h("dt", {}, label), value), update: (text) => setText(value, text) };
+}
+
+function elementBlock(relay, element) {
+  const { name } = element;
+  const turning = element.type === "inverse-time";
+  const gauge = turning ? disk(name) : travelBar();
+  const state = badge();
+  const left = readout(element.protection ? "Time to trip" : "Time left");
+  const multiple = readout("Multiple");
+  const facts = [element.type, element.monitor && "monitor only", ...Object.entries(element.fixed).map((pair) => pair.join(" "))];
+  const rows = Object.entries(element.equations)
+    .filter(([key, equation]) => key !== "TC" || equation.text !== "1" || equation.editable)
+    .map(([key, equation]) => equationRow(relay, name, key, equation));
+  const timed = element.protection || element.type === "timer";
+  const node = h(
+    "article",
+    { class: turning ? "element turning" : "element", "data-element": name, "aria-label": `Element ${name}` },
+    turning && gauge.node,
+    h(
+      "div",
+      { class: "summary" },
+      h("div", { class: "row spread" }, h("h3", {}, name), state.node),
+      h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
+      timed && h("dl", { class: "readouts" }, left.node, element.protection && multiple.node),
+      !turning && element.type !== "directional" && gauge.node,
+    ),
+    h("div", { class: "equations" }, rows.map((row) => row.node)),
+  );
+  return {
+    node,
+    update(live) {
+      const { signals } = live;
+      const [text, tone] = stateOf(element, signals);
+      state.update(text, tone);
+      setAttribute(node, "data-tone", tone);
+      gauge.update(signals[`${name}.TRAVEL`]);
+      left.update(signals[`${name}.TTT`] < NEVER ? `${figure(signals[`${name}.TTT`])} s` : "—");
+      multiple.update(`${figure(signals[`${name}.M`])} ×`);
+      for (const row of rows) row.update(live);
+    },
+  };
+}
+
+export function elementsCard(settings) {
+  const blocks = settings.elements.map((element) => elementBlock(settings.name, element));
+  const group = settings.group && h("span", { class: "tag" }, `Group ${settings.group}`);
+  return {
+    node: card("Elements", group, blocks.length ? blocks.map((block) => block.node) : empty("This relay has no elements.")),
+    update: (live) => blocks.forEach((block) => block.update(live)),
+  };
+}
+
+export function logicCard(settings) {
+  const rows = Object.entries(settings.equations).flatMap(([key, text]) =>
+    (key === "logic" ? text.split("\n").filter((line) => line.trim()) : [text]).map((line) => {
+      const signal = (key === "logic" ? /^\s*([\w.]+)\s*:=/.exec(line)?.[1] : key)?.toUpperCase();
+      const value = h("span", { class: "value" });
+      const name = key !== "logic" && h("span", { class: "key" }, key);
+      return { signal, value, node: h("div", { class: name ? "equation" : "equation line" }, name, h("code", {}, line), value) };
+    }),
+  );
+  return {
+    node: rows.length > 0 && card("Logic", null, h("div", { class: "equations" }, rows.map((row) => row.node))),
+    update({ signals }) {
+      for (const { signal, value } of rows) setText(value, signal in signals ? brief(signals[signal]) : "");
+    },
+  };
+}
