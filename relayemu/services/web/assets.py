@@ -19,6 +19,8 @@ def _sender(file: Path) -> Handler:
 
 
 def asset_routes() -> list[web.RouteDef]:
-    files = {f"/static/{f.relative_to(_FOLDER).as_posix()}": f for f in _FOLDER.rglob("*") if f.suffix in _TYPES}
+    files = {
+        f"/static/{f.relative_to(_FOLDER).as_posix()}": f for f in _FOLDER.rglob("*") if f.suffix in _TYPES
+    }
     files["/"] = files.pop("/static/index.html")
     return [web.get(path, _sender(file)) for path, file in files.items()]

@@ -92,7 +92,9 @@ def describe(relay: Relay, group: int) -> dict[str, Any]:
         "breaker": has_breaker(program),
         "group": group or None,
         "equations": equations,
-        "elements": [_element(relay, each.element, group) for each in active_elements(program, group).values()],
+        "elements": [
+            _element(relay, each.element, group) for each in active_elements(program, group).values()
+        ],
         "signals": [
             {
                 "name": signal.name,

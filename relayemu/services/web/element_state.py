@@ -38,11 +38,10 @@ def active_group(relay: Relay, snapshot: Snapshot) -> int:
 
 @lru_cache(maxsize=32)
 def active_elements(program: Program, group: int) -> dict[str, ActiveElement]:
-    blocks, active = {block.name: block for block in program.blocks}, {}
+    active = {}
     for base in program.elements:
         element = base.by_group.get(group, base)
-        prefix = "" if element is base else f"groups.{group}."
-        record = blocks[f"{prefix}elements.{base.name}"].within(program.block_memory)
+        record = program.element_block(base, group).within(program.block_memory)
         slots = {}
         for key in element.equations:
             if key in _SIGNALS:

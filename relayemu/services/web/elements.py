@@ -49,7 +49,9 @@ def curve_now(relay: Relay, name: str) -> dict[str, Any]:
     if all(_USABLE[0] < each < _USABLE[1] for each in (pickup, curve_pickup)):
         at = _quantities(curve, pickup, curve_pickup)
         times = operate_times(relay.program, name, at, pu=pickup, td=dial, backup_pu=backup, group=group)
-        points = [[quantity, finite(time)] for quantity, time in zip(at.tolist(), times.tolist(), strict=True)]
+        points = [
+            [quantity, finite(time)] for quantity, time in zip(at.tolist(), times.tolist(), strict=True)
+        ]
     settings = {key: finite(value) for key, value in values.items() if key.endswith(("PU", "TD"))}
     return {"curve": curve.name, "settings": settings, "points": points}
 
@@ -57,7 +59,10 @@ def curve_now(relay: Relay, name: str) -> dict[str, Any]:
 def _changes(body: Any) -> dict[str, str]:
     if not (isinstance(body, dict) and body and all(isinstance(v, str | float) for v in body.values())):
         raise UserError('a change is an object of keys and their new text, such as {"TD": "0.4*IN101"}')
-    changes = {key: str(value).removesuffix(".0") if isinstance(value, float) else value for key, value in body.items()}
+    changes = {
+        key: str(value).removesuffix(".0") if isinstance(value, float) else value
+        for key, value in body.items()
+    }
     try:
         "".join([*changes, *changes.values()]).encode()
     except UnicodeError:
@@ -83,7 +88,9 @@ class ElementRoutes:
         relay = relay_of(self._host, request)
         name = _element_name(relay, request)
         if not relay.settings.live_settings:
-            raise Refusal(403, f"the settings of {relay.name} are locked; set live_settings: true to allow this")
+            raise Refusal(
+                403, f"the settings of {relay.name} are locked; set live_settings: true to allow this"
+            )
         changes = _changes(await json_body(request))
         await self._host.change_element(relay.name, name, changes)
         return answer(changes)

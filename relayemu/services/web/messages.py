@@ -8,6 +8,7 @@ from aiohttp import web
 
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.services.host import Host, Relay
+from relayemu.settings.values import parse_number
 
 MAX_BODY = 64 * 1024
 
@@ -28,10 +29,6 @@ def answer(value: object, status: int = 200) -> web.Response:
 
 def answer_encoded(text: str, status: int = 200) -> web.Response:
     return web.Response(text=text, status=status, content_type="application/json")
-
-
-def attachment(filename: str) -> dict[str, str]:
-    return {"Content-Disposition": f'attachment; filename="{filename}"'}
 
 
 def finite(value: float) -> float | None:
@@ -66,6 +63,13 @@ def whole_number(request: web.Request, key: str, default: int, highest: int = 2*
     return int(text)
 
 
+def real_number(request: web.Request, key: str, default: float) -> float:
+    try:
+        return parse_number(request.query[key]) if key in request.query else default
+    except ValueError as error:
+        raise UserError(f"{key}: {error}") from None
+
+
 def find_relay(host: Host, name: str) -> Relay:
     """By its name in any letter case."""
     folded = name.casefold()
@@ -77,3 +81,9 @@ def find_relay(host: Host, name: str) -> Relay:
 
 def relay_of(host: Host, request: web.Request) -> Relay:
     return find_relay(host, request.match_info["relay"])
+
+
+def relays_asked_for(host: Host, request: web.Request) -> list[str]:
+    """The one that the query names, or all."""
+    name = request.query.get("relay")
+    return [find_relay(host, name).name] if name else list(host.relays)

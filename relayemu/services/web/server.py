@@ -14,12 +14,14 @@ from relayemu.errors import RunError, UserError, quoted
 from relayemu.listeners import listen_error
 from relayemu.services.host import Health, Host
 from relayemu.services.web.assets import asset_routes
+from relayemu.services.web.disk_work import DiskWork
 from relayemu.services.web.elements import ElementRoutes
 from relayemu.services.web.events import EventRoutes
 from relayemu.services.web.guard import READING, Guard
 from relayemu.services.web.health import HealthRoutes
 from relayemu.services.web.messages import MAX_BODY, Refusal, answer
 from relayemu.services.web.pacing import Pacer
+from relayemu.services.web.reports import ReportRoutes
 from relayemu.services.web.signals import SignalRoutes
 from relayemu.services.web.stimulus import StimulusRoutes
 from relayemu.services.web.views import ViewRoutes
@@ -67,13 +69,17 @@ class WebServer:
         self._address = HostPort(*bound[0][:2])
         self._stimulus = StimulusRoutes(host, self._settings)
         self._views = ViewRoutes(host, self._reads, self._guard, self._stimulus)
+        disk = DiskWork()
+        events = EventRoutes(host, self._reads, disk)
+        await events.recall()
         app = web.Application(middlewares=[self._handle], client_max_size=MAX_BODY)
         app.on_response_prepare.append(self._add_headers)
         app.add_routes(asset_routes())
         for part in (
             SignalRoutes(host, self._reads),
             ElementRoutes(host, self._reads),
-            EventRoutes(host, self._reads),
+            ReportRoutes(host, disk),
+            events,
             HealthRoutes(host, self._reads, self._urgent),
             self._stimulus,
             self._views,

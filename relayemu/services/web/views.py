@@ -7,16 +7,14 @@ from typing import Any
 from aiohttp import web
 
 from relayemu.engine import word as w
-from relayemu.errors import UserError
 from relayemu.services.host import Host, Relay
 from relayemu.services.web.description import describe, has_breaker
 from relayemu.services.web.element_state import active_elements, active_group
 from relayemu.services.web.guard import Guard
-from relayemu.services.web.messages import answer, answer_encoded, encoded, finite, relay_of
+from relayemu.services.web.messages import answer, answer_encoded, encoded, finite, real_number, relay_of
 from relayemu.services.web.pacing import Pacer
 from relayemu.services.web.sampler import Sampler
 from relayemu.services.web.stimulus import StimulusRoutes
-from relayemu.settings.values import parse_number
 
 _STATUS = (w.ENABLED, w.TRIP, w.SRCOK, w.LOP, w.MATHERR)
 
@@ -86,10 +84,7 @@ class ViewRoutes:
 
     async def _live(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
-        try:
-            after = parse_number(request.query.get("after", "-1"))
-        except ValueError as error:
-            raise UserError(f"after: {error}") from None
+        after = real_number(request, "after", -1.0)
         return await self._pacer.run(lambda: answer(self._state(relay, after)))
 
     def _state(self, relay: Relay, after: float) -> dict[str, Any]:

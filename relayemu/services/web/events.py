@@ -1,0 +1,99 @@
+"""The sequence of events, as JSON and as CSV."""
+
+import asyncio
+import contextlib
+import csv
+import functools
+import heapq
+import io
+from collections.abc import Callable, Iterable
+from itertools import islice
+from typing import Any
+
+from aiohttp import web
+
+from relayemu.engine.readings import Event
+from relayemu.errors import UserError
+from relayemu.services.host import Host
+from relayemu.services.web.disk_work import DiskWork
+from relayemu.services.web.event_memory import Entry, EventMemory
+from relayemu.services.web.messages import answer_encoded, encoded, relays_asked_for, whole_number
+from relayemu.services.web.pacing import Pacer
+from relayemu.spreadsheet import as_text
+from relayemu.store.event_log import StoredEvent, read_events
+
+MAX_LIMIT = 10_000
+MAX_EXPORTED = 200_000  # from the stored log, shared equally among the relays asked for
+MAX_MATCH = 100
+_COLUMNS = ("time", "relay", "seq", "t", "name", "value", "changes", "since")
+
+
+def _as_dict(event: Event | StoredEvent) -> dict[str, Any]:
+    if isinstance(event, Event):
+        event = StoredEvent(event.relay, event.seq, event.utc, event.t, event.name, event.value)
+    return event.as_dict()
+
+
+def _filter_of(request: web.Request) -> Callable[[str], bool]:
+    """A signal passes if its name holds any word of `match`."""
+    if len(match := request.query.get("match", "")) > MAX_MATCH:
+        raise UserError(f"match takes up to {MAX_MATCH} characters")
+    words = match.upper().replace(",", " ").split()
+    return functools.cache(lambda name: not words or any(word in name for word in words))
+
+
+def _csv(events: Iterable[Event | StoredEvent]) -> bytes:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, _COLUMNS)
+    writer.writeheader()
+    for event in events:
+        writer.writerow(_as_dict(event) | {"relay": as_text(event.relay), "name": as_text(event.name)})
+    return text.getvalue().encode()
+
+
+class EventRoutes:
+    def __init__(self, host: Host, pacer: Pacer, disk: DiskWork) -> None:
+        self._host, self._pacer, self._disk = host, pacer, disk
+        self._memory = EventMemory(host.relays)
+
+    def routes(self) -> list[web.RouteDef]:
+        return [web.get("/api/events", self._list), web.get("/api/events.csv", self._export)]
+
+    async def recall(self) -> None:
+        """Start from where earlier runs left off. A log that cannot be read is the recorder's to report."""
+        stored = (event for name in self._host.relays for event in self._stored(name, self._memory.share))
+        with contextlib.suppress(UserError):
+            self._memory.add(await asyncio.to_thread(list, stored))
+        self._host.on_events(self._memory.add)
+
+    def _stored(self, relay: str, count: int) -> list[StoredEvent]:
+        folder = self._host.state_dir
+        return [e._replace(relay=relay) for e in read_events(folder, [relay], count)] if folder else []
+
+    async def _list(self, request: web.Request) -> web.Response:
+        relays, wanted = relays_asked_for(self._host, request), _filter_of(request)
+        limit, last = whole_number(request, "limit", 1000, MAX_LIMIT), self._memory.last
+        numbers = range(whole_number(request, "after", 0) + 1, last + 1)
+        each = await self._pacer.map(lambda name: self._memory.newest(name, numbers, wanted, limit), relays)
+        newest: Iterable[Entry] = islice(heapq.merge(*each, reverse=True), limit)
+        members = await self._pacer.map(lambda entry: encoded({"id": entry[0], **_as_dict(entry[1])}), newest)
+        return answer_encoded(f'{{"last":{last},"events":[{",".join(reversed(members))}]}}')
+
+    async def _export(self, request: web.Request) -> web.StreamResponse:
+        relays, wanted = relays_asked_for(self._host, request), _filter_of(request)
+        memory, numbers = self._memory, range(self._memory.last + 1)
+        recent = await self._pacer.map(
+            lambda name: memory.newest(name, numbers, wanted, memory.share), relays
+        )
+
+        def history(relay: str, entries: list[Entry]) -> list[Event | StoredEvent]:
+            stored = self._stored(relay, MAX_EXPORTED // len(relays))
+            # The newest have yet to reach the disk.
+            written = (stored[-1].utc, stored[-1].seq) if stored else (0, 0)
+            unwritten = [event for _, event in reversed(entries) if (event.utc, event.seq) > written]
+            return [*(event for event in stored if wanted(event.name)), *unwritten]
+
+        def table() -> bytes:
+            return _csv(heapq.merge(*map(history, relays, recent), key=lambda event: event.utc))
+
+        return await self._disk.answer(request, table, "text/csv; charset=utf-8", "events.csv")
