@@ -108,7 +108,7 @@ class Connection(aiomqtt.Client):
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
         self._loop.add_writer(sock.fileno(), client.loop_write)
 
-    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, *rest: Any) -> None:  # type: ignore[override]
+    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, *rest: Any) -> None:
         if self._connected.done():
             super()._on_disconnect(client, userdata, flags, reason_code, *rest)
         else:

@@ -4,7 +4,7 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 from amqtt.mqtt.protocol.broker_handler import BrokerProtocolHandler
 
@@ -104,7 +104,6 @@ class Peer(BrokerProtocolHandler):  # type: ignore[misc]
     @classmethod
     async def greet(cls, stream: Stream, router: Router, too_slow: Callable[[str], None]) -> "Peer":
         """Read the client's CONNECT. Raises whatever amqtt does if it is not one."""
-        peer: Peer
         peer, session = await cls.init_from_connect(stream, stream, _NoPlugins())
         # amqtt lets a silent client stay for ever, so its will would never be sent.
         stream.patience, session.keep_alive = 1.5 * session.keep_alive or None, 0
@@ -112,7 +111,7 @@ class Peer(BrokerProtocolHandler):  # type: ignore[misc]
         peer.attach(session, stream, stream)
         peer.stream, peer.router, peer.too_slow = stream, router, too_slow
         peer.ended = asyncio.Event()
-        return peer
+        return cast(Peer, peer)
 
     def put_nowait(self, message: Any) -> None:
         """Stands in for amqtt's queue of received messages, which is thrown away when the client leaves."""
@@ -165,7 +164,7 @@ class Peer(BrokerProtocolHandler):  # type: ignore[misc]
         while length > 0x7F:
             head.append(length & 0x7F | 0x80)
             length >>= 7
-        return b"%b%c%b%b" % (head, length, body, payload)
+        return b"%b%c%b%b" % (bytes(head), length, body, payload)
 
     def _write(self, data: bytes) -> None:
         transport = self.stream.transport
