@@ -10,7 +10,7 @@ from relayemu.settings.document import Document, find_key, read_document
 from relayemu.settings.inputs import parse_level
 from relayemu.settings.section import Problems, Section, validated
 from relayemu.settings.sv import MAX_RATE
-from relayemu.settings.values import MAY_BE_EMPTY, Integer, keyword, parse_integer, text_of
+from relayemu.settings.values import MAY_BE_EMPTY, Integer, Ratio, keyword, parse_integer, text_of
 from relayemu.sources.sequence.values import (
     INPUTS,
     Amperes,
@@ -142,6 +142,10 @@ class StateSequence(Section):
     rate: Annotated[Integer, Field(ge=240, le=MAX_RATE)] | None = None
     seed: Annotated[Integer, Field(ge=0)] = 0
     repeat: Annotated[Integer, Field(ge=1, le=1_000_000)] = 1
+    # How `inject` presents the values, unless it is told otherwise.
+    svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
+    ctr: Ratio | None = None
+    ptr: Ratio | None = None
     states: Annotated[list[State], Field(min_length=1, max_length=MAX_STATES)]
 
     def seconds(self, nominal: float) -> float:
