@@ -25,6 +25,7 @@ U3, U4_400, SAG = curve(3.88, 0.0963, 2), curve(5.64, 0.02434, 2), curve(0.3, 11
 ONE, BOTH, FULL_RESET = VI(5, 0.4), VI(5, 0.2), 0.4 * 21.6
 CHANGED = 0.2 + (1 - 0.2 / ONE) * BOTH
 DISK_AGAIN = ONE - 0.3 + ONE / FULL_RESET
+RATCHET = ONE / FULL_RESET / 60  # what each cycle without current adds to the next trip
 RESTRAINT = 0.5 + 40 / 63.51
 FUSE = {0.5: 0.2 * 1.297, 2.5: 0.2 * 0.4065, 4.0: 0.2 * 0.1924}
 
@@ -42,12 +43,12 @@ RISES = {
     "fuse-backup": {
         "FEEDER.FUSET": FUSE,
         "FEEDER.TRIP": {start: seconds + 0.3 for start, seconds in FUSE.items()},
-        "FEEDER.51CT": {start: VI(amperes / 2.4, 0.56) for start, amperes in zip(FUSE, (8, 16, 32), strict=True)},
+        "FEEDER.51CT": {
+            start: VI(amperes / 2.4, 0.56) for start, amperes in zip(FUSE, (8, 16, 32), strict=True)
+        },
     },
     "disk-program": {"FEEDER.51PT": {2.8: DISK_AGAIN}, "FEEDER.CONTACT": {2.8: DISK_AGAIN}},
-    "reclosing": {
-        "FEEDER.TRIP": {0.5: ONE, 2.1625: ONE * 1.0875 / FULL_RESET, 5.36875: ONE * 3.0875 / FULL_RESET}
-    },
+    "reclosing": {"FEEDER.TRIP": {0.5: ONE, 1.075 + 65 / 60: RATCHET * 65, 1.075 + 257 / 60: RATCHET * 185}},
     "dial-or-group": {"BY_EQUATION.TRIP": {0.5: CHANGED}, "BY_GROUP.TRIP": {0.5: 0.2 + 1 + BOTH}},
 }
 
@@ -100,7 +101,10 @@ def test_a_transformer_that_is_out_trips_at_once():
 
 def test_init_writes_files_that_work_and_never_overwrites(tmp_path):
     assert command("init", cwd=tmp_path).returncode == 0
-    settings, sequence = tmp_path / "parallel-transformers.yaml", tmp_path / "parallel-transformers.sequence.yaml"
+    settings, sequence = (
+        tmp_path / "parallel-transformers.yaml",
+        tmp_path / "parallel-transformers.sequence.yaml",
+    )
     assert list(load_lab(settings).programs) == ["T1", "T2"]
     assert read_sequence(sequence).input_names == ["IN101", "IN102"]
     settings.unlink()
