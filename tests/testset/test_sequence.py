@@ -4,6 +4,7 @@ import pytest
 from relayemu.errors import SettingsError, UserError
 from relayemu.settings.document import parse_document
 from relayemu.sources.sequence import Synthesizer, read_sequence, sequence_rows
+from relayemu.sources.sequence.feed import sequence_chunks
 from relayemu.sources.sequence.model import sequence_from
 from tests.support.bench import Bench
 
@@ -16,8 +17,7 @@ def parsed(*states, head=""):
 
 
 def chunks(sequence, size=100_000, **options):
-    synthesizer = Synthesizer(sequence, 60, RATE, **options)
-    return list(iter(lambda: synthesizer.take(size), None))
+    return list(sequence_chunks(sequence, Synthesizer(60, RATE, seed=sequence.seed, **options), size))
 
 
 def values(*states, head="", size=100_000, **options):
@@ -91,9 +91,11 @@ def test_a_ramp_is_even_and_its_end_stays():
 
 
 def test_a_ramp_that_is_cut_short_stays_where_it_was():
-    synthesizer = Synthesizer(parsed("duration: 1, ramp: {I: 8}", "duration: 1"), 60, RATE, phasors=True)
+    ramp, steady = parsed("duration: 1, ramp: {I: 8}", "duration: 1").states
+    synthesizer = Synthesizer(60, RATE, phasors=True)
+    synthesizer.begin(ramp)
     synthesizer.take(RATE // 4)
-    synthesizer.end_state()
+    synthesizer.begin(steady)
     rest = synthesizer.take(10 * RATE)
     assert (rest.first, rest.end, rest.values[0, 0]) == (RATE // 4, RATE // 4 + RATE, pytest.approx(2))
 
@@ -127,7 +129,7 @@ def test_harmonics_show_in_the_spectrum():
     assert spectrum[[60, 180, 300], 0] * 2**0.5 / RATE == pytest.approx([10, 2, 1])
     assert spectrum[[180, 300], 3] * 2**0.5 / RATE == pytest.approx([6, 0], abs=1e-9)
     with pytest.raises(UserError, match="state 1 holds 2400 Hz"):
-        values("duration: 1, harmonics: {40: 1%}")
+        played("duration: 1, harmonics: {40: 1%}")
 
 
 @pytest.mark.parametrize("phasors", [False, True])

@@ -10,7 +10,7 @@ from relayemu.engine.word import INTERVALS_PER_CYCLE
 from relayemu.layout import Records
 from relayemu.settings.source import DEFAULT_TIMEOUT
 from relayemu.sources.sequence.model import StateSequence
-from relayemu.sources.sequence.synthesis import Chunk, Synthesizer
+from relayemu.sources.sequence.synthesis import Chunk, Synthesizer, check_rate
 
 SAMPLES_PER_CYCLE = 80
 BATCH = 4096
@@ -22,6 +22,13 @@ def sequence_rate(sequence: StateSequence, nominal: int) -> int:
     return sequence.rate or SAMPLES_PER_CYCLE * nominal
 
 
+def sequence_chunks(sequence: StateSequence, synthesizer: Synthesizer, size: int) -> Iterator[Chunk]:
+    for state in sequence.played():
+        synthesizer.begin(state)
+        while chunk := synthesizer.take(size):
+            yield chunk
+
+
 def sequence_rows(
     sequence: StateSequence,
     nominal: int,
@@ -31,9 +38,12 @@ def sequence_rows(
 ) -> Iterator[Records]:
     """Every state for its whole duration, with `t` from 0. An input whose port is None is left out."""
     rate, ideal = sequence_rate(sequence, nominal), sequence.form == "phasors"
-    synthesizer = Synthesizer(sequence, nominal, rate, phasors=ideal, rotation=rotation)
+    if not ideal:
+        check_rate(sequence, nominal, rate)
+    rotation = sequence.rotation or rotation
+    synthesizer = Synthesizer(nominal, rate, phasors=ideal, rotation=rotation, seed=sequence.seed)
     last, silent = None, True
-    while chunk := synthesizer.take(batch):
+    for chunk in sequence_chunks(sequence, synthesizer, batch):
         ports = ((port_of(name), value) for name, value in chunk.inputs.items())
         writes = [rows.write(port, value, chunk.first / rate) for port, value in ports if port is not None]
         # Offline only rows carry time, so an invalid point marks the moments that matter within a silence.

@@ -1,5 +1,6 @@
 """The state sequence file. Phasors, frequency and inputs stay until changed; the rest lasts one state."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -151,6 +152,10 @@ class StateSequence(Section):
     def seconds(self, nominal: float) -> float:
         """The length if no state ends early."""
         return self.repeat * sum(state.duration.seconds(nominal) for state in self.states)
+
+    def played(self) -> Iterator[State]:
+        for _ in range(self.repeat):
+            yield from self.states
 
     @property
     def input_names(self) -> list[str]:

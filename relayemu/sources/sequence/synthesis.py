@@ -18,7 +18,7 @@ _COMPONENTS = ("I1", "I2", "I0", "V1", "V2", "V0")
 
 @dataclass(frozen=True)
 class Chunk:
-    """A run of points at a fixed rate, all from one state. Point n belongs to the time n / rate."""
+    """A run of points at a fixed rate. Point n belongs to the time n / rate."""
 
     first: int
     values: Records  # a line of 8 for each point: instantaneous values, or complex RMS values
@@ -27,7 +27,6 @@ class Chunk:
     frequency: Floats  # Hz, or 0 where it is not known
     slip: Floats  # turns that the system has gained on the nominal frequency; phasors leave it out
     inputs: Mapping[str, float] = field(default_factory=dict)  # changes that come with the first point
-    begins: State | None = None  # the state that starts with the first point
 
     @property
     def end(self) -> int:
@@ -43,37 +42,30 @@ class Synthesizer:
 
     def __init__(
         self,
-        sequence: StateSequence,
         nominal: int,
         rate: int,
         *,
         phasors: bool = False,
         rotation: str = "ABC",
         frame: int = 1,
+        seed: int = 0,
     ) -> None:
         self.position = 0
         self._nominal, self._rate, self._phasors, self._frame = nominal, rate, phasors, frame
-        self._states = (state for _ in range(sequence.repeat) for state in sequence.states)
-        self._random = np.random.default_rng(sequence.seed)
-        self._standing = self._from = self._to = PhasorSet.dead(nominal, sequence.rotation or rotation)
+        self._random = np.random.default_rng(seed)
+        self._standing = self._unramped = self._from = self._to = PhasorSet.dead(nominal, rotation)
         self._state: State | None = None
+        self._inputs: dict[str, float] = {}
         self._start = self._end = 0
         self._length = 1
         self._end_time = self._slip = 0.0
         self._offset, self._offset_start, self._tau = np.zeros(8), 0, 1.0
-        if not phasors:
-            _check_harmonics(sequence, nominal, rate)
 
     def take(self, count: int) -> Chunk | None:
-        """Up to `count` more points, or None after the last state."""
-        inputs: dict[str, float] = {}
-        while self.position == self._end:
-            if (following := next(self._states, None)) is None:
-                return None
-            self._begin(following)
-            inputs |= following.inputs
-        state = self._state
-        assert state is not None
+        """Up to `count` more points of the present state, or None at its end."""
+        if (state := self._state) is None or self.position == self._end:
+            return None
+        inputs, self._inputs = self._inputs, {}
         first, self.position = self.position, min(self.position + count, self._end)
         steps = np.arange(first, self.position) - self._start
         frequency = self._from.frequency + (self._to.frequency - self._from.frequency) * steps / self._length
@@ -83,21 +75,16 @@ class Synthesizer:
         for neutral in {3, 7} - self._to.own_neutrals:
             values[:, neutral] = values[:, neutral - 3 : neutral].sum(axis=1)
         valid = np.full(len(steps), ALL_VALID & ~state.invalid, np.uint8)
-        begins = state if first == self._start else None
-        sent = self._sent(steps, state)
-        return Chunk(first, values, valid, sent, frequency, self._slip_at(steps), inputs, begins)
+        return Chunk(first, values, valid, self._sent(steps, state), frequency, self._slip_at(steps), inputs)
 
-    def end_state(self) -> None:
-        """Go on to the next state with the next point. A ramp stays where it has got to."""
+    def begin(self, state: State) -> None:
+        """Go on with this state from the next point. A ramp that is cut short stays where it has got to."""
         if self._state and self.position < self._end:
+            self._end_time = self.position / self._rate
             if self._state.ramp:
-                self._standing = _between(self._unramped, self._standing, self._fraction(), self._straight)
-            self._end, self._end_time = self.position, self.position / self._rate
-
-    def _fraction(self) -> float:
-        return (self.position - self._start) / self._length
-
-    def _begin(self, state: State) -> None:
+                share = (self.position - self._start) / self._length
+                self._standing = _between(self._unramped, self._standing, share, self._straight)
+        self._inputs |= state.inputs
         elapsed = np.array([self.position - self._start])
         currents_before = self._phasors_at(elapsed)[0, :4]
         self._slip = float(self._slip_at(elapsed)[0]) % 1.0
@@ -183,7 +170,8 @@ def _between(start: PhasorSet, end: PhasorSet, share: float, straight: bool) -> 
     return PhasorSet(magnitudes, degrees, frequency, end.shifts, end.own_neutrals)
 
 
-def _check_harmonics(sequence: StateSequence, nominal: float, rate: int) -> None:
+def check_rate(sequence: StateSequence, nominal: float, rate: int) -> None:
+    """Refuse samples that would alias."""
     frequency = nominal
     for number, state in enumerate(sequence.states, 1):
         start = state.frequency or frequency
