@@ -9,9 +9,10 @@ from typing import Any
 
 from relayemu.engine.readings import Event
 from relayemu.engine.rows import ALL_VALID
+from relayemu.engine.word import SRCOK
 from relayemu.services.host import Health, Relay
 from relayemu.services.mms.icd import scl_tree
-from relayemu.services.mms.metering_nodes import CHANNEL_FLAGS
+from relayemu.services.mms.metering_nodes import CHANNEL_FLAGS, MEASURING
 from relayemu.services.mms.nodes import build_model
 from relayemu.settings.mms import MmsSettings
 
@@ -109,6 +110,7 @@ class Feed:
         values = snapshot.values.tolist()
         valid = int(self.relay.machine.record.valid) if self._program.metering.has_source else ALL_VALID
         flags = {flag: valid >> place & 1 for place, flag in enumerate(CHANNEL_FLAGS)}
+        flags[MEASURING] = int(values[SRCOK])
         return {name: values[slot] for name, slot in self._analogs.items()} | self._constants | flags
 
     def _change(self, utc: float, values: dict[str, int]) -> None:

@@ -7,6 +7,7 @@ from relayemu.services.mms.points import Attribute, Point
 from relayemu.settings.relay import RelaySettings
 
 CHANNEL_FLAGS = tuple(f"{channel} valid" for channel in CHANNELS)
+MEASURING = "measuring"  # SRCOK as it was when the values were sampled, which its event may lead or lag
 _DELTA_CHANNELS = 0x30  # VAB and VBC arrive on the channels of VA and VB
 _MASKS = {signal.name: signal.channels for signal in w.FIXED_SIGNALS}
 
@@ -16,7 +17,7 @@ def add_metering(model: Model, settings: RelaySettings, deadband: float) -> None
         mask = _MASKS[signal]
         if settings.voltages == "delta" and mask & PHASE_VOLTAGES:
             mask = mask & ~PHASE_VOLTAGES | _DELTA_CHANNELS
-        return *TRUSTED, *(flag for place, flag in enumerate(CHANNEL_FLAGS) if mask >> place & 1)
+        return *TRUSTED, MEASURING, *(flag for place, flag in enumerate(CHANNEL_FLAGS) if mask >> place & 1)
 
     def phasors(node: LogicalNode, name: str, kind: str, unit: str, **parts: tuple[str, float]) -> None:
         node.objects[name] = kind

@@ -1,4 +1,4 @@
-"""The library's reports, made to lose no event, to carry the event's time, and to fit the client's messages."""
+"""The library's reports, made to lose no event, carry the event's time and fit the client's messages."""
 
 import dataclasses
 import heapq
@@ -95,7 +95,7 @@ class Reports(ReportEngine):
     ) -> _Entry:
         with self.model.lock:
             entry = super()._new_entry(rcb, reasons, values)
-        entry.time = self._gathered_at.pop(rcb, None) or self._event_time or datetime.now(UTC)
+        entry.time = self._gathered_at.pop(rcb, self._event_time or datetime.now(UTC))
         return entry
 
     def _at(self, due: float, action: Callable[[], None]) -> None:

@@ -1,0 +1,46 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relayemu.errors import UserError, quoted
+
+
+def import_scl(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="An SCD, CID or ICD.")],
+    ied: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Take only what this IED publishes. May be repeated."),
+    ] = None,
+    stand_in: Annotated[
+        str | None,
+        typer.Option("--as", metavar="NAME", help="Stand in for this IED: take what it subscribes to."),
+    ] = None,
+    interface: Annotated[str, typer.Option(metavar="NAME", help="The interface to listen on.")] = "eth0",
+    frequency: Annotated[
+        int | None, typer.Option(metavar="HZ", help="50 or 60. Default: the file's.")
+    ] = None,
+) -> None:
+    """Print settings that subscribe to an SCL file's Sampled Values and GOOSE."""
+    from pydantic import TypeAdapter, ValidationError
+
+    from relayemu.lab import scl_import
+    from relayemu.settings.ethernet import Interface
+
+    if frequency not in (None, 50, 60):
+        raise UserError(f"--frequency must be 50 or 60, not {frequency}")
+    try:
+        TypeAdapter(Interface).validate_python(interface)
+    except ValidationError:
+        raise UserError(f"--interface {quoted(interface)} is not an interface's name, such as eth1") from None
+    imported = scl_import.import_scl(
+        file, ieds=ied or [], stand_in=stand_in, interface=interface, frequency=frequency
+    )
+    for note in imported.notes:
+        print(f"relayemu: {note}", file=sys.stderr)
+    print(imported.text, end="")
+
+
+def register(app: typer.Typer) -> None:
+    app.command("import")(import_scl)
