@@ -71,7 +71,7 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
                 # A change goes to the element's own key, which would not show while a group replaces it.
                 "editable": settings.live_settings and key.lower().partition(".")[0] not in by_group,
             }
-            for key, text in element.equations.items()
+            for key, text in sorted(element.equations.items(), key=lambda pair: pair[0] == "TC")
         },
     }
 

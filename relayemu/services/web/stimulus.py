@@ -114,7 +114,8 @@ class StimulusRoutes:
         if test_set := self._test_set(relay):
             return "script" if test_set.scripted(relay.name) else "manual"
         source = relay.settings.source
-        return "held" if self._settings.set_phasors and source and source.kind in ("mqtt", "modbus") else None
+        held = source and (source.mqtt or (source.modbus and not source.modbus.tcp))
+        return "held" if held and self._settings.set_phasors else None
 
     def _test_set(self, relay: Relay) -> BuiltInTestSet | None:
         test_set = cast(BuiltInTestSet | None, self._host.test_set)

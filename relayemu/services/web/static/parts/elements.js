@@ -31,7 +31,7 @@ function elementBlock(relay, element) {
   const state = badge();
   const left = readout(element.protection ? "Time to trip" : "Time left");
   const multiple = readout("Multiple");
-  const facts = [element.type, element.monitor && "monitor only", ...Object.entries(element.fixed).map((pair) => pair.join(" "))];
+  const facts = [element.type, element.monitor && "monitor only", ...Object.entries(element.fixed).map(([key, value]) => (key === "curve" ? value : `${key}\u00a0${value}`))];
   const rows = Object.entries(element.equations)
     .filter(([key, equation]) => key !== "TC" || equation.text !== "1" || equation.editable)
     .map(([key, equation]) => equationRow(relay, name, key, equation));

@@ -13,6 +13,7 @@ const STATUS = [
 ];
 const SOURCES = { sv: "Sampled Values", c37118: "C37.118", mqtt: "MQTT phasors", modbus: "Modbus phasors", file: "Playback" };
 const STANDSTILL_MS = 2000;
+const SHORTEST_FLASH_MS = 1000; // a trip can come and go between two polls
 
 const group = (label, ...children) =>
   h("div", { class: "group", role: "group", "aria-label": label }, h("h2", {}, label), h("div", { class: "row" }, children));
@@ -35,15 +36,18 @@ export function faceplate(settings) {
     group("Targets", targets.map(([, each]) => each.node), command("Reset targets", "TRGTR")),
     group("Breaker", breaker.node, command("Open", "CMD.OPEN"), command("Close", "CMD.CLOSE")),
   );
-  let last = {};
+  let [last, trips] = [{}, null];
   return {
     node,
     update({ signals, t }) {
-      for (const [name, each] of [...status, ...targets]) each.update(signals[name]);
+      const count = signals["TRIP.COUNT"];
+      if (count !== trips?.count) trips = { count, litUntil: trips ? performance.now() + SHORTEST_FLASH_MS : 0 };
+      const flash = performance.now() < trips.litUntil;
+      for (const [name, each] of [...status, ...targets]) each.update(signals[name] || (name === "TRIP" && flash));
       breaker.update(settings.breaker ? signals["52A"] : null);
       if (t !== last.t) last = { t, seen: performance.now() };
       const still = performance.now() - last.seen > STANDSTILL_MS;
-      setText(clock, still ? `time stands still at ${t.toFixed(1)} s` : `${t.toFixed(1)} s`);
+      setText(clock, still ? `time stands still at ${t.toFixed(1)} s` : `relay time ${t.toFixed(1)} s`);
       clock.classList.toggle("alert", still);
     },
   };

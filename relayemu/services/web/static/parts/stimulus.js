@@ -11,10 +11,11 @@ const balanced = (kind, size, angle) => ({
 });
 const LOAD = { ...balanced("I", 1, -20), ...balanced("V", 66.4, 0) };
 const PRESETS = {
-  Load: LOAD,
   "A to ground": { ...LOAD, IA: [15, -75], IN: [14.5, -78], VA: [30, 0] },
   "B to C": { ...LOAD, IB: [13, -165], IC: [13, 15], VB: [42, -142], VC: [42, 142] },
   "Three-phase": { ...balanced("I", 15, -75), ...balanced("V", 30, 0) },
+  Overload: { ...LOAD, ...balanced("I", 5, -20) },
+  Load: LOAD,
 };
 const STATES = { script: "Playing its script", manual: "Under your control", held: "Held phasors" };
 
@@ -41,26 +42,36 @@ export function stimulusCard(settings, state) {
       error.hidden = false;
     }
   };
-  const hold = h("button", {}, "Hold");
-  const resume = h("button", { type: "button", onclick: () => act("DELETE", "phasors") }, "Resume script");
+  const hold = h("button", {}, "Hold these phasors");
+  const resume = h("button", { class: "small", onclick: () => act("DELETE", "phasors") }, "Resume script");
   const submit = (event) => {
     event.preventDefault();
     if (event.submitter === hold) act("PUT", "phasors", phasors());
     else act("POST", "fault", { phasors: phasors(), seconds: seconds.valueAsNumber });
   };
-  const presets = Object.entries(PRESETS).map(([name, preset]) => h("button", { type: "button", class: "small", onclick: () => fill(preset) }, name));
+  const options = Object.keys(PRESETS).map((name) => h("option", {}, name));
+  const preset = h("select", { "aria-label": "Kind of fault", onchange: () => fill(PRESETS[preset.value]) }, options);
+  const channel = ({ name, size, angle }) =>
+    h("div", {}, h("b", {}, name), size, h("span", { class: "quiet" }, name[0] === "I" ? "A" : "V"), angle, "°");
+  const details = h(
+    "details",
+    {},
+    h("summary", {}, "Edit or hold the phasors"),
+    h("div", { class: "channels" }, fields.map(channel)),
+    h("div", { class: "row" }, hold, h("span", { class: "quiet" }, "Secondary RMS values")),
+  );
+  details.addEventListener("invalid", () => (details.open = true), { capture: true });
   const form = h(
     "form",
     { class: "stimulus", onsubmit: submit },
-    h("div", { class: "row", role: "group", "aria-label": "Fill in" }, presets),
-    h("div", { class: "channels" }, fields.map(({ name, size, angle }) => h("div", {}, h("b", {}, name), size, h("span", { class: "quiet" }, name[0] === "I" ? "A" : "V"), angle, h("span", { class: "quiet" }, "°")))),
-    h("div", { class: "row" }, h("button", { class: "primary" }, "Apply fault"), h("label", {}, "for ", seconds, " s"), hold, state !== "held" && resume),
+    h("div", { class: "row" }, preset, h("label", {}, "for ", seconds, " s"), h("button", { class: "primary" }, "Apply fault")),
+    details,
     error,
   );
   const shown = h("span", { class: "tag" });
-  fill(PRESETS["Three-phase"]);
+  fill(PRESETS[preset.value]);
   return {
-    node: card("Test set", shown, form),
+    node: card("Test set", h("div", { class: "row" }, shown, state !== "held" && resume), form),
     update(live) {
       setText(shown, STATES[live.stimulus] ?? "");
       resume.ariaDisabled = String(live.stimulus === "script");

@@ -42,7 +42,7 @@ function tile(name) {
       bar.update(relay.travel);
       setText(description, relay.description);
       setText(current, `${figure(relay.IMAX)} A`);
-      setText(element, relay.element ?? "");
+      setText(element, `${relay.picked_up.length ? "▲ " : ""}${relay.element ?? ""}`);
       setText(travel, percent(relay.travel));
       showTargets([relay.TRIP, relay.targets]);
       setAttribute(node, "data-tone", relay.TRIP || relay.targets.length ? "bad" : relay.picked_up.length ? "warn" : null);

@@ -38,7 +38,7 @@ function chartCards(settings, history, chosen) {
   span.addEventListener("change", () => (chosen.span = Number(span.value)));
   build();
   return {
-    node: h("div", { class: "column" }, card("Time-current curve", which, upper), card("Quantity and travel", span, lower)),
+    node: h("div", { class: "place" }, card("Time-current curve", which, upper), card("Quantity and travel", span, lower)),
     update: (live) => charts.forEach((chart) => chart.update(live)),
   };
 }
@@ -107,9 +107,9 @@ export function relayView(polls, asked = "") {
     h(
       "div",
       { class: "bench" },
-      column(places.switches.node, places.elements.node, places.logic.node),
+      column(places.switches.node, places.stimulus.node, places.elements.node),
       column(places.charts.node, card("Events", allEvents, scroller("Latest events", events))),
-      column(places.meters.node, places.stimulus.node),
+      column(places.meters.node, places.logic.node),
     ),
     h("div", { class: "pair" }, places.signals.node, card("Health", null, scroller("Streams and clients", health.node))),
   ];
