@@ -49,21 +49,24 @@ class Tag:
         raise SettingsError([Problem(self.file, self.line, cause)])
 
     def integer(self, text: str, what: str, limit: int, base: int = 10) -> int:
-        try:
-            if 0 <= (number := int(text[:40], base)) < limit:
-                return number
-        except ValueError:
-            pass
-        wanted = f"a hexadecimal number below {limit:X}" if base == 16 else f"a whole number below {limit}"
-        self.refuse(f"{what} is {quoted(text)}, not {wanted}")
+        if (
+            not re.fullmatch("(0[xX])?[0-9A-Fa-f]{1,16}" if base == 16 else "[0-9]{1,20}", text)
+            or int(text, base) >= limit
+        ):
+            wanted = (
+                f"a hexadecimal number below {limit:X}" if base == 16 else f"a whole number below {limit}"
+            )
+            self.refuse(f"{what} is {quoted(text)}, not {wanted}")
+        return int(text, base)
 
     def number(self, what: str) -> float:
         try:
-            if math.isfinite(number := float(self.text)):
-                return number
+            number = float(self.text)
         except ValueError:
-            pass
-        self.refuse(f"{what} is {quoted(self.text.strip())}, not a number")
+            number = math.nan
+        if not math.isfinite(number):
+            self.refuse(f"{what} is {quoted(self.text.strip())}, not a number")
+        return number
 
 
 class _Builder:

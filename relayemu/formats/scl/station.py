@@ -37,10 +37,10 @@ class Station:
     def ied_name(self, name: str) -> str:
         """As the file spells it."""
         alike = [known for known in self.ieds if known.casefold() == name.casefold()]
-        if name in alike or len(alike) == 1:
-            return name if name in alike else alike[0]
-        hint = suggestion(name, self.ieds) or f"; it has {quoted(', '.join(self.ieds) or 'none', 300)}"
-        self.root.refuse(f"the file has no IED {quoted(name)}{hint}")
+        if name not in alike and len(alike) != 1:
+            hint = suggestion(name, self.ieds) or f"; it has {quoted(', '.join(self.ieds) or 'none', 300)}"
+            self.root.refuse(f"the file has no IED {quoted(name)}{hint}")
+        return name if name in alike else alike[0]
 
     def check_addresses(self) -> None:
         for point in self._access_points:
