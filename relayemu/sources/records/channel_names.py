@@ -9,6 +9,7 @@ from relayemu.formats.waveforms import Channel
 CURRENT, VOLTAGE = "I", "V"
 PHASES, LINES = ("A", "B", "C"), ("AB", "BC", "CA")
 NEUTRAL, RESIDUAL = "N", "G"
+_LONGEST_NAME = 200
 
 # Cyrillic A, VE, ES, KA, EM, EN, O, TE and I, which people type for the Latin letters that look the same.
 _LOOKALIKES = str.maketrans("\u0410\u0412\u0421\u041a\u041c\u041d\u041e\u0422\u0406", "ABCKMNOTI")
@@ -20,12 +21,12 @@ _VAGUE_UNITS = {"", "-", "_", "?", "NA", "N/A", "PU", "P.U.", "NONE", "UNKNOWN"}
 _PHASE_NAMES = {
     name: phase
     for phase, names in {
-        "A": "A R L1 AN AG AE L1N L1E RN RE RED",
-        "B": "B S L2 BN BG BE L2N L2E SN SE Y YN YELLOW",
-        "C": "C T L3 CN CG CE L3N L3E TN TE BLUE",
-        "AB": "AB L12 L1L2 RS RY 12",
-        "BC": "BC L23 L2L3 ST YB 23",
-        "CA": "CA L31 L3L1 TR BR 31",
+        "A": "A R L1 LA AN AG AE L1N L1E RN RE RED",
+        "B": "B S L2 LB BN BG BE L2N L2E SN SE Y YN YELLOW",
+        "C": "C T L3 LC CN CG CE L3N L3E TN TE BLUE",
+        "AB": "AB L12 L1L2 RS RY 12 21",
+        "BC": "BC L23 L2L3 ST YB 23 32",
+        "CA": "CA L31 L3L1 TR BR 31 13",
         NEUTRAL: "N NEUTRAL NEUT NG NE EN",
         RESIDUAL: "G E 0 O GND GROUND EARTH RES RESIDUAL",
     }.items()
@@ -35,28 +36,30 @@ _NUMBERED = {"1": "A", "2": "B", "3": "C"}
 _PHASE = "|".join(sorted(_PHASE_NAMES, key=len, reverse=True))
 _MARK = r"[ _\-:.(\[]*"
 _PHASE_WORD = rf"(?:(?:PHASE|PHS|PH|FASE|FAZA){_MARK})?"
-# In order of trust: IA or U_L1; IAW, LIA or VALPM; "Current phase A"; and I1, which may also be a sequence.
+# In order of trust: IA or U_L1; IAW, LIA or VALPM; "Current phase A"; I1, which may also be a sequence;
+# and a simulator's node, such as BUS1A.
 _PATTERNS = [
     re.compile(rf"(?<![A-Z])[IVU]{_MARK}{_PHASE_WORD}(?P<phase>{_PHASE})(?![A-Z])(?<!\d(?=\d))"),
     re.compile(
-        r"(?<![A-Z])[A-Z]?[IVU](?P<phase>[ABCNG])(?:[A-Z]|[A-Z]?PM|SEC|PRIM?|BUS|LINE|LOAD)?(?![A-Z])"
+        r"(?<![A-Z])(?!LINE|LINK|VAR)L?[IVU](?P<phase>[ABCNG])(?:[A-Z]|[A-Z]?PM|SEC|PRIM?|BUS|LINE|LOAD)?(?![A-Z])"
     ),
-    re.compile(r"(?<![A-Z])[IVU][A-Z]{1,5}(?P<phase>[ABC])(?![A-Z])"),
     re.compile(
         rf"(?<![A-Z]){_PHASE_WORD}(?P<phase>L[123]|[ABC]|NEUTRAL|GROUND|RESIDUAL)(?![A-Z])(?!.*\b[ABC]\b)"
     ),
     re.compile(rf"(?<![A-Z]){_PHASE_WORD}(?P<phase>[RSTN]|RED|YELLOW|BLUE|AB|BC|CA)(?![A-Z0-9])"),
-    re.compile(r"(?<=\d)(?P<phase>[ABC])$"),
     re.compile(rf"(?<![A-Z0-9])(?:[IVU]|PHASE|PH){_MARK}(?P<phase>[123])(?![A-Z0-9])"),
+    re.compile(r"(?<=[A-Z0-9])(?P<phase>[ABC])(?![A-Z])"),
 ]
 _COMPUTED = re.compile(
     r"(?<![A-Z])(?:MAG\w*|ANG|ANGLE|RMS|THD|HARM\w*|FREQ\w*|DEMAND|AVG|SEQ\w*"
     r"|[ID]?DIFF?\w*|I?BIAS|I?REST|I?STAB)(?![A-Z])"
-    r"|I[ABC]87|\u5dee\u6d41|\u5dee\u52a8|\u5236\u52a8|\u0414\u0418\u0424"  # differential and restraint currents
+    r"|^IN\d{3}$|I[ABC]87"
+    r"|\u5dee\u6d41|\u5dee\u52a8|\u5236\u52a8|\u0414\u0418\u0424"  # differential and restraint currents
 )
+_BRANCH = re.compile(r"(.{2,}?)([ABC]) ?- ?(\w{2,})\2")  # from node to node: BUSA-LOADA
 _CURRENT_WORD = re.compile(r"CURR|CORRI?ENTE|COURANT|STROM|AMPS|\u7535\u6d41|\bTOK\b")
 _VOLTAGE_WORD = re.compile(r"VOLT|TENS|SPANNUNG|\u7535\u538b")
-_LETTER = re.compile(r"(?<![A-Z])L?([IVU])")
+_LETTER = re.compile(r"(?<![A-Z])(?:L?([IVU])|C:)")  # EMTP marks a current with c:
 
 
 @dataclass(frozen=True)
@@ -79,14 +82,14 @@ def read_unit(unit: str) -> tuple[str | None, float, bool]:
     if not (match := _UNIT.fullmatch(plain)):
         return None, 1.0, False
     factor = {"K": 1e3, "M": 1e-3, "": 1.0}[(match[1] or "")[:1]]
-    if unit.strip()[:2] == "MV" and unit.strip().isupper():
-        factor = 1e6
     return CURRENT if match[2] else VOLTAGE, factor, match[4] == "SEC"
 
 
 def role_of(channel: Channel) -> Role | None:
     """None for a channel that is not a measured current or voltage."""
-    name = folded(channel.name)
+    name = folded(channel.name[:_LONGEST_NAME])
+    if branch := _BRANCH.fullmatch(name):
+        name = f"{branch[1]} {branch[3]} {branch[2]}"
     match = next(filter(None, (pattern.search(name) for pattern in _PATTERNS)), None)
     quantity = read_unit(channel.unit)[0]
     if not quantity and folded(channel.unit) in _VAGUE_UNITS:
@@ -95,6 +98,8 @@ def role_of(channel: Channel) -> Role | None:
         return None
     named = _phase(match["phase"]) if match else ""
     stated = _phase(re.sub(r"[^A-Z0-9]|PHASE|PH", "", folded(channel.phase)))
+    if named and channel.phase.isdecimal():  # often a terminal's number
+        stated = ""
     # Some makers write one letter in every phase field, and A for the voltage from A to B.
     plain_name = match is not None and match.re is _PATTERNS[0]
     family = name[: match.start("phase")] + name[match.end("phase") :] if match else name
@@ -111,4 +116,4 @@ def _quantity_in(name: str, phase_at: int) -> str | None:
     if _VOLTAGE_WORD.search(name):
         return VOLTAGE
     letter = _LETTER.match(name, phase_at) or _LETTER.search(name)
-    return None if not letter else CURRENT if letter[1] == "I" else VOLTAGE
+    return None if not letter else VOLTAGE if letter[1] in ("U", "V") else CURRENT

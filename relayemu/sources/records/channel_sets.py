@@ -26,7 +26,7 @@ def find_sets(channels: Sequence[Channel], quantity: str) -> list[ChannelSet]:
     neutrals = [place for place, role in roles.items() if role.phase in (NEUTRAL, RESIDUAL)]
     neutrals.sort(key=lambda place: roles[place].phase != NEUTRAL)
     if not sets:
-        return [{NEUTRAL: place} for place in neutrals] or [{"A": place} for place in roles]
+        return [{NEUTRAL if place in neutrals else "A": place} for place in roles]
     for found in sets:
         family, last = roles[min(found.values())].family, max(found.values())
         near = [place for place in neutrals if roles[place].family == family]

@@ -1,19 +1,16 @@
 """What every kind of record offers to whatever plays it."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from relayemu.compiler import lab_from_text
 from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted
-from relayemu.formats.files import Warn, log_warning
+from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.layout import Records
 from relayemu.settings.relay import RelaySettings
-
-if TYPE_CHECKING:
-    from relayemu.engine.machine import Machine
 
 
 @dataclass(frozen=True)
@@ -25,6 +22,7 @@ class Request:
     mapping: Mapping[str, str] = field(default_factory=dict)  # --map, by upper-case name
     warn: Warn = log_warning
     primary: bool = False  # for a test set: raise channels marked secondary by the record's own ratio
+    neighbours: Sequence[RelaySettings] = ()  # the other relays that the same record is played into
 
     @classmethod
     def without_relay(
@@ -39,6 +37,14 @@ class Request:
         """`source.channels`, with --map laid over it."""
         return {**(self.settings.source.channels if self.settings.source else {}), **self.mapping}
 
+    def check_frequency(self, path: Path, frequency: float | None) -> None:
+        if frequency and abs(frequency - self.program.frequency) > 5:
+            raise RecordError(
+                path,
+                f"is a record of a {frequency:g} Hz system, but the frequency of "
+                f"{self.program.name} is {self.program.frequency} Hz",
+            )
+
 
 @dataclass
 class Playback:
@@ -52,7 +58,6 @@ class Playback:
     choice: list[str] = field(default_factory=list)  # lines that tell the user what feeds what
     initial: Mapping[str, float] = field(default_factory=dict)  # for `Machine.preset`
     done: Callable[[], float] = lambda: 0.0  # the part played so far, from 0 to 1
-    restore: Callable[["Machine"], None] | None = None  # offline, called on the new machine before any row
 
 
 class Record(Protocol):

@@ -69,7 +69,8 @@ def match_channels(
             f"Choose with --map IA=CHANNEL from {_listed(analog)}"
         )
     fed = {name: fed[name] for name in TARGETS if name in fed}
-    bits = _named_like_inputs(status) | bits
+    bits = _named_like(word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_ANALOGS], status) | bits
+    analogs = _named_like(word.FIXED_SIGNALS[word.REMOTE_ANALOGS : word.TRGTR], analog) | analogs
     columns = sorted(set(fed.values()))
     lines = [_line(name, analog[place], request) for name, place in fed.items()]
     lines += [f"{name:<5} <- {_label(analog[place])}" for name, place in analogs.items()]
@@ -128,10 +129,9 @@ def _find(source: str, name: str, wanted: str, channels: Sequence[Channel], kind
     return found[0]
 
 
-def _named_like_inputs(status: Sequence[Channel]) -> dict[str, int]:
-    inputs = {signal.name for signal in word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_ANALOGS]}
-    names = [re.sub("[ _]", "", folded(channel.name)) for channel in status]
-    return {name: names.index(name) for name in names if name in inputs}
+def _named_like(inputs: Sequence[word.Signal], channels: Sequence[Channel]) -> dict[str, int]:
+    names = [re.sub("[ _]", "", folded(channel.name)) for channel in channels]
+    return {signal.name: names.index(signal.name) for signal in inputs if signal.name in names}
 
 
 def _factor(name: str, channel: Channel, request: Request) -> float:

@@ -1,0 +1,145 @@
+"""Columns of samples in text, as simulators, oscilloscopes and spreadsheets write them."""
+
+import contextlib
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from relayemu.errors import quoted
+from relayemu.formats.files import RecordError, Warn, log_warning
+from relayemu.formats.number_rows import NumberRows, split_cells
+from relayemu.formats.text_lines import Line, encoding_of, is_unicode, line_runs, read_head
+from relayemu.formats.waveforms import Block, Channel, FrequencyProbe, StampClock
+
+MAX_COLUMNS = 10_000
+MAX_PREAMBLE_LINES = 1000
+
+_SEPARATORS = "\t;|, "
+_COMMENT_MARKS = ("#", "%", "!", "//")
+_NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[ed][+-]?\d{1,4})?", re.IGNORECASE | re.ASCII)
+_LABEL = re.compile(
+    r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,8}(?:[ _]\w{3,9})?)\s*[)\]]|(?:_|/| in )(k[AV]|[mun]?s))"
+)
+_UNIT = re.compile(
+    r"[km]?(?:a|v|amps?|volts?|w|va|var)(?:[ _]\w+)?|[mun\u00b5\u03bc]?s(?:ec|econds?)?|pu|deg|hz|-|", re.I
+)
+_TIME = re.compile(r"t|x|x-axis|seconds?|secs?|domain|zeit|temps|tempo|tiempo|.*time.*", re.IGNORECASE)
+_SECONDS = {"ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
+
+
+class Columns:
+    """`Waveforms` from a table with a column of time. Any other column can serve as a status channel."""
+
+    kind = "columns of text"
+    tracking = 0.0
+
+    def __init__(self, path: Path, warn: Warn = log_warning) -> None:
+        self.path, self._warn = path, warn
+        self._encoding = encoding_of(read_head(path))
+        lines, _ = next(line_runs(path, self._encoding), ([], 1.0))
+        first, separator = self._first_row(lines)
+        self._after = lines[first][0] - 1
+        sample = [split_cells(text, separator) for _, text in lines[first : first + 200]]
+        headings = _headings(lines[:first], separator, sample[0])
+        width = len(headings)
+        if width > MAX_COLUMNS:
+            raise RecordError(path, f"has more than the limit of {MAX_COLUMNS} columns", lines[first][0])
+        if not is_unicode(self._encoding) and not all(name.isascii() for name, _ in headings):
+            warn(f"{path}: is not Unicode; names are read as {self._encoding}")
+        self._time = self._time_column(headings)
+        self._tick = _SECONDS.get(headings[self._time][1].casefold(), 1.0)
+        self._rows = NumberRows(path, width, separator, _decimal_mark(sample, self._time))
+        self._columns = [column for column in range(width) if column != self._time]
+        self.analog = self.status = [
+            Channel(number, headings[column][0] or f"channel {number}", headings[column][1])
+            for number, column in enumerate(self._columns, 1)
+        ]
+        self.frequency = self._measured_frequency()
+
+    def _first_row(self, lines: Sequence[Line]) -> tuple[int, str]:
+        """Where the numbers start, and what separates them."""
+        for place, (_, text) in enumerate(lines[:MAX_PREAMBLE_LINES]):
+            following = lines[min(place + 1, len(lines) - 1)][1]
+            for separator in _SEPARATORS:
+                if _is_numbers(text, separator) and _is_numbers(following, separator):
+                    spaced = separator == "," and re.search(r"\d,\d+ +[+-]?\d", following)
+                    return place, " " if spaced else separator
+        raise RecordError(
+            self.path,
+            "is not a record: expected COMTRADE, CEV, a capture, a state sequence, "
+            "or columns of numbers with the time in seconds",
+        )
+
+    def _time_column(self, headings: list[tuple[str, str]]) -> int:
+        for column, (name, _) in enumerate(headings):
+            if _TIME.fullmatch(name):
+                return column
+        name, unit = headings[0]
+        if unit.casefold() in ("s", *_SECONDS) or not any(name for name, _ in headings):
+            return 0
+        raise RecordError(self.path, f"has no column of time; if {quoted(name)} is one, name it t or time")
+
+    def _measured_frequency(self) -> float | None:
+        places = range(min(len(self.analog), 16))
+        probe = FrequencyProbe(len(places))
+        with contextlib.suppress(RecordError):  # it is raised again if the column is played
+            for block in self.blocks(places, ()):
+                probe.take(block.t, block.period, block.analog)
+                if probe.full:
+                    break
+        return probe.frequency
+
+    def blocks(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Block]:
+        clock = StampClock(self.path, self._tick)
+        columns = [self._time, *(self._columns[place] for place in (*analog, *status))]
+        for run, done in line_runs(self.path, self._encoding, self._after):
+            if lines := [line for line in run if not line[1].lstrip(' "').startswith(_COMMENT_MARKS)]:
+                values = self._rows.parse(lines, columns)
+                t, period = clock.take(values[:, 0], lines)
+                yield Block(
+                    t, period, values[:, 1 : 1 + len(analog)], values[:, 1 + len(analog) :] > 0.5, done
+                )
+
+
+def _is_numbers(text: str, separator: str) -> bool:
+    if separator not in text.strip() or text.lstrip().startswith(_COMMENT_MARKS):
+        return False
+    cells = [cell for cell in split_cells(text, separator) if cell]
+    return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > max(len(cells), 2)
+
+
+def _decimal_mark(sample: list[list[str]], time: int) -> str:
+    """The time has no thousands, so its column shows the mark; failing that, any cell with only one mark."""
+    cells = [row[time] for row in sample if len(row) > time] + [cell for row in sample for cell in row]
+    marks = (re.findall("[.,]", cell) for cell in cells if _NUMBER.fullmatch(cell))
+    return next((str(found[0]) for found in marks if len(found) == 1), ".")
+
+
+def _headings(preamble: Sequence[Line], separator: str, first_row: list[str]) -> list[tuple[str, str]]:
+    """A name and a unit for each column, from the last lines above the numbers that have a cell for each."""
+    filled = max(place + 1 for place, cell in enumerate(first_row) if cell)
+    rows = []
+    for _, text in preamble:
+        text = text.lstrip("#%!/ ") if text.lstrip().startswith(_COMMENT_MARKS) else text
+        for each in (separator, " "):
+            cells = split_cells(re.sub(r" (?=[(\[])", "", text) if each == " " else text, each)
+            while cells and not cells[-1] and len(cells) > filled:
+                cells.pop()
+            if filled <= len(cells) <= len(first_row) and re.search(r"[^\W\d]", text):
+                rows.append(cells)
+                break
+    if not rows:
+        return [("", "")] * filled
+    units = [cell.strip("()[] ") for cell in rows[-1]]
+    if len(rows) > 1 and len(rows[-2]) == len(units) and all(_UNIT.fullmatch(unit) for unit in units):
+        return list(zip(rows[-2], units, strict=True))
+    return [_name_and_unit(cell) for cell in rows[-1]]
+
+
+def _name_and_unit(label: str) -> tuple[str, str]:
+    match = _LABEL.fullmatch(label[:200])
+    unit = (match[2] or match[3]) if match else ""
+    # In I(A) and V(B) the letter is a phase, and in v(bus) the word is a node.
+    if not match or not _UNIT.fullmatch(unit) or match[1].upper() in ("I", "V", "U"):
+        return label, ""
+    return match[1], unit

@@ -1,0 +1,110 @@
+"""Records of sampled channels (COMTRADE, CEV, columns) as rows for the engine."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from relayemu.engine import rows
+from relayemu.engine.intake import LONGEST_PERIOD
+from relayemu.formats.waveforms import Block, Waveforms
+from relayemu.layout import Floats, Records
+from relayemu.sources.records.interface import Playback, Request
+from relayemu.sources.records.matching import match_channels
+from relayemu.sources.records.retiming import retimed
+from relayemu.sources.records.timeline import with_writes
+
+
+class SampledRecord:
+    def __init__(self, waveforms: Waveforms) -> None:
+        self.waveforms = waveforms
+        self.path, self.kind, self.frequency = waveforms.path, waveforms.kind, waveforms.frequency
+
+    def play(self, request: Request) -> Playback:
+        request.check_frequency(self.path, self.frequency)
+        return _Pass(self.waveforms, request).playback()
+
+
+class _Pass:
+    def __init__(self, waveforms: Waveforms, request: Request) -> None:
+        self._waveforms, self._request = waveforms, request
+        self._choice = choice = match_channels(
+            str(waveforms.path), waveforms.analog, waveforms.status, request
+        )
+        self._inputs = [*choice.bits, *choice.analogs]
+        self._ports = np.array([request.program.port(name) for name in self._inputs], np.int64)
+        # A report of a relay that was fed phasors has a magnitude, IA, and an angle, IA.ANG.
+        places = {channel.name.upper(): place for place, channel in enumerate(waveforms.analog)}
+        angles = [places.get(waveforms.analog[place].name.upper() + ".ANG", -1) for place in choice.columns]
+        self._angles = [] if -1 in angles else angles
+        self._done = self._slow_seconds = 0.0
+        self._missing = 0
+
+    def playback(self) -> Playback:
+        blocks = self._blocks()
+        first = next(blocks)
+        levels = self._levels(first)[0].tolist()
+        initial = {
+            name: level for name, level in zip(self._inputs, levels, strict=True) if np.isfinite(level)
+        }
+        return Playback(self._batches(first, blocks), self._choice.lines, initial, lambda: self._done)
+
+    def _blocks(self) -> Iterator[Block]:
+        choice = self._choice
+        analog = [*choice.columns, *self._angles, *choice.analogs.values()]
+        blocks = map(self._noted, self._waveforms.blocks(analog, list(choice.bits.values())))
+        skews = [] if self._angles else [self._waveforms.analog[place].skew for place in choice.columns]
+        return retimed(blocks, skews, self._request.program.frequency)
+
+    def _noted(self, block: Block) -> Block:
+        self._missing += int((~np.isfinite(block.analog[:, : len(self._choice.columns)])).sum())
+        return block
+
+    def _levels(self, block: Block) -> Floats:
+        analogs = block.analog[:, len(self._choice.columns) + len(self._angles) :].real
+        return np.hstack([block.status, analogs], dtype=np.float64)
+
+    def _batches(self, first: Block, blocks: Iterator[Block]) -> Iterator[Records]:
+        before = np.full(len(self._inputs), np.nan)
+        block: Block | None = first
+        while block is not None:
+            levels = self._levels(block)
+            changed = (levels != np.vstack([before, levels[:-1]])) & np.isfinite(levels)
+            at, columns = np.nonzero(changed)
+            writes = np.repeat(rows.write(0, 0.0), len(at))
+            writes["port"], writes["t"], writes["values"][:, 0] = (
+                self._ports[columns],
+                block.t[at],
+                levels[changed],
+            )
+            before, self._done = levels[-1], block.done
+            yield with_writes(self._rows(block), writes)
+            block = next(blocks, None)
+        self._report()
+
+    def _rows(self, block: Block) -> Records:
+        count = len(self._choice.columns)
+        values = block.analog[:, :count]
+        if self._angles:
+            with np.errstate(all="ignore"):
+                values = values * np.exp(1j * np.radians(block.analog[:, count : 2 * count].real))
+        secondary, valid = self._choice.convert(values)
+        if np.iscomplexobj(values):
+            per_cycle = self._waveforms.tracking
+            return rows.phasors(
+                block.t, secondary, 0.0, valid, 1 / (per_cycle * block.period) if per_cycle else 0
+            )
+        slow = block.period * self._request.program.frequency > LONGEST_PERIOD
+        self._slow_seconds += float(block.period[slow].sum())
+        return rows.samples(block.t, secondary, block.period, valid)
+
+    def _report(self) -> None:
+        path, warn = self._waveforms.path, self._request.warn
+        if self._missing:
+            warn(
+                f"{path}: {self._missing} values are missing; short gaps are bridged, longer ones are invalid"
+            )
+        if self._slow_seconds:
+            warn(
+                f"{path}: {self._slow_seconds:.4g} s of it have under 4 samples a cycle, "
+                "which is too slow for a phasor; protection is blocked there"
+            )
