@@ -1,1 +1,1 @@
-"""The process bus: receive, decode, engine and GOOSE, compiled and off the GIL."""
+"""The process bus: frames in, relays run, GOOSE out. Compiled, on threads of its own, without the GIL."""

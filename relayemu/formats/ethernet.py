@@ -8,6 +8,7 @@ from relayemu.layout import Record, record
 
 OTHER, MALFORMED, SV, GOOSE = 0, 1, 0x60, 0x61  # the last two are their messages' tags
 HEADER_SIZE = 8  # APPID, length and two reserved words
+LARGEST_FRAME = 9216  # a jumbo frame; a longer datagram is cut, and so counts as malformed
 SIMULATED = 0x80  # in the first reserved byte
 VLAN_ETHERTYPE = 0x8100
 _STACKED_VLAN_ETHERTYPE = 0x88A8

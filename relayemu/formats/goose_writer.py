@@ -29,7 +29,7 @@ HEADING = {
     "time_to_live": "i8",  # ms
     "quality": "i8",
 }
-MEMBER = record(is_bit="?", value="f8", slot="i8", scale="f8")
+MEMBER = record(is_bit="?", value="f8", slot="i8")
 
 
 def describe(heading: Record, link: bytes, gocb: str, dataset: str, goid: str) -> None:
@@ -85,7 +85,7 @@ def write(frame: Bytes, heading: Record, members: Records) -> int:
         if member.is_bit:
             at = _put_number(frame, at, goose.BOOLEAN, 1 if member.value != 0.0 else 0)
         else:
-            value = min(max(member.value * member.scale, -_LARGEST_FLOAT), _LARGEST_FLOAT)
+            value = min(max(member.value, -_LARGEST_FLOAT), _LARGEST_FLOAT)
             bits = int(np.float32(value).view(np.int32)) & 0xFFFFFFFF
             at = _put(frame, at, goose.FLOAT << 48 | 0x0508 << 32 | bits, 7)
     at = _wrap(frame, at, end, goose.ALL_DATA)

@@ -1,13 +1,13 @@
 """What the daemon offers its services. Every call is made on the event loop's thread."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
 from relayemu.compiler import Lab
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
+from relayemu.health import Health
 from relayemu.layout import Records
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.values import HostPort
@@ -15,18 +15,7 @@ from relayemu.settings.values import HostPort
 if TYPE_CHECKING:
     from relayemu.engine.machine import Machine
 
-
-@dataclass(frozen=True)
-class Health:
-    """The state of one stream, subscription, server or store, for the front panel and the metrics."""
-
-    kind: str  # sv, goose, c37118, mqtt, modbus, mms, recorder, bus, ...
-    name: str
-    ok: bool
-    relay: str | None = None
-    detail: str = ""  # one sentence, above all when not ok
-    counters: Mapping[str, int] = field(default_factory=dict)  # only ever rise: frames, lost, refused
-    gauges: Mapping[str, float] = field(default_factory=dict)  # queue_depth, clients, lag_seconds
+__all__ = ["Health", "Host", "Relay"]
 
 
 class Relay(Protocol):
@@ -64,6 +53,8 @@ class Relay(Protocol):
 
 
 class Host(Protocol):
+    test_set: object | None  # set by the demo, for the front panel to drive
+
     @property
     def lab(self) -> Lab:
         """The whole file as it runs now, including relays that `--only` left out."""
@@ -90,6 +81,9 @@ class Host(Protocol):
 
     async def change_element(self, relay: str, element: str, changes: Mapping[str, str]) -> None:
         """Change keys such as TD or backup.PU live. Raises `UserError` if refused or not allowed."""
+
+    def before_start(self, callback: Callable[[], None]) -> None:
+        """Be called when every service is up and links are preset, just before the first row is taken."""
 
     async def started(self) -> None:
         """Wait until every service is up and the relays run."""

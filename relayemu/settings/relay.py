@@ -19,6 +19,7 @@ from relayemu.settings.values import (
     Duration,
     Equation,
     Flag,
+    HostPort,
     Integer,
     Number,
     Ratio,
@@ -105,6 +106,12 @@ class RelaySettings(Section):
     @property
     def goose(self) -> GooseSettings | None:
         return self.iec61850.goose if self.iec61850 else None
+
+    @property
+    def goose_medium(self) -> str | HostPort | None:
+        """Where its subscriptions listen: as set, or else on the interface of its Sampled Values."""
+        chosen = self.goose and (self.goose.interface or self.goose.udp)
+        return chosen or (self.source.sv.interface if self.source and self.source.sv else None)
 
     @property
     def modes(self) -> tuple[bool, bool]:

@@ -13,6 +13,7 @@ from relayemu.settings.sv import SvSource
 from relayemu.settings.values import MAY_BE_EMPTY, Duration, FilePath, SignalName, keyword
 
 KINDS = ("sv", "c37118", "mqtt", "modbus", "file")
+MAPPABLE = (*CHANNELS, "VAB", "VBC", "VCA", "I1", "V1")
 DEFAULT_TIMEOUT = 0.1
 
 
@@ -50,5 +51,5 @@ class SourceSettings(Section):
             scope.at("timeout").report("must be above 0")
         for name in self.channels:
             signal = scope.program.find(name)
-            if name not in CHANNELS and not (signal and signal.writable):
-                scope.at("channels", name).report(f"map one of {', '.join(CHANNELS)}, or an input")
+            if name not in MAPPABLE and not (signal and signal.writable):
+                scope.at("channels", name).report(f"map one of {', '.join(MAPPABLE)}, or an input")

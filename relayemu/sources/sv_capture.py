@@ -108,7 +108,9 @@ def survey(capture: Iterable[Packets]) -> list[StreamInfo]:
     return [
         StreamInfo(
             name,
-            *map(int, (each.svid, each.appid, each.mac)),
+            digest=int(each.svid),
+            appid=int(each.appid),
+            mac=int(each.mac),
             simulated=bool(each.simulated),
             asdus=int(each.asdus),
             confrev=int(each.confrev),

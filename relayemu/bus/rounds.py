@@ -1,0 +1,81 @@
+"""What the bus does by the clock: relays without a stream, timeouts, GOOSE repeats, UTC and overruns."""
+
+from relayemu.bus import notes, publisher, station
+from relayemu.bus.tables import STATION
+from relayemu.compiled import array_at, kernel, record_at
+from relayemu.engine import word as w
+from relayemu.engine.state import RELAY
+from relayemu.layout import Record
+from relayemu.sources import goose as goose_source
+
+QUICK_TICK = 0.001  # seconds between rounds while a relay on the wall clock may be about to operate
+SLOW_TICK = 0.008
+OVERRUN_HOLD = 1.0
+_BUSY_FOR = 30.0  # after any write or event
+_LINK_STEP = 0.002  # linked relays catch up together, in steps of about an interval
+_UTC_TOLERANCE, _UTC_PATIENCE = 0.005, 1.0
+_OVERRUN_PORT = w.OVERRUN - w.FIRST_PORT
+_GOOSE = goose_source.SUBSCRIPTION
+
+
+@kernel
+def note_lag(bus: Record, lag: float) -> None:
+    bus.lag = max(bus.lag, lag)
+    if lag > bus.max_lag:
+        bus.overruns += bus.now >= bus.overrun_until
+        bus.overrun_until = bus.now + OVERRUN_HOLD
+
+
+@kernel
+def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
+    """Bring every relay up to `horizon`. No frame that came before `quiet_until` is still unread."""
+    stations = array_at(bus.stations_at, bus.stations_length, STATION)
+    late_by, bus.next_tick = bus.now - bus.tended - SLOW_TICK, bus.now + SLOW_TICK
+    while bus.has_links and bus.tended + _LINK_STEP < horizon:
+        bus.tended += _LINK_STEP
+        for each in stations:
+            station.catch_up(bus, each, min(bus.tended, each.heard + each.patience))
+    on_wall_clock = in_real_time = False
+    for each in stations:
+        _tend(bus, each, horizon, quiet_until)
+        in_real_time |= not each.lockstep
+        on_wall_clock |= not (each.lockstep or each.streaming)
+    if in_real_time:
+        note_lag(bus, late_by)
+    if bus.has_news:
+        bus.busy_until = bus.now + _BUSY_FOR
+    if on_wall_clock and bus.now < bus.busy_until:
+        bus.next_tick = min(bus.next_tick, bus.now + QUICK_TICK)
+    bus.tended = max(bus.tended, horizon)
+    bus.rounds += 1
+
+
+@kernel
+def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None:
+    if each.inlet_written != each.inlet_read:
+        bus.busy_until = bus.now + _BUSY_FOR
+    for subscription in array_at(each.goose_at, each.goose_length, _GOOSE):
+        deadline = subscription.deadline
+        if deadline < quiet_until and goose_source.expire(subscription):
+            notes.add_from_goose(each, subscription, deadline)
+    overrun = bus.now < bus.overrun_until and not each.lockstep
+    if overrun != each.shows_overrun:
+        each.shows_overrun = overrun
+        notes.add(each, notes.AT_ONCE, horizon, _OVERRUN_PORT, 1.0 if overrun else 0.0)
+    if each.inlet_written == each.inlet_read and quiet_until - each.heard > each.patience:
+        station.lose_source(bus, each)
+    station.catch_up(bus, each, horizon)
+    relay = record_at(each.relay_at, RELAY)
+    _keep_utc(bus, each, relay)
+    if each.publisher_at:
+        publisher.tend(bus, each.publisher_at, relay)
+
+
+@kernel
+def _keep_utc(bus: Record, each: Record, relay: Record) -> None:
+    """Follow a drifting source or a stepped system clock, but not the jitter of frames."""
+    epoch = each.origin + bus.utc_offset
+    if each.lockstep or abs(epoch - relay.epoch) <= _UTC_TOLERANCE:
+        each.utc_right_at = bus.now
+    elif bus.now - each.utc_right_at > _UTC_PATIENCE:
+        relay.epoch = epoch

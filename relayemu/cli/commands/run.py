@@ -1,0 +1,98 @@
+import contextlib
+import gc
+import logging
+import os
+import signal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from relayemu.errors import UserError
+
+if TYPE_CHECKING:
+    from relayemu.daemon import Daemon
+
+MAX_ADDRESSES_SHOWN = 200
+log = logging.getLogger(__name__)
+
+
+def run(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")],
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Run this relay and not all; may be repeated.")
+    ] = None,
+    state_dir: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep events, reports, latches and targets here.")
+    ] = None,
+) -> None:
+    """Run the relays until SIGINT or SIGTERM. SIGHUP reloads the file."""
+    # Until the relays run there is nothing to put in order, and compiling cannot be interrupted otherwise.
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, lambda *_: os._exit(0))
+    if hasattr(signal, "SIGHUP"):
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    gc.disable()  # a start only builds, and collecting meanwhile takes a fifth of its time
+    import asyncio
+
+    from relayemu.compiler import load_lab
+
+    lab = load_lab(file)
+    from relayemu.daemon import Daemon
+
+    _allow_many_files()
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(_serve(Daemon(lab, only, state_dir), file))
+
+
+def _allow_many_files() -> None:
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        wanted = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
+
+
+async def _serve(daemon: "Daemon", file: Path) -> None:
+    import asyncio
+
+    loop, stopping, reloads = asyncio.get_running_loop(), asyncio.Event(), set[asyncio.Task[None]]()
+
+    def start_reload() -> None:
+        reloads.add(task := asyncio.create_task(_reload(daemon, file)))
+        task.add_done_callback(reloads.discard)
+
+    async with daemon:
+        for stop in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(stop, lambda *_: loop.is_closed() or loop.call_soon_threadsafe(stopping.set))
+        if hasattr(signal, "SIGHUP"):
+            loop.add_signal_handler(signal.SIGHUP, start_reload)
+        gc.freeze()  # later collections then skip all that the start has built, and pause for much less
+        gc.enable()
+        addresses = [f"{name}={address}" for name, address in daemon.addresses.items()][:MAX_ADDRESSES_SHOWN]
+        count = len(daemon.relays)
+        print(f"relayemu ready: {count} relay{'s' * (count != 1)}", *addresses, flush=True)
+        waits = [asyncio.create_task(stopping.wait()), asyncio.create_task(daemon.until_failure())]
+        done, pending = await asyncio.wait(waits, return_when=asyncio.FIRST_COMPLETED)
+        for task in (*pending, *reloads):
+            task.cancel()
+        for task in done:
+            task.result()
+
+
+async def _reload(daemon: "Daemon", file: Path) -> None:
+    from relayemu.compiler import load_lab
+
+    try:
+        changed = await daemon.change_settings(lambda: load_lab(file))
+    except UserError as error:
+        log.error("%s was not reloaded, and the old settings stay in use:\n%s", file, error)
+    except Exception as error:
+        daemon.fail(error)
+    else:
+        log.info("reloaded %s; changed: %s", file, ", ".join(changed) or "nothing")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(run)

@@ -1,0 +1,61 @@
+"""A running relay, as the services see it."""
+
+import math
+
+from relayemu.bus.thread import Bus
+from relayemu.engine import rows
+from relayemu.engine.machine import Machine
+from relayemu.engine.program import PULSE, Program
+from relayemu.engine.readings import Snapshot
+from relayemu.errors import UserError
+from relayemu.layout import Records
+from relayemu.settings.relay import RelaySettings
+
+
+class LiveRelay:
+    """See `services.host.Relay`."""
+
+    def __init__(self, name: str, bus: Bus) -> None:
+        self.name, self.bus, self.station = name, bus, bus.stations[name]
+        self._queued: dict[int, float] = {}  # by port: writes that the bus may not have taken yet
+
+    @property
+    def settings(self) -> RelaySettings:
+        return self.station.settings
+
+    @property
+    def machine(self) -> Machine:
+        return self.station.machine
+
+    @property
+    def program(self) -> Program:
+        return self.station.machine.program
+
+    def snapshot(self) -> Snapshot:
+        return self.station.machine.snapshot()
+
+    def write(self, name: str, value: float) -> None:
+        self._write(self.program.checked_write(name, value), value)
+
+    def drive(self, name: str, value: float) -> None:
+        self._write(self.program.port(name), value)
+
+    def _write(self, port: int, value: float) -> None:
+        if not self.submit(rows.write(port, value)):
+            raise UserError(f"{self.name} is getting more than it can take; try again")
+
+    def commanded(self, name: str) -> float:
+        number = self.program.port(name)
+        queued = self._queued.get(number, math.nan) if self.station.backlog else math.nan
+        port = self.machine.arrays["ports"][number]
+        return 0.0 if port["mode"] == PULSE else float(port["wanted"] if math.isnan(queued) else queued)
+
+    def submit(self, batch: Records) -> bool:
+        if self._queued and not self.station.backlog:
+            self._queued.clear()
+        if not self.station.put(batch):
+            return False
+        self.bus.wake()
+        if len(writes := batch[batch["kind"] == rows.WRITE]):
+            self._queued.update(zip(writes["port"].tolist(), writes["values"][:, 0].tolist(), strict=True))
+        return True
