@@ -28,6 +28,7 @@ IDLE_SECONDS = 10.0  # without a request for this long, a client may lose its pl
 _HEADER = struct.Struct(">HHHB")
 _LENGTHS = range(2, 255)  # the unit, and a request of 1 to 253 bytes
 _BUFFER = 4096
+_KERNEL_BUFFER = 65536  # left to itself it grows to megabytes for a client that does not read
 _FRAMER = FramerSocket(DECODER)
 
 
@@ -110,7 +111,9 @@ class TcpServer:
         writer = client.writer
         try:
             writer.transport.set_write_buffer_limits(_BUFFER)
-            writer.get_extra_info("socket").setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            link = writer.get_extra_info("socket")
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+            link.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _KERNEL_BUFFER)
             while True:
                 transaction, protocol, length, unit = _HEADER.unpack(await reader.readexactly(_HEADER.size))
                 if protocol or length not in _LENGTHS:
