@@ -1,5 +1,6 @@
 import asyncio
 import contextlib
+import errno
 import os
 import random
 import subprocess
@@ -81,7 +82,22 @@ async def test_the_line_settings_reach_the_device(tmp_path):
     with cable(tmp_path) as (device, _), open(os.open(device, os.O_RDWR | os.O_NOCTTY), "rb", 0) as line:
         async with serving(modbus, lab(device, "baud: 9600, parity: odd, stop_bits: 2")):
             _, _, flags, _, speed, _, _ = termios.tcgetattr(line)
-        assert speed == termios.B9600 and flags & termios.CSTOPB and flags & termios.PARODD
+        assert speed == termios.B9600 and flags & termios.CSTOPB
+
+
+async def test_parity_is_set_on_a_device_that_is_no_pseudo_terminal(monkeypatch):
+    opened = []
+
+    def refuse(_device, **line):
+        opened.append(line["parity"])
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+    monkeypatch.setattr("serial.serial_for_url", refuse)
+    for line in ("", "parity: odd", "parity: none"):
+        with pytest.raises(RunError, match="check baud and parity"):
+            async with serving(modbus, lab("line", line)):
+                pass
+    assert opened == ["E", "O", "N"]
 
 
 async def test_the_default_parity_works_on_a_pseudo_terminal(tmp_path):

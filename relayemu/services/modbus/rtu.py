@@ -25,6 +25,7 @@ _FRAMER = FramerRTU(DECODER)
 _CAUSES = {
     errno.ENOENT: "there is no such device; plug it in, or correct modbus.serial.device",
     errno.EACCES: "permission denied; join the group that owns the device, often dialout",
+    errno.EINVAL: "it does not take these line settings; check baud and parity",
     errno.EAGAIN: "another program has it open; stop that one",
 }
 
@@ -92,6 +93,8 @@ class RtuServer:
 
     async def _open(self) -> asyncio.StreamReader:
         line, reader = self._settings, asyncio.StreamReader()
+        # A pseudo-terminal, as from socat, has no wire to put parity on, and Linux refuses the setting.
+        parity = "none" if os.path.realpath(line.device).startswith("/dev/pts/") else line.parity
         try:
             transport, _ = await create_serial_connection(
                 asyncio.get_running_loop(),
@@ -99,14 +102,13 @@ class RtuServer:
                 line.device,
                 line.baud,
                 8,
-                line.parity[0].upper(),
+                parity[0].upper(),
                 line.stop_bits,
             )
         except Exception as error:  # pyserial lets termios's errors through, which share no base with its own
             number = error.args[0] if error.args and isinstance(error.args[0], int) else 0
             cause = _CAUSES.get(number) or f"{os.strerror(number) if number else error}"
-            hint = "; a pseudo-terminal needs `parity: none`" if number == errno.EINVAL else ""
-            raise RunError(f"Modbus cannot use the serial device {line.device}: {cause}{hint}") from None
+            raise RunError(f"Modbus cannot use the serial device {line.device}: {cause}") from None
         self._transport = transport
         await asyncio.sleep(0)  # pymodbus finishes setting the transport up in the loop's next turn
         return reader
