@@ -60,7 +60,7 @@ class PortNumbers:
 
 
 class Addresses:
-    """Rewrites `tree`. Each listener keeps a port number of its own across the lab, whoever shares with it."""
+    """Rewrites `tree`. Each listener gets its own port number, so any relays can share a container."""
 
     def __init__(self, settings: LabSettings, tree: Any, homes: dict[str, str], notes: list[str]) -> None:
         """`homes` gives each relay's container."""

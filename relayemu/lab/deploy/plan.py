@@ -120,8 +120,8 @@ def _adapt(settings: LabSettings, tree: Any, containers: list[str], notes: list[
     if settings.modbus and settings.modbus.serial:
         put(tree, ("modbus", "serial"), None)
         notes.append("modbus.serial is left out, as containers cannot share a serial line; TCP is served.")
-    if settings.modbus and settings.modbus.allow:
-        notes.append("modbus.allow is kept, but clients now arrive from the container network's addresses.")
+    if any("allow" in path[-2:-1] for path, _ in leaves(settings)):
+        notes.append("Each `allow` is kept, but clients now arrive from the container network's addresses.")
     for key in ("cpus", "priority"):
         if getattr(settings.runtime, key):
             put(tree, ("runtime", key), None)

@@ -1,0 +1,51 @@
+"""Bits between relays that run in different daemons."""
+
+from tests.support.daemon import wait_for
+from tests.support.mosquitto import publish
+
+RELAYS = """
+relays:
+  Far-End: {trip: IN101}
+  Near: {trip: FAR_END.TRIP, outputs: {OUT101: FAR_END.ENABLED}}
+"""
+
+
+def test_a_transfer_trip_crosses_daemons_and_drops_when_its_sender_or_the_broker_goes(start, mosquitto):
+    settings = f"mqtt: {{broker: '{mosquitto.url}'}}" + RELAYS
+    far, near = start(settings, ["Far-End"]), start(settings, ["Near"])
+    wait_for(lambda: near.read("Near", "OUT101") and near.health("Far-End", "link").ok)
+    assert not near.read("Near", "TRIP")
+    far.write("Far-End", "IN101", 1)
+    wait_for(lambda: near.read("Near", "TRIP"))
+
+    mosquitto.stop()
+    wait_for(lambda: not near.read("Near", "FAR_END.TRIP") and not near.read("Near", "OUT101"))
+    mosquitto.start()
+    wait_for(lambda: near.read("Near", "FAR_END.TRIP"))
+    far.stop()
+    wait_for(lambda: not near.read("Near", "FAR_END.TRIP") and not near.health("Far-End", "link").ok)
+
+
+def test_a_trip_retained_from_a_dead_relay_is_not_believed(start, mosquitto):
+    def send(tail, payload, *options):
+        publish(mosquitto.port, "relayemu/" + tail, payload, *options)
+
+    send("Far-End/bit/TRIP", "1", "-r")
+    send("Far-End/status", "online", "-r")
+    near = start(f"mqtt: {{broker: '{mosquitto.url}'}}" + RELAYS, ["Near"])
+    wait_for(lambda: near.health("Near").ok)
+    send("Near/set/RB01", "1")
+    wait_for(lambda: near.read("Near", "RB01"))
+    assert near.read("Near", "TRIP.COUNT") == 0
+
+    send("Far-End/meter", "{}")
+    wait_for(lambda: near.read("Near", "TRIP"))
+    send("Far-End/status", "offline", "-r")  # as its will does, leaving TRIP retained
+    wait_for(lambda: not near.read("Near", "FAR_END.TRIP"))
+
+
+def test_a_second_daemon_can_use_the_embedded_broker_of_the_first(start):
+    far = start("mqtt: {listen: 0}" + RELAYS, ["Far-End"])
+    near = start(f"mqtt: {{broker: 'mqtt://127.0.0.1:{far.port}'}}" + RELAYS, ["Near"])
+    far.write("Far-End", "IN101", 1)
+    wait_for(lambda: near.read("Near", "TRIP"))

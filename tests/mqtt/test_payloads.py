@@ -1,0 +1,171 @@
+"""Settings and payloads, with no broker."""
+
+import contextlib
+import json
+import random
+
+import numpy as np
+import pytest
+
+from relayemu.compiler import lab_from_text
+from relayemu.engine import word as w
+from relayemu.engine.readings import Event, Snapshot
+from relayemu.errors import SettingsError, UserError
+from relayemu.services.mqtt.outbox import Outbox
+from relayemu.services.mqtt.payloads import read_changes, read_level, read_phasors
+from relayemu.services.mqtt.state import State
+from relayemu.settings.mqtt import parse_broker
+
+ELEMENT = "{type: instantaneous, OQ: IMAX, PU: 40}"
+PROGRAM = lab_from_text(f"relays: {{T1: {{elements: {{50P: {ELEMENT}}}}}}}").programs["T1"]
+
+
+@pytest.mark.parametrize(
+    ("text", "meant"),
+    [
+        ("MQTT://host", "mqtt://host:1883"),
+        ("mqtts://host/", "mqtts://host:8883"),
+        ("mqtt://[::1]", "mqtt://[::1]:1883"),
+        ("mqtt://a:b@c@10.0.0.1:99", "mqtt://10.0.0.1:99"),
+        ("Embedded", "None"),
+    ],
+)
+def test_forms_of_a_broker(text, meant):
+    assert str(parse_broker(text)) == meant
+
+
+@pytest.mark.parametrize(
+    ("section", "cause"),
+    [
+        ("mqtt: {broker: 'http://a:hush@b'}", "must be embedded"),
+        ("mqtt: {broker: 'mqtt://a:hush@b:99999'}", "must be embedded"),
+        ("mqtt: {password: hush}", "needs a user"),
+        ("mqtt: {keepalive: 5 ms}", "from 1 s"),
+        ("mqtt: {queue: 0}", "queue"),
+        ("mqtt: {tls: {}}", "needs a certificate"),
+        ("mqtt: {broker: 'mqtt://a', tls: {}}", "mqtts://"),
+        ("mqtt: {broker: 'mqtts://a', tls: {ca: absent.pem}}", "there is no file"),
+        ("", "need a broker"),
+    ],
+)
+def test_a_wrong_setting_is_named_and_no_password_is_shown(section, cause):
+    with pytest.raises(SettingsError) as caught:
+        lab_from_text(section + "\nrelays: {T1: {source: {mqtt: {}}}}")
+    [problem] = caught.value.problems
+    assert cause in problem.cause
+    assert "hush" not in problem.cause
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *("", "[]", "15", "[" * 60_000, '{"IA": [1, 0]} x', '{"IA": [1, 0], "ia": [2, 0]}', '{"IX": [1, 0]}'),
+        *('{"IA": 15}', '{"IA": [15]}', '{"IA": ["15", 0]}', '{"IA": [true, 0]}', '{"IA": [-1, 0]}'),
+        *('{"IA": [1e999, 0]}', '{"IA": [1, Infinity]}', '{"IA": [' + "9" * 9000 + ", 0]}", '{"IA": null}'),
+        *('{"t": "1"}', '{"t": 1.7e12}', '{"FREQ": 0}', '{"TRIP": 1}', '{"IN101": "1"}', '{"RA01": 1e999}'),
+    ],
+    ids=lambda text: text[:20],
+)
+def test_wrong_phasors_are_refused(text):
+    with pytest.raises(UserError):
+        read_phasors(text.encode(), PROGRAM, {})
+
+
+def test_channels_map_the_senders_own_names():
+    channels = {"IA": "Line 1", "IB": "IA", "IN101": "closed"}
+    payload = b'{"line 1": [2, 90], "IA": [3, 0], "IB": [9, 0], "VA": [4, 180], "closed": true, "spare": 0}'
+    message = read_phasors(payload, PROGRAM, channels)
+    assert message.values == pytest.approx([2j, 3, 0, 0, -4, 0, 0, 0])
+    assert message.writes == [(w.FIXED_PORTS["IN101"], 1)]
+    with pytest.raises(UserError, match="none of the names"):
+        read_phasors(b'{"t": 1, "line 2": [1, 0]}', PROGRAM, channels)
+
+
+def test_changes_keep_their_text():
+    payload = b'{"td": 0.10, "backup.PU": "2 * RA01", "monitor": true}'
+    assert read_changes(payload) == {"TD": "0.10", "BACKUP.PU": "2 * RA01", "MONITOR": "1"}
+
+
+def test_damaged_payloads_raise_only_the_users_error():
+    chance = random.Random(1)
+    good = b'{"t": 1.5, "IA": [15, -30], "FREQ": 60, "IN101": true, "RA01": 2e3}'
+    for _ in range(2000):
+        data = bytearray(good)
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(data))
+            data[at : at + chance.randint(0, 4)] = chance.choice(
+                [chance.randbytes(1), b"[", b'"', b"{}", b"\\ud800"]
+            )
+        for read in (read_level, read_changes, lambda payload: read_phasors(payload, PROGRAM, {})):
+            with contextlib.suppress(UserError):
+                read(bytes(data))
+
+
+class Recording:
+    """Stands for both a relay and its wire."""
+
+    name, program, congested = "T1", PROGRAM, False
+
+    def __init__(self):
+        self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
+
+    def snapshot(self):
+        return Snapshot(self.program, 1, self.values.copy())
+
+    def send(self, topic, payload, retain=False):
+        self.sent.append((topic.removeprefix("relayemu/T1/"), payload))
+
+    def taken(self):
+        sent, self.sent = dict(self.sent), []
+        return sent
+
+
+@pytest.fixture
+def shown():
+    recording = Recording()
+    state = State(recording, recording)
+    recording.taken()
+    return recording, state
+
+
+def test_noise_in_a_measurement_waits_for_the_meter(shown):
+    recording, state = shown
+    for value, in_full, topics in [(10, False, 1), (10.01, False, 0), (10.01, True, 2), (10.01, True, 1)]:
+        recording.values[PROGRAM.signal("50P.OQ").slot] = value
+        state.refresh(in_full=in_full)
+        assert len(recording.taken()) == topics
+
+
+def test_what_is_not_finite_still_makes_strict_json(shown):
+    recording, state = shown
+    recording.values[:3] = np.inf, -np.inf, np.nan
+    state.refresh(in_full=True)
+    meter = json.loads(recording.taken()["meter"])
+    assert [meter["IA"], meter["IB"], meter["IC"]] == [1e308, -1e308, 0]
+
+
+def test_a_congested_wire_gets_nothing_and_then_the_state_as_it_is(shown):
+    recording, state = shown
+    recording.congested = True
+    for name, value in (("TRIP", 1), ("TRIP", 0), ("RB01", 1)):
+        state.changed(Event("T1", 1, 0, 0, 0, name, value))
+    recording.values[w.REMOTE_BITS] = 1
+    state.refresh(in_full=True)
+    assert recording.taken() == {}
+    recording.congested = False
+    state.refresh(in_full=False)
+    assert recording.taken() == {"bit/RB01": b"1"}
+
+
+def test_topics_of_an_element_that_is_gone_are_cleared(shown):
+    recording, state = shown
+    recording.program = lab_from_text(f"relays: {{T1: {{elements: {{50Q: {ELEMENT}}}}}}}").programs["T1"]
+    state.refresh(in_full=False)
+    sent = recording.taken()
+    assert (sent["element/50P"], sent["bit/50PT"], sent["bit/50QT"]) == (b"", b"", b"0")
+
+
+def test_events_lost_before_the_queue_are_counted_too():
+    outbox = Outbox("T1", 10)
+    assert [outbox.add(Event("T1", seq, 0, 0, 0, "TRIP", 1)) for seq in (1, 2, 7)] == [True, True, False]
+    assert outbox.counters["events_dropped"] == 4
