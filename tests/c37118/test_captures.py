@@ -121,7 +121,7 @@ def test_what_does_not_fit_gets_a_message(play):
     other = configuration(idcode=2)
     both = list(map(udp, [announce(CONFIG), announce(other), FRAMES[1], data(other, 0, balanced(8))]))
     assert play(both, "source: {c37118: {idcode: 2}}").currents == [8]
-    with pytest.raises(UserError, match="several streams. Choose with source.c37118.idcode"):
+    with pytest.raises(UserError, match=r"several streams\. Choose with source\.c37118\.idcode"):
         play(both)
     with pytest.raises(UserError, match="set `frequency: 60`"):
         play(both[::2], "frequency: 50")

@@ -66,10 +66,12 @@ async def test_a_late_and_then_restarted_pmu_is_found_again(protocol):
 
 async def test_a_silent_connection_is_given_up(monkeypatch):
     monkeypatch.setattr(session, "DEAD_SECONDS", 0.1)
-    async with ScriptedPmu(CONFIG).on("tcp") as device:
-        async with serving(c37118, lab(f"tcp: {device.port}, idcode: 2", keys="")) as host:
-            await eventually(lambda: len(device.writers) > 1)
-            assert device.commands == [] and not host.health()[0].ok
+    async with (
+        ScriptedPmu(CONFIG).on("tcp") as device,
+        serving(c37118, lab(f"tcp: {device.port}, idcode: 2", keys="")) as host,
+    ):
+        await eventually(lambda: len(device.writers) > 1)
+        assert device.commands == [] and not host.health()[0].ok
 
 
 @pytest.mark.parametrize("flagged", [True, False])
@@ -114,16 +116,18 @@ async def test_relays_on_one_stream_share_a_connection_and_a_bad_choice_blocks_o
 
 
 async def test_a_full_queue_holds_frames_back_and_loses_none():
-    async with ScriptedPmu(CONFIG).on("tcp") as device:
-        async with serving(c37118, lab(f"tcp: {device.port}", keys="clock: lockstep")) as host:
-            relay = host.relays["R0"]
-            await eventually(lambda: device.starts)
-            relay.full = True
-            device.send(b"".join(data(CONFIG, number, balanced(1)) for number in range(601)))
-            await eventually(lambda: host.health()[0].counters["frames"])
-            relay.full = False
-            await eventually(lambda: relay.snapshot().t == 10)
-            assert sum(map(len, relay.batches)) == 602
+    async with (
+        ScriptedPmu(CONFIG).on("tcp") as device,
+        serving(c37118, lab(f"tcp: {device.port}", keys="clock: lockstep")) as host,
+    ):
+        relay = host.relays["R0"]
+        await eventually(lambda: device.starts)
+        relay.full = True
+        device.send(b"".join(data(CONFIG, number, balanced(1)) for number in range(601)))
+        await eventually(lambda: host.health()[0].counters["frames"])
+        relay.full = False
+        await eventually(lambda: relay.snapshot().t == 10)
+        assert sum(map(len, relay.batches)) == 602
 
 
 async def test_unsolicited_streams_share_a_port_and_wait_for_their_configurations(sender):
@@ -154,11 +158,13 @@ async def test_live_a_stamp_that_leaps_ahead_does_not_move_relay_time(sender):
 
 @pytest.mark.parametrize("protocol", ["tcp", "udp"])
 async def test_data_can_come_to_a_set_port_after_commands(protocol, sender):
-    async with ScriptedPmu(CONFIG).on(protocol) as device:
-        async with serving(c37118, lab(f"{protocol}: {device.port}, listen: 0")) as host:
-            await eventually(lambda: device.starts)
-            sender(host.addresses["c37118.R0"], data(CONFIG, 0, balanced(1)))
-            await eventually(lambda: current(host) == 1)
+    async with (
+        ScriptedPmu(CONFIG).on(protocol) as device,
+        serving(c37118, lab(f"{protocol}: {device.port}, listen: 0")) as host,
+    ):
+        await eventually(lambda: device.starts)
+        sender(host.addresses["c37118.R0"], data(CONFIG, 0, balanced(1)))
+        await eventually(lambda: current(host) == 1)
 
 
 async def test_no_address_and_a_port_in_use_are_told():

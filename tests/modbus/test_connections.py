@@ -112,7 +112,7 @@ async def test_a_client_that_never_reads_is_held_back_and_others_are_served():
 
 async def test_a_port_in_use_is_one_sentence_with_the_remedy():
     async with served() as (host, _, _):
-        with pytest.raises(RunError, match="Modbus cannot listen on .*: the port is in use; stop"):
+        with pytest.raises(RunError, match=r"Modbus cannot listen on .*: the port is in use; stop"):
             async with serving(modbus, f"modbus: {{listen: '{host.addresses['modbus']}'}}\nrelays: {{R: }}"):
                 pass
 

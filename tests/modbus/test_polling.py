@@ -42,7 +42,8 @@ async def simulator(port, holding, action=None):
 
 def lab(port, keys="", points=POINTS, reads="IMAX"):
     source = f"{{modbus: {{tcp: {port}, unit: 7, points: {points}, {keys}}}}}"
-    return f"relays: {{R: {{source: {source}, elements: {{50P: {{type: instantaneous, OQ: {reads}, PU: 99}}}}}}}}"
+    element = f"{{type: instantaneous, OQ: {reads}, PU: 99}}"
+    return f"relays: {{R: {{source: {source}, elements: {{50P: {element}}}}}}}"
 
 
 @pytest.mark.parametrize("order", ["big", "little"])

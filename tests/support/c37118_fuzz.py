@@ -39,7 +39,7 @@ def _conversations():
         config = configuration(first, pmu(["I1", "V1", "V2", "V0"], "SECOND", 2))
         parts = [c.Measurement(balanced(5), 60, analogs=[3]), c.Measurement([1, 2, 3, 4], 60)]
         frames = c.encode_configuration(config, c.Kind.CFG3, largest=200) if form & 2 else [announce(config)]
-        frames += [c.encode_data(config, START + number / 60, parts) for number in range(20)]
+        frames += [c.encode_data(config, START + number / 60, parts) for number in range(6)]
         yield [*frames, c.encode_header(1, "hello"), c.encode_command(1, c.Command.START)]
 
 

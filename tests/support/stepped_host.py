@@ -1,4 +1,4 @@
-"""A host for one service in which the real engine runs only when told to, so that no result hangs on timing."""
+"""A host for one service whose engine runs only when told to, so that no result hangs on timing."""
 
 import asyncio
 import contextlib

@@ -59,7 +59,6 @@ class Poller:
         program = relay.program
         points = [placed_point(given, program, polled=True) for given in settings.points]
         self._reads = plan_reads(points)
-        self._unlisted = phasors.balanced_angles(program.metering.acb)
         # A voltage that nobody polls is not 0 V, which would trip an undervoltage element.
         listed = {point.signal for point in points}
         self._valid = _ALWAYS_VALID | sum(1 << n for n, name in enumerate(rows.CHANNELS) if name in listed)
@@ -159,7 +158,8 @@ class Poller:
         self._counters["polls"] += 1
         self._counters["invalid"] += bool(unsound)
         self._invalid = self._describe(unsound)
-        if self._relay.submit(rows.join(*writes, phasors.held_row(self._unlisted | values, valid))):
+        held = phasors.held_row(phasors.balanced_angles(program.metering.acb) | values, valid)
+        if self._relay.submit(rows.join(*writes, held)):
             self._inputs, self._up = inputs, True
         else:
             self._counters["dropped"] += 1

@@ -14,7 +14,7 @@ from relayemu.errors import UserError
 from relayemu.services.host import Relay
 from relayemu.services.modbus import phasors
 from relayemu.services.modbus.points import INTERVALS, RESERVED, Point, point_list
-from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, LAST_ADDRESS, PHASOR_PARTS
+from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, LAST_ADDRESS, PHASOR_PARTS, RelayModbus
 
 TABLE_OF = {1: COIL, 2: DISCRETE, 3: HOLDING, 4: INPUT, 5: COIL, 6: HOLDING, 15: COIL}
 TABLE_OF |= {16: HOLDING, 22: HOLDING, 23: HOLDING}
@@ -27,10 +27,8 @@ class _Entry(NamedTuple):
 
 class Unit:
     def __init__(self, relay: Relay, word_order: str) -> None:
-        section = relay.settings.modbus
-        self.relay = relay
-        self._little = ((section and section.word_order) or word_order) == "little"
-        self._fill_gaps = bool(section and section.fill_gaps)
+        self.relay, self._lab_word_order = relay, word_order
+        self._little = self._fill_gaps = False
         self._phasors = phasors.balanced_angles(relay.program.metering.acb)
         self._program: Program | None = None
         self._entries: dict[str, dict[int, list[_Entry]]] = {}
@@ -39,6 +37,9 @@ class Unit:
         """Built at the first request, and again once a change of settings may have moved the slots."""
         if (program := self.relay.program) is not self._program:
             self._program, self._entries = program, {table: {} for table in TABLE_OF.values()}
+            section = self.relay.settings.modbus or RelayModbus.model_construct()
+            self._little = (section.word_order or self._lab_word_order) == "little"
+            self._fill_gaps = section.fill_gaps
             for point in point_list(program, self.relay.settings):
                 elsewhere = point.writable or point.signal in (RESERVED, INTERVALS)
                 entry = _Entry(point, None if elsewhere else program.signal(point.signal).slot)
@@ -47,9 +48,10 @@ class Unit:
         return self._entries[TABLE_OF[function]]
 
     def can_read(self, function: int, first: int, count: int) -> bool:
+        table = self._table(function)
         if self._fill_gaps:
             return first + count - 1 <= LAST_ADDRESS
-        return all(map(self._table(function).__contains__, range(first, first + count)))
+        return all(map(table.__contains__, range(first, first + count)))
 
     def read(self, function: int, first: int, count: int) -> list[int] | ExcCodes:
         if not self.can_read(function, first, count):
