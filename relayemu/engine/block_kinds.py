@@ -47,7 +47,7 @@ INSTANTANEOUS = _kind("first oq pu tc", {"under": "?", "delay": "i8", "hysteresi
 DIRECTIONAL = _kind(
     "first tc",
     {"quantity": "i8", "lag": "c16", "min_current": "f8", "min_voltage": "f8", "memory": "i8"},
-    {"remembered": "c16", "memory_left": "i8", "steady_for": "i8"},
+    {"remembered": "c16", "memory_left": "i8", "steady_for": "i8", "disturbed_for": "i8", "under_load": "?"},
 )
 TIMER = _kind("first input", {"pickup": "i8", "dropout": "i8"}, {"elapsed": "i8"})
 LATCH = _kind("first set reset", {}, {})

@@ -88,7 +88,8 @@ class Machine:
         batch = np.require(batch, rows.ROW, ["C", "W"]).view(rows.ROW)
         events = self.take_events()
         while len(batch):
-            batch = batch[take_rows(self.address, address(batch), len(batch)) :]
+            with np.errstate(all="ignore"):  # without the compiler, NumPy would warn of each 1/0
+                batch = batch[take_rows(self.address, address(batch), len(batch)) :]
             events += self.take_events()
             if self._trace and (count := int(self.record.traces_written)):
                 lines = self.arrays["traces"].reshape(_TRACE_LINES, -1)[:count].copy()

@@ -8,6 +8,7 @@ from relayemu.layout import Floats, Record
 _CYCLE = w.INTERVALS_PER_CYCLE
 _FALL = 0.9
 _CURRENT_CHANGE = 0.1
+_SHARE_OF_FALL = 0.2  # the currents may change by this share of the voltage's fall
 _MIN_CURRENT = 0.05  # without load current, a blown fuse and a real undervoltage look the same
 _MIN_VOLTAGE = 5.0
 _HEALTHY = 0.85
@@ -29,7 +30,9 @@ def supervise(relay: Record, word: Floats) -> None:
         relay.currents_steady_for = relay.currents_steady_for + 1 if steady else 0
         before = magnitude(cycle_ago[0])
         fell = before > _MIN_VOLTAGE and magnitude(v1) <= _FALL * before
-        if fell and relay.currents_steady_for > _CYCLE and magnitude(i1) > _MIN_CURRENT:
+        # Early in a fault's way through the filter, both have only begun to move.
+        still = change * before <= _SHARE_OF_FALL * (before - magnitude(v1)) * magnitude(i1)
+        if fell and still and relay.currents_steady_for > _CYCLE and magnitude(i1) > _MIN_CURRENT:
             if not word[w.LOP]:
                 relay.healthy_voltage = relay.nominal_voltage if relay.nominal_voltage > 0.0 else before
             word[w.LOP] = 1.0

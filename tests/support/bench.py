@@ -7,6 +7,7 @@ import numpy as np
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
+from relayemu.errors import SettingsError
 
 
 def one_relay(body, name="R"):
@@ -66,3 +67,32 @@ class Bench:
 
     def __getitem__(self, name):
         return self.machine.snapshot()[name]
+
+    def first(self, name, value=1):
+        """When a bit first took a value; infinite if it never did."""
+        return min(self.times(name, value), default=np.inf)
+
+
+class TracedBench(Bench):
+    """A bench that keeps every signal of every interval."""
+
+    def __init__(self, body):
+        self._lines = []
+        super().__init__(body, trace=lambda _, lines: self._lines.append(lines))
+
+    def trace(self, name):
+        return np.concatenate(self._lines)[:, self.program.signal(name).slot]
+
+
+def element(name="51P", kind="inverse-time", **keys):
+    """A relay's keys with one element."""
+    return f"elements:\n  {name}:\n    type: {kind}\n" + "".join(f"    {k}: {v}\n" for k, v in keys.items())
+
+
+def mistakes(text):
+    """What `check` says of a settings file, as pairs of line and cause."""
+    try:
+        lab_from_text(text)
+    except SettingsError as error:
+        return [(problem.line, problem.cause) for problem in error.problems]
+    return []
