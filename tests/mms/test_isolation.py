@@ -4,7 +4,6 @@ import contextlib
 import random
 import signal
 import socket
-import struct
 import subprocess
 import threading
 import time

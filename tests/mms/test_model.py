@@ -66,7 +66,7 @@ def test_every_dataset_of_the_icd_is_served_and_readable(publisher):
     assert [each.name for each in datasets] == ["ds01", "dsEvents", "dsMeas"]
     for dataset in datasets:
         reference = f"T1PROT/LLN0.{dataset.name}"
-        assert client.members(reference) == [str(each) for each in dataset.references()]
+        assert client.members(reference) == [str(each).replace(" ", "") for each in dataset.references()]
         assert not any(isinstance(value, dict) for value in client.read_dataset(reference))
 
 

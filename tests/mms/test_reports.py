@@ -103,10 +103,9 @@ def test_a_full_buffer_says_that_it_overflowed():
 
 
 def test_gathered_changes_make_one_report_with_the_first_ones_time(bay):
-    client = bay.plain_client()
+    client = bay.plain_client(on_information_report=(reports := queue.Queue()).put)
     client.write("T1PROT/LLN0$RP$urcbEvents01$BufTm", UIntData(60_000))
     client.write("T1PROT/LLN0$RP$urcbEvents01$RptEna", BoolData(True))
-    client.on_information_report = (reports := queue.Queue()).put
     first = bay.switch("IN110", 1)
     bay.switch("IN111", 1)
     bay.switch("IN110", 0)  # a second change of one member sends what was gathered
@@ -116,8 +115,8 @@ def test_gathered_changes_make_one_report_with_the_first_ones_time(bay):
 
 
 def test_a_client_with_small_messages_gets_reports_in_segments(bay):
-    client = bay.plain_client(association=AssociationParameters(max_pdu_size=1500))
-    client.on_information_report = (reports := queue.Queue()).put
+    reports, small = queue.Queue(), AssociationParameters(max_pdu_size=1500)
+    client = bay.plain_client(on_information_report=reports.put, association=small)
     for attribute in ("RptEna", "GI"):
         client.write(f"T1PROT/LLN0$RP$urcbEvents01${attribute}", BoolData(True))
     parts = [decode_report(reports.get(timeout=30))]

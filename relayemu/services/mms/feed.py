@@ -78,9 +78,13 @@ class Feed:
             self._change(together[0].utc, {e.name: e.value for e in together if e.name in self._served})
         missed, self._seq = events[-1].seq - self._seq - len(events), events[-1].seq
         if missed > 0:
-            snapshot = self.relay.snapshot()
-            present = (name for name in self._served if snapshot.program.find(name))
-            self._change(time.time(), {name: int(snapshot[name]) for name in present})
+            self.read_bits()
+
+    def read_bits(self) -> None:
+        """For changes that no event has told of."""
+        snapshot = self.relay.snapshot()
+        present = (name for name in self._served if snapshot.program.find(name))
+        self._change(time.time(), {name: int(snapshot[name]) for name in present})
 
     def supervise(self, health: Iterable[Health], utc: float) -> None:
         """`health` is this relay's alone."""

@@ -66,6 +66,8 @@ class Service:
         self._host.on_events(self._take)
         self._host.on_settings(self._settings_changed)
         self._host.add_health(self._health)
+        for server in self._servers.values():
+            self._host.before_start(server.feed.read_bits)  # restored latches and targets
         for work in (self._keep_child(), self._watch(), self._sample()):
             self._spawn(work)
         await self._first_start
