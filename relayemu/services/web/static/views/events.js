@@ -15,7 +15,7 @@ export function eventsView(polls, chosen = "") {
   const filter = () => ({ relay: relay.value, match: search.value });
   const link = () => (download.href = `api/events.csv?${new URLSearchParams(filter())}`);
   link();
-  const kept = session.lab.stored ? "The export has the whole stored log." : "Without --state-dir, only the recent events of this run are kept.";
+  const kept = session.lab.stored ? "The export reaches further back, into the stored log." : "Without --state-dir, only the recent events of this run are kept.";
   return [
     heading("Sequence of events", h("label", {}, pause, " Pause"), relay, search, download),
     h("div", { class: "card" }, eventTable(polls, { filter, limit: SHOWN, withRelay: true, paused: () => pause.checked })),

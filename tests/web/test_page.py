@@ -1,0 +1,197 @@
+"""The page in real Chromium."""
+
+import contextlib
+import re
+
+import pytest
+import pytest_asyncio
+
+from tests.support.panel import TRANSFORMER, chromium, running_panel, until, very_inverse
+from tests.support.peers import free_port, need_module
+
+pytestmark = pytest.mark.asyncio(loop_scope="module")
+
+
+def expect(locator):
+    playwright = need_module("playwright.async_api")
+    playwright.expect.set_options(timeout=30_000)
+    return playwright.expect(locator)
+
+
+@pytest_asyncio.fixture(scope="module", loop_scope="module")
+async def browser():
+    async with chromium() as launched:
+        yield launched
+
+
+@pytest_asyncio.fixture(loop_scope="module")
+async def page(browser):
+    """Fails the test on any error in the console, and on any request that leaves the daemon."""
+    page = await browser.new_page(viewport={"width": 1400, "height": 900})
+    page.expected, errors = "^$", []
+    page.on("console", lambda message: message.type in ("error", "warning") and errors.append(message.text))
+    page.on("pageerror", lambda error: errors.append(str(error)))
+    page.on("request", lambda sent: sent.url.startswith("http://127.0.0.1:") or errors.append(sent.url))
+    yield page
+    await page.close()
+    assert [error for error in errors if not re.search(page.expected, error)] == []
+
+
+@pytest.fixture
+def opened(page):
+    """A panel with the page open on it. The page leaves before the daemon does."""
+
+    @contextlib.asynccontextmanager
+    async def open_at(view, *arguments, **options):
+        async with running_panel(*arguments, **options) as panel:
+            await page.goto(f"{panel.url}/#/{view}")
+            yield panel
+            await page.goto("about:blank")
+
+    return open_at
+
+
+def lamp(page, name):
+    return page.locator(f'[data-lamp="{name}"]')
+
+
+async def press(panel, control, signal):
+    """Click, and move the relay on once the write has reached it."""
+    async with control.page.expect_response(f"**/signals/{signal}"):
+        await control.click()
+    await panel.feed(0.1, 0)
+
+
+async def test_flipping_in102_during_a_fault(page, opened):
+    async with opened("relay/T1") as panel:
+        dial, curve = page.locator('[data-key="TD"] .value'), page.locator(".curve .present")
+        await panel.feed(0.2, 15)
+        await expect(page.locator(".callout")).to_have_text(f"15.00 A, {very_inverse(5, 0.4):.3f} s")
+        await expect(page.get_by_role("meter")).to_have_attribute("aria-valuenow", "38")
+        await expect(dial).to_have_text("0.4")
+        await expect(lamp(page, "TRIP")).to_have_text("TRIP off")
+        slow = await curve.get_attribute("d")
+
+        async with page.expect_response("**/signals/IN102"):
+            await page.get_by_role("switch", name="IN102").click()
+        await panel.feed(0.1, 15)
+        await expect(dial).to_have_text("0.2")
+        await expect(page.locator(".callout")).to_have_text(f"15.00 A, {very_inverse(5, 0.2):.3f} s")
+        await expect(curve).not_to_have_attribute("d", slow)
+        await expect(page.locator(".curve .earlier")).to_have_attribute("d", slow)
+        await expect(page.locator(".readouts")).to_contain_text(re.compile(r"0\.06\d s"))
+
+        await panel.feed(0.1, 15)
+        await expect(lamp(page, "TRIP")).to_have_text("TRIP on")
+        await expect(lamp(page, "51P")).to_have_text("51P on")
+        await expect(page.locator('[data-event="TRIP"]')).to_contain_text(re.compile(r"on0\.36\d+ s"))
+        await panel.feed(0.3, 0)
+        await expect(lamp(page, "TRIP")).to_have_text("TRIP off")
+        await expect(lamp(page, "51P")).to_have_text("51P on")
+        await press(panel, page.get_by_role("button", name="Reset targets"), "TRGTR")
+        await expect(lamp(page, "51P")).to_have_text("51P off")
+
+        await expect(page.locator(".breaker")).to_have_text("Open")
+        await press(panel, page.get_by_role("button", name="Close", exact=True), "CMD.CLOSE")
+        await expect(page.locator(".breaker")).to_have_text("Closed")
+        await panel.feed(0.2, 0)
+        await press(panel, page.get_by_role("button", name="Open", exact=True), "CMD.OPEN")
+        await expect(page.locator(".breaker")).to_have_text("Open")
+
+
+async def test_an_equation_is_edited_by_keyboard_behind_a_token(page, opened):
+    page.expected = "status of 40[01]"
+    async with opened("relay/T1", web="listen: 0, token: open-sesame") as panel:
+        edit, row = page.get_by_label("Edit TD of 51P"), page.locator('[data-key="TD"]')
+        await edit.press("Enter")
+        await page.get_by_label("New TD of 51P").fill("0.7*IN1001")
+        await page.keyboard.press("Enter")
+        await page.get_by_label("Token", exact=True).fill("wrong-token")
+        await page.keyboard.press("Enter")
+        await expect(page.get_by_text("That is not the token.")).to_be_visible()
+        await page.keyboard.type("open-sesame\n")
+        await expect(row.get_by_role("alert")).to_contain_text("did you mean IN101")
+        await page.get_by_label("New TD of 51P").fill("0.7*IN101")
+        await page.keyboard.press("Enter")
+        await expect(row.locator("code")).to_have_text("0.7*IN101")
+        await expect(edit).to_be_focused()
+        await panel.feed(0.05)
+        await expect(row.locator(".value")).to_have_text("0.7")
+
+
+async def test_tab_reaches_every_control_and_settings_stay_text(page, opened):
+    markup = "<img src=x onerror=alert(1)>"
+    relay = TRANSFORMER.replace("initial: 1", f"initial: 1, description: '{markup}'")
+    relay += f"        description: '{markup}'\n    description: '{markup}'\n    trip: '51PT # {markup}'\n"
+    async with opened("relay/T1", {"T1": relay}, "listen: 0, set_phasors: true"):
+        await expect(page.get_by_text(markup)).to_have_count(4)
+        await expect(page.locator("main img")).to_have_count(0)
+        await page.get_by_text("Edit or hold the phasors").click()
+        await page.evaluate("addEventListener('focusin', (event) => (event.target.dataset.reached = 1))")
+        controls = ":is(a, button, input, select, summary, [tabindex='0']):visible"
+        for _ in range(await page.locator(controls).count() + 2):
+            await page.keyboard.press("Tab")
+        assert await page.locator(f"{controls}[data-reached]").count() > 30
+        assert await page.locator(f"{controls}:not([data-reached])").all_inner_texts() == []
+        await page.get_by_label("Search signals").fill("51p.t")
+        names = ["51P.TARGET", "51P.TRAVEL", "51P.TD", "51P.TTT"]
+        await expect(page.locator(".signals dt:visible")).to_have_text(names)
+        await page.get_by_role("link", name="Lab").click()
+        await expect(page.locator(".tile .description")).to_have_text(markup)
+
+
+async def test_a_fault_from_the_page_makes_a_report_and_events(page, opened, tmp_path):
+    relays = {"T1": TRANSFORMER.replace(", clock: lockstep", "")}
+    async with opened("relay/T1", relays, "listen: 0, set_phasors: true", tmp_path) as panel:
+        await page.get_by_role("button", name="Apply fault").click()
+        await until(lambda: panel.get("/api/reports"))
+        await page.get_by_role("link", name="Reports").click()
+        await page.locator("[data-report] a").first.click()
+        await expect(page.locator('[data-channel="IA"] text')).to_have_text("IA 15.00")
+        wave, bit = page.locator('[data-channel="IA"] .wave'), page.locator('[data-bit="TRIP"] .bit-high')
+        before = await bit.bounding_box()
+        assert (await wave.bounding_box())["y"] < before["y"] and before["width"] > 0
+        whole = await wave.get_attribute("d")
+        await page.get_by_role("button", name="Zoom in").click()
+        await expect(wave).not_to_have_attribute("d", whole)
+        async with page.expect_download() as download:
+            await page.get_by_role("link", name="Download").click()
+        assert (await download.value).suggested_filename.endswith("_trip.zip")
+
+        await page.get_by_role("link", name="Events").click()
+        await page.get_by_label("Filter by signal").fill("target")
+        await expect(page.locator(".events tbody th")).to_have_text(["51P.TARGET"])
+        async with page.expect_download() as download:
+            await page.get_by_role("link", name="Export CSV").click()
+        assert len((await (await download.value).path()).read_text().splitlines()) == 2
+
+
+async def test_a_hundred_relays_fit_a_phone_and_can_be_filtered(page, opened):
+    await page.set_viewport_size({"width": 360, "height": 740})
+    async with opened("", {f"F{n}": TRANSFORMER for n in range(100)}, "listen: 0, read_only: true") as panel:
+        await panel.feed(0.6, 15, "F42")
+        await expect(page.locator(".tile:visible")).to_have_count(100)
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+        await page.get_by_role("button", name="1 With targets").click()
+        await expect(page.locator(".tile:visible")).to_have_text(
+            [re.compile("F42Healthy.*Open.*100%TRIP51P")]
+        )
+        await page.locator(".tile:visible").click()
+        await expect(page.get_by_role("button", name="Reset targets")).to_be_disabled()
+        assert await page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+async def test_stale_data_is_marked_and_the_page_comes_back_by_itself(page):
+    page.expected = "net::ERR_"
+    web = f"listen: {free_port()}"
+    async with running_panel(web=web) as panel:
+        await page.goto(f"{panel.url}/#/relay/T1")
+        await panel.feed(50, 2)
+        await expect(page.locator('[data-meter="IA"]')).to_contain_text("2.000 A")
+    await expect(page.locator("#stale")).to_contain_text("The values shown are old")
+    await expect(page.locator("#connection")).to_have_text("Stale")
+    async with running_panel({"T1": TRANSFORMER.replace("51P", "51X")}, web) as panel:
+        await panel.feed(0.1, 1)
+        await expect(page.locator('[data-element="51X"]')).to_contain_text("0.333")
+        await expect(page.locator("#stale")).to_be_hidden()
+        await page.goto("about:blank")
