@@ -13,7 +13,7 @@ from relayemu.engine import rows
 from tests.support.bench import balanced
 from tests.support.peers import need_module, need_program
 
-STEPPED = "source: {modbus: {}, clock: lockstep}"
+STEPPED = "source: {mqtt: {}, clock: lockstep}"
 TRANSFORMER = f"""
     {STEPPED}
     ctr: 600:5
@@ -72,13 +72,13 @@ class Panel:
         self._clocks[relay] = end = start + seconds
         phasors = rows.from_polar(balanced(amperes, 66.4, lag=30))
         assert running.submit(rows.phasors([start + 1e-9 * bool(start), end], phasors))
-        await until(lambda: running.snapshot().t > end - 0.005)
+        await self.host.settled()
 
 
 @contextlib.asynccontextmanager
 async def running_panel(relays=None, web="listen: 0", state_dir=None):
     """`relays` has each relay's keys by its name."""
-    text = f"modbus: {{listen: 0}}\nweb: {{{web}}}\nrelays:\n"
+    text = f"mqtt: {{broker: embedded, listen: 0}}\nweb: {{{web}}}\nrelays:\n"
     for name, body in (relays or {"T1": TRANSFORMER}).items():
         text += f"  {name}:\n{textwrap.indent(textwrap.dedent(body), '    ')}\n"
     daemon = Daemon(lab_from_text(text), state_dir=state_dir)

@@ -43,7 +43,11 @@ async def test_a_backup_follows_its_primary_with_a_live_pickup():
         {STEPPED}
         inputs: {{RA01: 190}}
         elements:
-          51P: {{type: inverse-time, OQ: IA, PU: 240, backup: {{curve: IEEE-MI, PU: RA01, TD: 0.2, CTI: 0.3 s}}}}
+          51P:
+            type: inverse-time
+            OQ: IA
+            PU: 240
+            backup: {{curve: IEEE-MI, PU: RA01, TD: 0.2, CTI: 0.3 s}}
     """
     async with running_panel({"T1": relay}) as panel:
         await panel.feed(0.05)

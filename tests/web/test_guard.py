@@ -1,4 +1,7 @@
 import asyncio
+import contextlib
+import http.client
+import os
 import socket
 
 import pytest
@@ -84,3 +87,22 @@ async def test_nonsense_gets_400_and_no_traceback(caplog):
         headers = {"Content-Encoding": "gzip"}
         assert (await panel.ask("PUT", WRITE, data="not gzip", headers=headers))[0] == 400
     assert not [record for record in caplog.records if record.exc_info]
+
+
+def test_off_loopback_a_write_is_refused_until_there_is_a_token(network, tmp_path):
+    inside = network.namespace()
+
+    def status(method, **headers):
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", 8080, timeout=30)) as connection:
+            connection.request(method, WRITE, "1" if method == "PUT" else None, headers)
+            return connection.getresponse().status
+
+    settings = 'web: {listen: "0.0.0.0:8080", token: "${PANEL_TOKEN:-}"}\nrelays: {T1: {}}'
+    with RunningDaemon(tmp_path, settings, prefix=inside.prefix) as daemon:
+        assert [inside.call(status, method) for method in ("GET", "PUT")] == [200, 403]
+        assert "refuses writes until web.token is set" in daemon.log
+    with RunningDaemon(
+        tmp_path, settings, prefix=inside.prefix, env=os.environ | {"PANEL_TOKEN": "12345678"}
+    ):
+        assert inside.call(status, "PUT") == 401
+        assert inside.call(lambda: status("PUT", Authorization="Bearer 12345678")) == 200

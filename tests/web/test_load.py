@@ -3,7 +3,7 @@
 import asyncio
 import socket
 
-from relayemu.services.web import disk_work, events, pacing, sampler, server
+from relayemu.services.web import disk_work, events, pacing, sampler, server, signals
 from tests.support.panel import TRANSFORMER, running_panel, until
 
 
@@ -15,8 +15,9 @@ async def test_twenty_readers_leave_every_turn_of_the_loop_to_others(monkeypatch
     monkeypatch.setattr(pacing, "_SLICE", -1.0)  # every relay is a slice
     async with running_panel({f"R{number}": TRANSFORMER for number in range(5)}) as panel:
         turn, read_in = 0, []
-        for relay in panel.host.relays.values():
-            monkeypatch.setattr(relay, "snapshot", lambda real=relay.snapshot: read_in.append(turn) or real())
+        monkeypatch.setattr(
+            signals, "_member", lambda r, real=signals._member: read_in.append(turn) or real(r)
+        )
         readers = asyncio.gather(*(panel.get("/api/relays") for _ in range(20)))
         while not readers.done():
             turn += 1

@@ -122,6 +122,7 @@ async def test_an_equation_is_edited_by_keyboard_behind_a_token(page, opened):
 async def test_tab_reaches_every_control_and_settings_stay_text(page, opened):
     markup = "<img src=x onerror=alert(1)>"
     relay = TRANSFORMER.replace("initial: 1", f"initial: 1, description: '{markup}'")
+    relay = relay.replace(", clock: lockstep", "")
     relay += f"        description: '{markup}'\n    description: '{markup}'\n    trip: '51PT # {markup}'\n"
     async with opened("relay/T1", {"T1": relay}, "listen: 0, set_phasors: true"):
         await expect(page.get_by_text(markup)).to_have_count(4)

@@ -2,9 +2,9 @@ from unittest.mock import Mock
 
 import pytest
 
-from tests.support.panel import running_panel, until
+from tests.support.panel import STEPPED, running_panel, until
 
-HELD = {"T1": "source: {modbus: {}}\nelements: {50P: {type: instantaneous, OQ: IA, PU: 10}}"}
+HELD = {"T1": "source: {mqtt: {}}\nelements: {50P: {type: instantaneous, OQ: IA, PU: 10}}"}
 ALLOWED = "listen: 0, set_phasors: true"
 FAULT = {"phasors": {"ia": [15, -80]}, "seconds": 0.3}
 
@@ -28,7 +28,7 @@ async def test_a_fault_on_a_relay_without_phasors_leaves_it_without():
 
 
 async def test_the_file_must_allow_it():
-    for relays, web in ((HELD, "listen: 0"), ({"T1": "ctr: 1"}, ALLOWED)):
+    for relays, web in ((HELD, "listen: 0"), ({"T1": "ctr: 1"}, ALLOWED), ({"T1": STEPPED}, ALLOWED)):
         async with running_panel(relays, web) as panel:
             status, answer = await panel.ask("POST", "/api/relays/T1/fault", json=FAULT)
             assert status == 403 and "web.set_phasors" in answer["error"]

@@ -15,7 +15,7 @@ from relayemu.services.web.element_state import active_elements, active_group
 from relayemu.services.web.messages import Refusal, answer, finite, json_body, relay_of
 from relayemu.services.web.pacing import Pacer
 
-_POINTS = 100
+_POINTS = 160
 _LAST_MULTIPLE = 100.0
 _USABLE = (1e-30, 1e30)  # pickups beyond these have no place on a chart, and would overflow
 
@@ -32,7 +32,7 @@ def _quantities(curve: Curve, pickup: float, curve_pickup: float) -> Floats:
     start = max(pickup, curve_pickup)
     corners = [multiple * curve_pickup * (1 + 1e-12) for multiple, _ in curve.points]
     corners += [curve.flat_above * curve_pickup] if curve.flat_above < _LAST_MULTIPLE else []
-    spread = start * (1 + np.geomspace(1e-3, _LAST_MULTIPLE - 1, _POINTS))
+    spread = start * (1 + np.append([1e-3, 2e-3, 5e-3], np.geomspace(0.01, _LAST_MULTIPLE - 1, _POINTS)))
     return np.unique([*spread, *(corner for corner in corners if start < corner < math.inf)])
 
 

@@ -7,7 +7,7 @@ import functools
 import heapq
 import io
 from collections.abc import Callable, Iterable
-from itertools import islice
+from itertools import islice, takewhile
 from typing import Any
 
 from aiohttp import web
@@ -83,15 +83,15 @@ class EventRoutes:
         relays, wanted = relays_asked_for(self._host, request), _filter_of(request)
         memory, numbers = self._memory, range(self._memory.last + 1)
         recent = await self._pacer.map(
-            lambda name: memory.newest(name, numbers, wanted, memory.share), relays
+            lambda name: memory.newest(name, numbers, lambda _: True, memory.share), relays
         )
 
         def history(relay: str, entries: list[Entry]) -> list[Event | StoredEvent]:
             stored = self._stored(relay, MAX_EXPORTED // len(relays))
-            # The newest have yet to reach the disk.
-            written = (stored[-1].utc, stored[-1].seq) if stored else (0, 0)
-            unwritten = [event for _, event in reversed(entries) if (event.utc, event.seq) > written]
-            return [*(event for event in stored if wanted(event.name)), *unwritten]
+            written = {(event.utc, event.seq) for event in stored}
+            newest_first = (event for _, event in entries)
+            unwritten = list(takewhile(lambda event: (event.utc, event.seq) not in written, newest_first))
+            return [event for event in (*stored, *reversed(unwritten)) if wanted(event.name)]
 
         def table() -> bytes:
             return _csv(heapq.merge(*map(history, relays, recent), key=lambda event: event.utc))

@@ -114,8 +114,9 @@ class StimulusRoutes:
         if test_set := self._test_set(relay):
             return "script" if test_set.scripted(relay.name) else "manual"
         source = relay.settings.source
-        held = source and (source.mqtt or (source.modbus and not source.modbus.tcp))
-        return "held" if held and self._settings.set_phasors else None
+        if not (self._settings.set_phasors and source) or source.lockstep:
+            return None
+        return "held" if source.mqtt or (source.modbus and not source.modbus.tcp) else None
 
     def _test_set(self, relay: Relay) -> BuiltInTestSet | None:
         test_set = cast(BuiltInTestSet | None, self._host.test_set)
@@ -123,7 +124,7 @@ class StimulusRoutes:
 
     def _stimulus(self, relay: Relay) -> Stimulus:
         if self.state(relay) is None:
-            needs = "the built-in test set, or an mqtt or modbus source and web.set_phasors"
+            needs = "the built-in test set, or web.set_phasors and held phasors (mqtt or modbus) in real time"
             raise Refusal(403, f"the phasors of {relay.name} cannot be set here: that needs {needs}")
         return self._test_set(relay) or self._held
 

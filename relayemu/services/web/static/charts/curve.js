@@ -2,7 +2,7 @@
 
 import { relayUrl, request } from "../core/api.js";
 import { h, onChange, setAttribute, setText, svg } from "../core/dom.js";
-import { brief, figure, withUnit } from "../core/format.js";
+import { NEVER, brief, figure, withUnit } from "../core/format.js";
 import { clamp, grid, label, line, logTicks, logarithmic } from "./axes.js";
 
 const MARGIN = { left: 46, right: 14, top: 22, bottom: 38 };
@@ -21,6 +21,13 @@ function timeAt(points, quantity) {
   const [[q0, t0], [q1, t1]] = points.slice(next - 1, next + 1);
   if (t0 === null || t1 === null) return null;
   return t0 > 0 ? t0 * (t1 / t0) ** (Math.log(quantity / q0) / Math.log(q1 / q0)) : 0;
+}
+
+/** The whole time at the operating point: the relay's own figure while it is timing, else from the curve. */
+function operateTime(curve, name, signals) {
+  const [left, travel] = [signals[`${name}.TTT`], signals[`${name}.TRAVEL`]];
+  if ("delay" in curve.settings) return curve.settings.delay;
+  return travel < 1 && left < NEVER ? left / (1 - travel) : timeAt(curve.points, signals[`${name}.OQ`]);
 }
 
 /** A definite time needs no curve from the daemon: it is the element's delay, on one side of its pickup. */
@@ -132,8 +139,7 @@ export function curveChart(relay, element) {
       const size = [curve.settings, chart.clientWidth, chart.clientHeight];
       drawCurve(size);
       const quantity = live.signals[`${element.name}.OQ`];
-      const pickedUp = live.signals[element.name];
-      const time = !pickedUp ? null : (curve.settings.delay ?? timeAt(curve.points, quantity));
+      const time = live.signals[element.name] ? operateTime(curve, element.name, live.signals) : null;
       drawPoint([quantity > 0 && { quantity, time, unit: element.unit }, size]);
     },
   };
