@@ -14,6 +14,7 @@ from relayemu.sources.records.interface import Request
 from relayemu.sources.records.matching import match_channels
 
 POSITIVE_SEQUENCES = {"I1": CURRENT, "V1": VOLTAGE}  # as targets of a mapping: all three phases at once
+MAX_PHASORS = 500  # choosing takes time on the loop that serves every other stream
 _UNITS = {CURRENT: "A", VOLTAGE: "V"}
 _PHASES = {Component.A: "A", Component.B: "B", Component.C: "C"}
 _MOST_LISTED = 40
@@ -133,6 +134,10 @@ def _with_sequences(source: str, channels: _Channels, request: Request) -> Reque
 def wire(source: str, configuration: Configuration, request: Request) -> Wiring:
     """Raises `UserError` if the choice is not clear. `source` is for messages."""
     places, program = chosen_pmus(source, configuration, request), request.program
+    if sum(len(configuration.pmus[place].phasors) for place in places) > MAX_PHASORS:
+        raise UserError(
+            f"{source}: more than {MAX_PHASORS} phasors to choose from. {_list_pmus(configuration)}"
+        )
     channels = _Channels(configuration, places)
     if not channels.analog and not channels.status:
         raise UserError(f"{source}: the configuration has no channels")

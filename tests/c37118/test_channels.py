@@ -126,3 +126,10 @@ def test_digitals_and_analogs_drive_inputs():
     part = c.Measurement(balanced(1), 60, analogs=[-7], digitals=1 << 17 | 1)
     now, _ = measure([station], [part], mapping={"IN102": "breaker", "RB01": "2", "RA01": "MW"})
     assert values(now, "IN101 IN102 RB01 RA01") == [1, 1, 0, -7]
+
+
+def test_a_large_concentrator_needs_a_choice_of_pmu():
+    pmus, parts = [pmu(idcode=number) for number in range(100)], [balanced(number) for number in range(100)]
+    assert values(measure(pmus, parts, source="pmu: 77")[0], "IA") == [77]
+    with pytest.raises(UserError, match="more than 500 phasors"):
+        measure(pmus, parts)

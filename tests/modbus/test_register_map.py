@@ -254,6 +254,7 @@ async def test_each_relay_is_a_unit_with_its_own_identity():
         )
         assert (await client.ask(b"\x2b\x0e\x02\x00")).endswith(b"\5\x08Feeder 1\6\1A")
         assert (await client.ask(b"\x2b\x0e\x04\x06", unit=0))[6:] == b"\1\6\1B"
+        assert await client.ask(b"\x11") == b"\x11\x0c\1\xffrelayemu A"
         assert await client.ask(b"\x08\0\0hi") == b"\x08\0\0hi"
         for unit in (2, 3, 255):  # in pymodbus, unit 0 would answer for these
             with pytest.raises(Refused, match="0B"):

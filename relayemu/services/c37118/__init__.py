@@ -43,7 +43,8 @@ async def serve(host: Host) -> AsyncIterator[None]:
 
 def _users_by_stream(host: Host) -> dict[C37118Source, list[Relay]]:
     users: dict[C37118Source, list[Relay]] = {}
-    for relay in host.relays.values():
+    # In lockstep, a relay's bits reach another at the right time only if its frames are run first.
+    for relay in map(host.relays.__getitem__, host.lab.senders_first(host.relays)):
         if relay.settings.source and (settings := relay.settings.source.c37118):
             if not (settings.tcp or settings.udp or settings.listen):
                 raise UserError(f"{relay.name}: to run, source.c37118 needs tcp, udp or listen")

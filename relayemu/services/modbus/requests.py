@@ -16,6 +16,7 @@ WRITES = (5, 6, 15, 16, 22, 23)
 _SINGLE_WRITES = (5, 6)
 _READ_AND_WRITE = 23
 _ECHO, _IDENTIFY = b"\x08\x00\x00", b"\x2b\x0e"
+_REPORT_ID, _RUNNING = b"\x11", 0xFF
 _BASIC, _SPECIFIC = 1, 4
 _CONFORMITY = 0x82  # regular identification, as a stream or one object at a time
 _RTU_OVERHEAD = 3
@@ -39,17 +40,21 @@ class Responder:
 
     async def answer(self, number: int, request: bytes) -> bytes:
         """Never suspends, so that nothing can come between a request's checks and its effect."""
-        unit = self.units.get(number)
-        answer = await self._run(unit, request) if unit else _refusal(request, ExcCodes.GATEWAY_NO_RESPONSE)
+        answer = await self._run(number, request)
         self.counters["requests"] += 1
         self.counters["exceptions"] += answer[0] >= 0x80
         self.counters["writes"] += answer[0] in WRITES
         return answer
 
-    async def _run(self, unit: Unit, request: bytes) -> bytes:
-        function = request[0]
+    async def _run(self, number: int, request: bytes) -> bytes:
+        function, unit = request[0], self.units.get(number)
+        if not unit:
+            return _refusal(request, ExcCodes.GATEWAY_NO_RESPONSE)
         if request.startswith(_ECHO):
             return request
+        if request == _REPORT_ID:
+            report = bytes([number, _RUNNING]) + f"relayemu {unit.relay.name}".encode()
+            return _REPORT_ID + bytes([len(report)]) + report
         if request.startswith(_IDENTIFY):
             return _identify(unit, request)
         # pymodbus would answer the other functions from made-up data that the whole process shares.
@@ -65,7 +70,7 @@ class Responder:
         both = function == _READ_AND_WRITE and decoded.read_count <= decoded.MAX_READ_COUNT
         if both and not unit.can_read(function, decoded.read_address, decoded.read_count):
             return _refusal(request, ExcCodes.ILLEGAL_ADDRESS)
-        response = cast(ModbusPDU, await decoded.datastore_update(unit, 0))
+        response = cast(ModbusPDU, await decoded.datastore_update(unit, number))
         # pymodbus answers these with a read-back, and a command coil reads 0; the protocol wants an echo.
         return request if function in _SINGLE_WRITES and not response.isError() else _encoded(response)
 
