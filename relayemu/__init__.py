@@ -1,4 +1,39 @@
-"""A protective relay in software."""
+"""A protective relay in software. `relayemu.start` runs relays inside a Python program or a test."""
+
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from relayemu.engine.readings import Event
+    from relayemu.errors import RelayemuError, RunError, UserError
+    from relayemu.lab.api import RunningLab, RunningRelay, start
 
 __version__ = "0.1.0"
-__all__ = ["__version__"]
+__all__ = [
+    "Event",
+    "RelayemuError",
+    "RunError",
+    "RunningLab",
+    "RunningRelay",
+    "UserError",
+    "__version__",
+    "start",
+]
+
+# Imported on first use: every command, and every pytest run beside our plugin, imports this file.
+_HOMES = {"Event": "engine.readings"}
+_HOMES |= dict.fromkeys(("RelayemuError", "RunError", "UserError"), "errors")
+_HOMES |= dict.fromkeys(("RunningLab", "RunningRelay", "start"), "lab.api")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        import importlib
+
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)

@@ -47,8 +47,8 @@ class StoredEvent(NamedTuple):
     since: float | None = None
 
     def as_dict(self) -> dict[str, Any]:
-        event = {"relay": self.relay, "seq": self.seq, "time": iso_time(self.utc), "t": self.t}
-        event |= {"name": self.name, "value": self.value}
+        event = {"relay": self.relay, "seq": self.seq, "time": iso_time(self.utc)}
+        event |= {"t": round(self.t, 6), "name": self.name, "value": self.value}
         if self.since is not None:
             event |= {"changes": self.changes, "since": iso_time(self.since)}
         return event

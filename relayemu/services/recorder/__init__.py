@@ -17,6 +17,7 @@ from relayemu.store.formats import NewerFormatError
 from relayemu.store.recording import protection_settings
 
 POLL_SECONDS = 0.05
+FAST_POLL_SECONDS = 0.004  # in lockstep, samples may come many times faster than real time
 CLOSING_SECONDS = 4.0  # for each writer; a container is killed 10 s after it is told to stop
 
 log = logging.getLogger(__name__)
@@ -100,7 +101,6 @@ class Recorder:
         return {(relay, bit): int(snapshot[bit]) for bit in self._captures[relay].retained}
 
     def _settings_changed(self, relays: list[str]) -> None:
-        self._log.settings = self._host.lab.settings.recorder
         for name in relays:
             self._captures[name].settings_changed()
             self._log.offer([], self._retained_now(name))
@@ -108,11 +108,13 @@ class Recorder:
     async def run(self) -> None:
         try:
             await self._host.started()
+            sources = [relay.settings.source for relay in self._host.relays.values()]
+            hurried = any(each and each.lockstep and each.kind in ("sv", "file") for each in sources)
             while True:
                 for capture in self._captures.values():
                     capture.poll()
                 self._watch_writers()
-                await asyncio.sleep(POLL_SECONDS)
+                await asyncio.sleep(FAST_POLL_SECONDS if hurried else POLL_SECONDS)
         except Exception as error:
             self._host.fail(error)
 

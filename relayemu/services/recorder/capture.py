@@ -43,7 +43,7 @@ class Capture:
     def settings_changed(self) -> None:
         self.history.catch_up()
         self.retained = retained_bits(self.relay.program)
-        self._triggers.configure(self.relay.program, self.relay.settings.reports)
+        self._triggers.follow(self.relay.program)
 
     def poll(self, closing: bool = False) -> None:
         waiting, history = self._triggers.waiting, self.history

@@ -12,7 +12,7 @@ _QUIET = 0.1  # of the window: a pause this long ends a run
 
 class Unsaved:
     def __init__(self, settings: ChatterSettings) -> None:
-        self.settings = settings
+        self._settings = settings
         self.summarized = self.dropped = 0
         self._events: dict[tuple[str, int], StoredEvent] = {}
         self._superseded: list[StoredEvent] = []
@@ -43,12 +43,12 @@ class Unsaved:
             runs.pop(event.name, None)
 
     def _chatters(self, event: Event) -> bool:
-        window, times = self.settings.seconds, self._recent.setdefault((event.relay, event.name), deque())
+        window, times = self._settings.seconds, self._recent.setdefault((event.relay, event.name), deque())
         paused = not times or event.t - times[-1] >= _QUIET * window
         times.append(event.t)
-        while len(times) > self.settings.changes + 1 or event.t - times[0] > window:
+        while len(times) > self._settings.changes + 1 or event.t - times[0] > window:
             times.popleft()
-        return len(times) > self.settings.changes and not paused
+        return len(times) > self._settings.changes and not paused
 
     def pending(self) -> tuple[list[StoredEvent], list[StoredEvent]]:
         """The events to store, and the stored summaries that they replace."""

@@ -38,7 +38,8 @@ class History:
         self._machine, self._protection = machine, protection
         self._stretches: deque[Stretch] = deque()
         self._joined = False
-        self.rows_lost = 0
+        self._copied: list[Records] | None = []  # the open stretch's rows; None if some were lost
+        self._rows_copied = 0
         self.begin()
 
     def begin(self) -> None:
@@ -55,24 +56,24 @@ class History:
 
     def is_due(self) -> bool:
         record = self._machine.record
-        waiting = record["taps_written"] - self._open.rows_taken
+        waiting = record["taps_written"] - self._rows_copied
         return bool(
             waiting > self._capacity // 4 or record["intervals"] - self.intervals >= self._open.program.rate
         )
 
     def catch_up(self) -> None:
-        """Close the open stretch, unless the bus is busy with this relay at every attempt."""
+        """Empty the tap, and close the open stretch unless the bus is inside a row at every attempt."""
         checkpoint = next(filter(None, (Checkpoint.of(self._machine) for _ in range(_ATTEMPTS))), None)
+        self._copy_rows(checkpoint.rows_taken if checkpoint else int(self._machine.record["taps_written"]))
         if checkpoint is None:
             return
-        start, self._open = self._open, checkpoint
-        first, taken = self._machine.tapped(start.rows_taken)
+        start, copied = self._open, self._copied
+        self._open, self._copied = checkpoint, []
         changed = checkpoint.program is not start.program
-        if first != start.rows_taken:
-            self.rows_lost += checkpoint.rows_taken - start.rows_taken
+        if copied is None:
             self._joined = False
-        elif checkpoint.rows_taken > first or changed:
-            batch = _without_idle_ticks(taken[: checkpoint.rows_taken - first])
+        elif copied or changed:
+            batch = copied[0] if len(copied) == 1 else rows.join(*copied)
             self._stretches.append(Stretch(start, self._settings, batch, checkpoint.intervals, self._joined))
             self._joined = True
         if changed:
@@ -80,6 +81,14 @@ class History:
             # The first is the file's, however many changes follow.
             self.past_settings = [self.past_settings[0], *self.past_settings[1:][-_PAST_SETTINGS:]]
             self.past_settings.append(digest(self._settings))
+
+    def _copy_rows(self, end: int) -> None:
+        first, taken = self._machine.tapped(self._rows_copied)
+        if first != self._rows_copied or end - self._open.rows_taken > _MOST_ROWS:
+            self._copied = None
+        elif self._copied is not None and end > first:
+            self._copied.append(_without_idle_ticks(taken[: end - first]))
+        self._rows_copied = end
 
     def settled(self, events_seen: int) -> int:
         """How many intervals have had all their events delivered, and so can bring no new trigger."""

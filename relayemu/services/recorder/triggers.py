@@ -32,9 +32,7 @@ class Triggers:
         self.waiting: list[Window] = []
         self._standing: dict[str, _Pickup] = {}
         self._ended: deque[_Pickup] = deque(maxlen=_REMEMBERED_PICKUPS)
-        self.configure(program, settings)
 
-    def configure(self, program: Program, settings: ReportSettings) -> None:
         def intervals(seconds: float) -> int:
             return math.ceil(seconds * program.rate - 1e-6)
 
@@ -42,6 +40,9 @@ class Triggers:
         self._before = intervals(settings.prefault.seconds(program.frequency))
         self._after = max(intervals(settings.length.seconds(program.frequency)) - self._before, 1)
         self._longest = intervals(LONGEST_REPORT)
+        self.follow(program)
+
+    def follow(self, program: Program) -> None:
         self._protection = {each.name for each in program.elements if each.protection}
         self._timing = self._protection | {each.name for each in program.elements if each.type == "timer"}
         self._timed_out = {f"{name}T": name for name in self._timing}

@@ -85,7 +85,7 @@ class _Writer(threading.Thread):
 class LogWriter(_Writer):
     def __init__(self, claim: Claim, settings: RecorderSettings) -> None:
         super().__init__("event log", claim)
-        self.settings = settings
+        self._keep = settings.keep
         self.unsaved = Unsaved(settings.chatter)
         self.refused = 0
         self._inbox: deque[Event] = deque()
@@ -111,7 +111,6 @@ class LogWriter(_Writer):
         with self._lock:
             events, self._inbox = self._inbox, deque()
             retained, self._offered = self._offered, {}
-        self.unsaved.settings = self.settings.chatter
         for event in events:
             self.unsaved.add(event)
         self._retained |= retained
@@ -125,7 +124,7 @@ class LogWriter(_Writer):
             self._log = EventLog(self._claim.folder)
             self._unsaved_retained = dict(self._retained)
         if self.unsaved or self._unsaved_retained:
-            self._log.write(*self.unsaved.pending(), self._unsaved_retained, self.settings.keep)
+            self._log.write(*self.unsaved.pending(), self._unsaved_retained, self._keep)
             self.written += len(self.unsaved)
             self.unsaved.mark_saved()
             self._unsaved_retained = {}
