@@ -23,7 +23,6 @@ SIGNAL_SCHEMES = ("udp", "eth", "mqtt", "mqtts", "c37118", "c37118+udp")
 CONTROL_SCHEMES = ("mqtt", "mqtts", "modbus")
 WATCH_SCHEMES = (*CONTROL_SCHEMES, "goose", "goose+udp")
 _NOWHERE = HostPort("", 0)
-_LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
 @dataclass(frozen=True)
@@ -43,11 +42,6 @@ class Address:
         place = self.mqtt.broker if self.mqtt else f"{self.scheme}://{self.interface or self.endpoint}"
         last = self.relay if self.mqtt else self.number
         return f"{place}" if last is None else f"{place}/{last}"
-
-
-def reachable(listener: HostPort) -> HostPort:
-    """Where a listener on this host is found."""
-    return HostPort(_LOOPBACK_OF.get(listener.host, listener.host), listener.port)
 
 
 def parse_address(option: str, url: str, schemes: tuple[str, ...]) -> Address:

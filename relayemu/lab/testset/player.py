@@ -58,9 +58,8 @@ class Player:
         if started and chunk.inputs:
             await self.clock.reach(chunk.first / sender.rate)
         for name, value in chunk.inputs.items():
-            for control in self.controls:
-                if not (sender.carries(name) and control is self.controls[0]):
-                    control.write(name, value)
+            for control in () if sender.carries(name) else self.controls:
+                control.write(name, value)
         if not started:
             await self.settled()
             sender.epoch = round(time.time() * sender.rate) / sender.rate

@@ -23,6 +23,7 @@ from relayemu.sources.sequence.values import (
     InputName,
     Nominal,
     PositiveDuration,
+    StreamId,
     Voltage,
     Volts,
 )
@@ -144,7 +145,7 @@ class StateSequence(Section):
     seed: Annotated[Integer, Field(ge=0)] = 0
     repeat: Annotated[Integer, Field(ge=1, le=1_000_000)] = 1
     # How `inject` presents the values, unless it is told otherwise.
-    svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
+    svid: StreamId | None = None
     ctr: Ratio | None = None
     ptr: Ratio | None = None
     states: Annotated[list[State], Field(min_length=1, max_length=MAX_STATES)]

@@ -77,6 +77,12 @@ def _input_name(value: Any) -> str:
     return name
 
 
+def _stream_id(value: Any) -> str:
+    if not re.fullmatch(r"[ -~]{1,129}", text := text_of(value)):
+        raise ValueError(f"an svID is 1 to 129 ASCII characters, not {quoted(value)}")
+    return text
+
+
 def _channel_mask(value: Any) -> int:
     mask = 0
     for word in value if isinstance(value, list | tuple) else re.split(r"[,\s]+", text_of(value)):
@@ -104,3 +110,4 @@ Nominal = Annotated[int, PlainValidator(_nominal)]
 PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
 InputName = Annotated[str, BeforeValidator(_input_name)]
 ChannelMask = Annotated[int, PlainValidator(_channel_mask)]
+StreamId = Annotated[str, PlainValidator(_stream_id)]

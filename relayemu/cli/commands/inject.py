@@ -1,0 +1,49 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from relayemu.cli import bench_options as shared
+from relayemu.cli.bench_options import option
+
+
+def inject(
+    record: Annotated[Path, typer.Argument(metavar="RECORD", help="A state sequence, record or capture.")],
+    to: shared.To = None,
+    settings: Annotated[
+        Path | None, option("FILE", "Take addresses, names and ratios from these settings.")
+    ] = None,
+    relay: shared.Relay = None,
+    control: shared.Control = None,
+    watch: shared.Watch = None,
+    trip: Annotated[str, option("BIT", "The bit that counts as the trip.")] = "TRIP",
+    channels: Annotated[
+        list[str] | None, typer.Option("--map", metavar="IA=CHANNEL", help="Choose a record's channel.")
+    ] = None,
+    frequency: Annotated[str | None, option("HZ", "Nominal: 50 or 60.")] = None,
+    ctr: Annotated[str | None, option("RATIO", "Primary over secondary current, such as 600:5.")] = None,
+    ptr: Annotated[str | None, option("RATIO", "Primary over secondary voltage.")] = None,
+    rate: shared.Rate = None,
+    svid: Annotated[str | None, option("ID", "The stream's name; in a capture, the one to send.")] = None,
+    appid: Annotated[str | None, option("N", "The stream's APPID; in a capture, the one to send.")] = None,
+    asdus: shared.Asdus = None,
+    vlan: shared.Vlan = None,
+    mac: Annotated[str | None, option("ADDRESS", "The destination on Ethernet.")] = None,
+    simulated: shared.Simulated = False,
+    idcode: Annotated[str | None, option("N", "The PMU's id for C37.118.")] = None,
+) -> None:
+    """Play a state sequence or a record to a running relay in real time."""
+    from relayemu.lab.testset.inject import Injection
+    from relayemu.lab.testset.options import Options, parse_options
+    from relayemu.sources.records import parse_pairs
+
+    wiring = {"settings": settings, "relay": relay, "to": to, "control": control, "watch": watch}
+    signal = {"frequency": frequency, "ctr": ctr, "ptr": ptr, "rate": rate, "idcode": idcode}
+    frames = {"svid": svid, "appid": appid, "asdus": asdus, "vlan": vlan, "mac": mac, "simulated": simulated}
+    options = parse_options(Options, **wiring, **signal, **frames)
+    mapping = parse_pairs("--map", channels or [], "IA=CHANNEL")
+    shared.run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True)).run())
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(inject)
