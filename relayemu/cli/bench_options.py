@@ -1,13 +1,8 @@
 """The options that `inject` and `sweep` share. They stay text until the test set reads them."""
 
-import asyncio
-import signal
-from collections.abc import Coroutine
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
 import typer
-
-from relayemu.errors import RunError
 
 
 def option(metavar: str, text: str) -> Any:
@@ -32,14 +27,3 @@ Rate = Annotated[str | None, option("N", "Samples or sets of phasors a second.")
 Asdus = Annotated[str | None, option("N", "Samples in a frame.")]
 Vlan = Annotated[str | None, option("ID", "Tag Ethernet frames, with priority 4.")]
 Simulated = Annotated[bool, typer.Option("--simulated", help="Set the simulation flag in Sampled Values.")]
-
-Result = TypeVar("Result")
-
-
-def run_to_end(work: Coroutine[Any, Any, Result]) -> Result:
-    """A test that was interrupted has not been done."""
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    try:
-        return asyncio.run(work)
-    except KeyboardInterrupt:
-        raise RunError("stopped before the end") from None

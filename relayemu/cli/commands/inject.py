@@ -33,6 +33,7 @@ def inject(
     idcode: Annotated[str | None, option("N", "The PMU's id for C37.118.")] = None,
 ) -> None:
     """Play a state sequence or a record to a running relay in real time."""
+    from relayemu.cli.stopping import run_to_end
     from relayemu.lab.testset.inject import Injection
     from relayemu.lab.testset.options import Options, parse_options
     from relayemu.sources.records import parse_pairs
@@ -42,7 +43,7 @@ def inject(
     frames = {"svid": svid, "appid": appid, "asdus": asdus, "vlan": vlan, "mac": mac, "simulated": simulated}
     options = parse_options(Options, **wiring, **signal, **frames)
     mapping = parse_pairs("--map", channels or [], "IA=CHANNEL")
-    shared.run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True)).run())
+    run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True)).run())
 
 
 def register(app: typer.Typer) -> None:

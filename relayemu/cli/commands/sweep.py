@@ -32,6 +32,7 @@ def sweep(
     simulated: shared.Simulated = False,
 ) -> None:
     """Test a running relay's pickup, curve and reset against its settings. The relay will trip."""
+    from relayemu.cli.stopping import run_to_end
     from relayemu.lab.testset import sweep_report as report
     from relayemu.lab.testset.options import parse_options
     from relayemu.lab.testset.sweep import SweepOptions, sweep
@@ -50,7 +51,7 @@ def sweep(
     except ValueError as error:
         raise UserError(f"--set: {error}") from None
     report.check_outputs(file, plot, csv, junit)
-    outcome = shared.run_to_end(sweep(options, levels))
+    outcome = run_to_end(sweep(options, levels))
     print(report.table(outcome), flush=True)
     if csv:
         report.write_text(csv, report.csv_text(outcome))

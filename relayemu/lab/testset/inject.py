@@ -12,8 +12,6 @@ from pathlib import Path
 
 from relayemu.engine import word as w
 from relayemu.errors import UserError, quoted
-from relayemu.formats.pcap import is_capture, read_packets
-from relayemu.formats.text_lines import read_head
 from relayemu.lab.testset.capture import CapturedFrames, likely_frequency
 from relayemu.lab.testset.hookup import Hookup, Wires
 from relayemu.lab.testset.link import Link
@@ -22,10 +20,11 @@ from relayemu.lab.testset.player import Clock, Player
 from relayemu.lab.testset.resampling import Resampler
 from relayemu.lab.testset.sender import Outlet, Stream
 from relayemu.sources.records import Record, Request, open_record
+from relayemu.sources.records.captures import CaptureRecord
 from relayemu.sources.records.states import SequenceRecord
 from relayemu.sources.sequence import StateSequence, Synthesizer
 from relayemu.sources.sequence.synthesis import check_rate
-from relayemu.sources.sv_capture import StreamInfo, survey
+from relayemu.sources.sv_capture import StreamInfo
 
 LINGER = 0.1  # seconds after the end in which a trip may still be on its way
 NOTABLE_DELAY = 0.05
@@ -69,14 +68,14 @@ class Injection:
         self._bit = bit.strip().upper()
 
     async def run(self) -> None:
-        if is_capture(read_head(self._path)) and (streams := survey(read_packets(self._path))):
-            hookup = Hookup(self._options, likely_frequency(streams))
-            if hookup.to.carries_samples and not self._mapping:
-                return await self._resend(streams, hookup)
         record = open_record(self._path)
         if isinstance(record, SequenceRecord):
             return await self._play_sequence(record)
-        return await self._play_record(record)
+        streams = record.sv_streams if isinstance(record, CaptureRecord) else []
+        hookup = Hookup(self._options, record.frequency or likely_frequency(streams))
+        if streams and hookup.to.carries_samples and not self._mapping:
+            return await self._resend(streams, hookup)
+        return await self._play_record(record, hookup)
 
     async def _resend(self, streams: list[StreamInfo], hookup: Hookup) -> None:
         if unfit := [name for name in ("asdus", "ctr", "ptr") if getattr(self._options, name)]:
@@ -126,8 +125,7 @@ class Injection:
                     trips.tell_none(label)
             await self._finish(hookup, wires, trips, player.clock, synthesizer.position / sender.rate)
 
-    async def _play_record(self, record: Record) -> None:
-        hookup = Hookup(self._options, record.frequency)
+    async def _play_record(self, record: Record, hookup: Hookup) -> None:
         program, playback = hookup.program, record.play(self._request(hookup))
         for line in playback.choice:
             log.info("%s", line)

@@ -85,8 +85,12 @@ class ModbusLink(Link):
         words = list(point.encode(value, self._little))
         if point.type == BIT:
             others = 0xFFFF & ~(1 << (point.bit or 0))
-            masks = {"address": point.address, "and_mask": others, "or_mask": words[0], "device_id": unit}
-            await self._ask(point, lambda: client.mask_write_register(**masks))
+            await self._ask(
+                point,
+                lambda: client.mask_write_register(
+                    address=point.address, and_mask=others, or_mask=words[0], device_id=unit
+                ),
+            )
         else:
             await self._ask(point, lambda: client.write_registers(point.address, words, device_id=unit))
 

@@ -91,21 +91,25 @@ class CommandedPmu(_Pmu):
         self._asked = asyncio.Event()
         loop = asyncio.get_running_loop()
         host, port = self._address.endpoint.host, self._address.endpoint.port
-        self.callback(lambda: [each.close() for each in self.connections])
+        self.callback(self._hang_up)
         try:
             self.callback((await loop.create_server(lambda: _Connection(self), host, port)).close)
             self.callback(
                 (await loop.create_datagram_endpoint(lambda: _Datagrams(self), (host, port)))[0].close
             )
         except OSError as error:
-            cause = listen_error("the test set's PMU", self._address.endpoint, error)
-            raise RunError(f"{cause}. For a relay that itself listens there, use c37118+udp://") from None
+            refusal = listen_error("the test set's PMU", self._address.endpoint, error)
+            raise RunError(f"{refusal}. For a relay that itself listens there, use c37118+udp://") from None
         log.info("waiting at %s for the relay to ask for data", self._address)
         try:
             await asyncio.wait_for(self._asked.wait(), PATIENCE)
         except TimeoutError:
             cause = f"no relay asked {self._address} for data within {PATIENCE:g} s"
             raise RunError(f"{cause}; check the address and the idcode in its source") from None
+
+    def _hang_up(self) -> None:
+        for connection in self.connections:
+            connection.close()
 
     def obey(self, frame: c37118.Frame, client: Hashable, reply: Reply) -> None:
         try:

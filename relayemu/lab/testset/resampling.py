@@ -88,7 +88,7 @@ class Resampler:
         return Chunk(first, np.nan_to_num(values), valid, sent, frequency, np.zeros(len(t)))
 
     def _turns(self, t: Floats) -> Records:
-        return np.exp(2j * np.pi * self._nominal * t)
+        return np.asarray(np.exp(2j * np.pi * self._nominal * t))
 
     def _estimated(self, t: Floats) -> Points:
         """The fundamental of the cycle that ends at each time."""
@@ -96,7 +96,7 @@ class Resampler:
         window = (t[:, None] - step * np.arange(WINDOW)).ravel()
         values, valid, sent = (each.reshape(len(t), WINDOW, -1) for each in self._samples(window, step))
         phasors = math.sqrt(2) * (values / self._turns(window).reshape(len(t), WINDOW, 1)).mean(axis=1)
-        return phasors, np.bitwise_and.reduce(valid[:, :, 0], axis=1), sent[:, :, 0].all(axis=1)
+        return phasors, np.bitwise_and.reduce(valid[:, :, 0], axis=1), np.asarray(sent[:, :, 0].all(axis=1))
 
     def _samples(self, t: Floats, spacing: float) -> Points:
         known = self._rows

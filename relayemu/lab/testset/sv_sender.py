@@ -59,7 +59,7 @@ class SvSender(Sender):
         counter = numbers % min(self.rate, _COUNTER_SIZE)
         datagrams = self._encoder.datagrams(counter, samples["counts"], samples["quality"])
         due = numbers[self.frame - 1 :: self.frame].tolist()
-        sent = samples["sent"].reshape(-1, self.frame).all(axis=1).tolist()
+        sent = samples["sent"].reshape(-1, self.frame).min(axis=1).tolist()
         return [(n, self._header + each) for n, each, keep in zip(due, datagrams, sent, strict=True) if keep]
 
     async def transmit(self, frame: bytes) -> None:

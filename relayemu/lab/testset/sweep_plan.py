@@ -50,8 +50,8 @@ class Plan:
                 break
         else:
             raise UserError(
-                f"no current or voltage takes {element.name} from {PICKUP_RANGE[0]} to {PICKUP_RANGE[1]} times "
-                "its pickup; if it depends on inputs, give them with --set"
+                f"no current or voltage takes {element.name} from {PICKUP_RANGE[0]} to {PICKUP_RANGE[1]} "
+                "times its pickup; if it depends on inputs, give them with --set"
             )
         # The lowest multiple on the same side, and not a dead line that torque control happens to block.
         pickup, below = self.level_for(1.0) or 0.0, self.level_for(PICKUP_RANGE[0]) or 0.0
