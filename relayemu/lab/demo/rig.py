@@ -1,9 +1,9 @@
-"""The built-in test set. It reaches the relays only through their sockets, and the front panel can take over."""
+"""The built-in test set. It reaches the relays through their sockets, and the front panel can take over."""
 
 import asyncio
 import contextlib
 import time
-from collections.abc import AsyncIterator, Callable, Iterator, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator
 
 from relayemu.daemon import Daemon
 from relayemu.engine.rows import CHANNELS
@@ -19,7 +19,7 @@ from relayemu.services.web.stimulus import Phasors
 from relayemu.sources.sequence import State, Synthesizer
 
 FREQUENCY, RATE = 60, 4800
-STEP = 24  # samples sent at a time
+STEP = 40  # samples sent at a time; whole processing intervals, so that every run gives the same times
 PATIENCE = 60.0  # seconds for the daemon to show that it has had something
 _MOST_AHEAD = 0.01  # seconds of samples on their way; the smallest socket buffer holds them
 _MOST_BEHIND = 1.0  # seconds; after a longer stall the clock starts afresh
