@@ -99,7 +99,11 @@ class Replay:
                 progress(min(playback.done() for playback in self._playbacks.values()))
         if not any(machine.intervals for machine in offline.machines.values()):
             raise RecordError(self._path, "gave no sample that could be used")
-        return {name: Outcome(events[name], offline.machines[name].snapshot()) for name in self.programs}
+        outcomes = {name: Outcome(events[name], offline.machines[name].snapshot()) for name in self.programs}
+        for name, outcome in outcomes.items():
+            if not outcome.final["SRCOK"] and not any(event.name == "SRCOK" for event in outcome.events):
+                self._warn(f"{name} never had a cycle of valid samples, so its protection was blocked throughout")
+        return outcomes
 
 
 def _without_writes(batches: Iterable[Records], ports: Iterable[int]) -> Iterator[Records]:

@@ -28,8 +28,6 @@ def _relay(name: str, outcome: Outcome) -> str:
     again = f", the first of {len(trips)}" if len(trips) > 1 else ""
     verdict = f"trip at {trips[0]:.4f} s{again}" if trips else "no trip"
     parts = [f"{name}: {verdict}; the record ends at {final.t:.4f} s"]
-    if not final["SRCOK"] and not any(event.name == "SRCOK" for event in outcome.events):
-        parts[0] += "; SRCOK never rose, so protection was blocked throughout"
     if outcome.events:
         events = [(f"{event.t:.4f}", event.name, str(event.value)) for event in outcome.events]
         parts.append(_table(("t (s)", "bit", "value"), events, "><>"))

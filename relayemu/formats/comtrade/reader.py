@@ -10,10 +10,10 @@ import numpy as np
 from relayemu.errors import quoted
 from relayemu.formats.comtrade.configuration import FORMS, Configuration, parse_configuration
 from relayemu.formats.comtrade.data import BinaryData, TextData
+from relayemu.formats.comtrade.timing import RateClock
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.text_lines import Line, decoded_lines, encoding_of, is_unicode, read_head
 from relayemu.formats.waveforms import LONGEST_RECORD, Block, StampClock
-from relayemu.layout import Floats
 
 MAX_HEADER_BYTES = 2**23
 
@@ -126,23 +126,13 @@ class Comtrade:
         factors, offsets = [each.factor for each in scalings], [each.offset for each in scalings]
         count, first = self._rates[-1][1], 0
         stamped = not all(rate for rate, _ in self._rates)
-        clock = StampClock(self._data.path, self._configuration.tick)
-        for run in self._data.runs(count, analog, status, stamped):
-            size = len(run.stamps)
-            t, period = clock.take(run.stamps, run.lines) if stamped else self._times(first, size)
-            first += size
+        tick = self._configuration.tick
+        clock = StampClock(self._data.path, tick) if stamped else RateClock(self._rates, tick)
+        for run in self._data.runs(count, analog, status, stamped or len(self._rates) > 1):
+            t, period = clock.take(run.stamps, run.lines) if isinstance(clock, StampClock) else clock.take(run.stamps)
+            first += len(t)
             with np.errstate(all="ignore"):
                 values = run.analog * factors + offsets
             yield Block(t, period, values, run.status, first / count)
-        if stamped and count > 1 and not t[-1]:
-            raise RecordError(self._data.path, "has no sample rate, and its time stamps are all the same")
-
-    def _times(self, first: int, size: int) -> tuple[Floats, Floats]:
-        """Each sample follows the one before it by the period of its own rate."""
-        rates = np.array([rate for rate, _ in self._rates])
-        lasts = np.maximum([end - 1 for _, end in self._rates], 0)
-        before = np.concatenate([[0], lasts[:-1]])
-        starts = np.concatenate([[0.0], np.cumsum((lasts - before) / rates)])
-        numbers = np.arange(first, first + size)
-        part = np.searchsorted(lasts, numbers)
-        return starts[part] + (numbers - before[part]) / rates[part], 1 / rates[part]
+            if first == count > 1 and not t[-1]:
+                raise RecordError(self._data.path, "has no sample rate, and its time stamps are all the same")
