@@ -3,9 +3,9 @@
 import contextlib
 import json
 import sys
-import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from time import monotonic
 
 from relayemu.compiler import load_lab
 from relayemu.errors import RunError, UserError
@@ -38,7 +38,7 @@ class Messages:
             self.say(f"relayemu: warning: {text}")
 
     def progress(self, done: float) -> None:
-        now = time.monotonic()
+        now = monotonic()
         self._due = self._due or now + 1.0
         if now >= self._due:
             self._due, self._showing = now + (0.2 if self._in_place else 5.0), self._in_place

@@ -102,7 +102,9 @@ class Replay:
         outcomes = {name: Outcome(events[name], offline.machines[name].snapshot()) for name in self.programs}
         for name, outcome in outcomes.items():
             if not outcome.final["SRCOK"] and not any(event.name == "SRCOK" for event in outcome.events):
-                self._warn(f"{name} never had a cycle of valid samples, so its protection was blocked throughout")
+                self._warn(
+                    f"{name} never had a cycle of valid samples, so its protection was blocked throughout"
+                )
         return outcomes
 
 

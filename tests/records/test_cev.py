@@ -28,11 +28,15 @@ def saved(tmp_path):
 @pytest.mark.parametrize(("per_cycle", "echo"), [(4, b""), (8, b""), (16, b"=>>CEV 1 S16\r\n")])
 def test_a_filtered_report_is_not_filtered_again(saved, play, per_cycle, echo):
     run = play(saved(echo + r.cev(report(per_cycle), per_cycle)), FAST)
-    assert (run.at(0, "IA"), run.final["IA"], run.final["VB"], run.final["VB.ANG"]) == approx((4, 10, 66, -120), 1e-3)
+    assert (run.at(0, "IA"), run.final["IA"], run.final["VB"], run.final["VB.ANG"]) == approx(
+        (4, 10, 66, -120), 1e-3
+    )
     assert 5 / 60 <= run.times("50P")[0] + 1e-9 <= 5.25 / 60 and not run.warnings
 
 
-@pytest.mark.parametrize(("scale", "summary"), [(RMS_SCALED, {}), (RMS_SCALED, {"IA": 1000}), (1, {"IA": 1000})])
+@pytest.mark.parametrize(
+    ("scale", "summary"), [(RMS_SCALED, {}), (RMS_SCALED, {"IA": 1000}), (1, {"IA": 1000})]
+)
 def test_a_raw_report_goes_through_the_filter(saved, play, scale, summary):
     analog = report(32, scale)
     analog["IA"] += 300  # which a filtered report cannot have
@@ -47,7 +51,9 @@ def test_rows_follow_the_measured_frequency(saved, play):
 
 def test_secondary_values_and_delta_voltages(saved, play):
     t = np.arange(60) / 240
-    lines = {f"V{pair}(V)": r.sine(t, 115 * RMS_SCALED, 30 + r.PHASES[pair[0]]) for pair in ("AB", "BC", "CA")}
+    lines = {
+        f"V{pair}(V)": r.sine(t, 115 * RMS_SCALED, 30 + r.PHASES[pair[0]]) for pair in ("AB", "BC", "CA")
+    }
     final = play(saved(r.cev(lines, 4, summary={"PRIM_VAL": "NO"})), "ptr: 100").final
     assert (final["VBC"], final["V1"], final["3V2"]) == approx((115, 115 / np.sqrt(3), 0), abs=0.01)
 

@@ -37,10 +37,11 @@ TABLES = {
     "branches": "t,c:BUS1A-LOADA,c:BUS1B-LOADB,c:BUS1C-LOADC\n" + BODY,
     "phases in brackets": "time,I(A),I(B),I(C)\n" + BODY,
     "an index first": "".join(f"{n or ''},{line}\n" for n, line in enumerate(CLEAN.splitlines())),
-    "fortran": "t IA IB IC\n" + re.sub("[^,\n]+", lambda c: f"{float(c[0]):.8E}".replace("E", "D"), BODY).replace(",", " "),
+    "fortran": "t IA IB IC\n"
+    + re.sub("[^,\n]+", lambda c: f"{float(c[0]):.8E}".replace("E", "D"), BODY).replace(",", " "),
     "a time given twice": re.sub(r"\n(0\.05,.*)", r"\n\1\n\1", CLEAN),
     "a late start": r.columns(WAVES, T + 12.5),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", TABLES)
@@ -70,16 +71,20 @@ def test_columns_drive_inputs(saved, play):
     assert (run.at(0.07, "RA01"), run.at(0.08, "RA01"), run.final["IN"]) == (0, 2.5, 0)
 
 
-@pytest.mark.parametrize(("text", "message"), [
-    (CLEAN.replace("\n0.05,", "\n0.01,"), r"r\.csv:122: the time of sample 121 goes back"),
-    (CLEAN.replace("\n0.05,", "\n0.05,oops"), r"r\.csv:122: 'oops.*' is not a number"),
-    (CLEAN.replace("\n0.05,", "\n0.05,1,"), r"r\.csv:122: has 5 values in place of 4"),
-    (CLEAN.replace("t,", "IN,", 1), "has no column of time"),
-    (r.columns(r.three_phase(T, 5, frequency=50), T), "50 Hz system"),
-    ("Dear colleague,\nthe record follows.\n", "is not a record"),
-    ("", "is empty"),
-    ("1," * 2**20, "is longer than"),
-], ids=range(8))  # fmt: skip
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN.replace("\n0.05,", "\n0.01,"), r"r\.csv:122: the time of sample 121 goes back"),
+        (CLEAN.replace("\n0.05,", "\n0.05,oops"), r"r\.csv:122: 'oops.*' is not a number"),
+        (CLEAN.replace("\n0.05,", "\n0.05,1,"), r"r\.csv:122: has 5 values in place of 4"),
+        (CLEAN.replace("t,", "IN,", 1), "has no column of time"),
+        (r.columns(r.three_phase(T, 5, frequency=50), T), "50 Hz system"),
+        ("Dear colleague,\nthe record follows.\n", "is not a record"),
+        ("", "is empty"),
+        ("1," * 2**20, "is longer than"),
+    ],
+    ids=range(8),
+)
 def test_mistakes_are_named(saved, play, text, message):
     with pytest.raises(UserError, match=message):
         play(saved(text))

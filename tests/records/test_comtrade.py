@@ -32,12 +32,14 @@ def test_values_times_and_bits_agree_with_an_independent_reader(pair, revision, 
     known = ~np.isnan(expected)  # it takes a stored -1 for missing in 1991
     assert block.analog[known] == approx(expected[known]) and known.mean() > 0.99
     assert block.t == approx(np.array(other.time))
-    assert (block.status.T == [other.status[18], other.status[0], other.status[9]]).all()
+    assert ([other.status[18], other.status[0], other.status[9]] == block.status.T).all()
 
 
 @pytest.mark.parametrize("form", ["ASCII", "BINARY", "BINARY32", "FLOAT32"])
 def test_a_single_file_is_known_by_its_content(tmp_path, play, form):
-    (tmp_path / "r").write_bytes(r.single_file(*r.comtrade(LOAD, T, revision="2013", form=form), form) + b"\r\n")
+    (tmp_path / "r").write_bytes(
+        r.single_file(*r.comtrade(LOAD, T, revision="2013", form=form), form) + b"\r\n"
+    )
     run = play(tmp_path / "r", "ctr: 120")
     assert run.final["IB"] == approx(5, 1e-3) and not run.warnings
 
@@ -50,9 +52,16 @@ def test_primary_values_are_divided_by_the_ratios_and_secondary_ones_are_not(pai
     assert [final[name] for name in analog] == approx([3, 4, 3, 5, 66, 60], 1e-3)
 
 
-@pytest.mark.parametrize(("form", "tick", "start"), [
-    ("ASCII", 1e-6, -0.07), ("BINARY", 1e-6, -0.07), ("BINARY", 1e-6, 4294.9), ("ASCII", 2e-8, 0), ("FLOAT32", 1e-9, 0),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("form", "tick", "start"),
+    [
+        ("ASCII", 1e-6, -0.07),
+        ("BINARY", 1e-6, -0.07),
+        ("BINARY", 1e-6, 4294.9),
+        ("ASCII", 2e-8, 0),
+        ("FLOAT32", 1e-9, 0),
+    ],
+)
 def test_with_no_rate_time_comes_from_the_stamps(pair, play, form, tick, start):
     t = start + np.cumsum(np.random.default_rng(1).uniform(3e-4, 5e-4, 500))
     run = play(pair(r.three_phase(t, 5.0), t, rates=[], form=form, tick=tick, revision="2013"))
@@ -60,7 +69,9 @@ def test_with_no_rate_time_comes_from_the_stamps(pair, play, form, tick, start):
     assert run.final.t == approx(t[-1] - t[0], abs=1 / 480)
 
 
-@pytest.mark.parametrize("rates", [[(4800, 481), (960, 577), (2400, 817)], [(4800, 481), (960, 96), (2400, 240)]])
+@pytest.mark.parametrize(
+    "rates", [[(4800, 481), (960, 577), (2400, 817)], [(4800, 481), (960, 96), (2400, 240)]]
+)
 def test_a_change_of_rate_leaves_the_measurement_alone(pair, play, rates):
     t = np.concatenate([np.arange(481) / 4800, 0.1 + np.arange(1, 97) / 960, 0.2 + np.arange(1, 241) / 2400])
     run = play(pair(r.three_phase(t, 5.0), t, rates=rates))
@@ -104,10 +115,13 @@ def _by_hand(tmp_path, stored, limits):
     return Comtrade(r.write_pair(tmp_path, text.replace("\n,\n,", "\n1/1/1,0\n1/1/1,0"), b"".join(rows)))
 
 
-@pytest.mark.parametrize(("stored", "limits"), [
-    (np.clip(r.sine(T, 50000), -32768, 32767).round(), "-32768,32767"),
-    (r.sine(T, 23000).round() + 32768, "0,65535"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("stored", "limits"),
+    [
+        (np.clip(r.sine(T, 50000), -32768, 32767).round(), "-32768,32767"),
+        (r.sine(T, 23000).round() + 32768, "0,65535"),
+    ],
+)
 def test_clipped_and_unsigned_values_are_not_missing(tmp_path, stored, limits):
     [block] = _by_hand(tmp_path, stored, limits).blocks([0], [])
     assert block.analog[:, 0].tolist() == stored.tolist()
@@ -117,7 +131,7 @@ def test_clipped_and_unsigned_values_are_not_missing(tmp_path, stored, limits):
 def test_the_size_of_a_block_changes_no_result(pair, play, monkeypatch, form):
     analog = r.three_phase(T, 600.0)
     analog["IC"][::37] = np.nan
-    t = T + 0.5 * (T > T[299])
+    t = T + 0.5 * (T[299] < T)
     options = {"skew": {"IB": 90}, "status": {"IN101": T > 0.1}, "rates": [(2400, 300), (2400, 480)]}
     path = pair(analog, t, form=form, **options)
     whole = play(path, FAST)
@@ -128,10 +142,18 @@ def test_the_size_of_a_block_changes_no_result(pair, play, monkeypatch, form):
     assert all((whole[name] == pieces[name]).all() for name in ("IB", "IC"))
 
 
-@pytest.mark.parametrize(("encoding", "name"), [
-    ("cp1251", "Ток фазы"), ("cp866", "Ток фазы"), ("gbk", "线路电流"), ("cp1252", "Subestação"),
-    ("cp932", "電流のチャネル"), ("utf-8-sig", "Ток фазы"), ("utf-16", "线路电流"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        ("cp1251", "Ток фазы"),
+        ("cp866", "Ток фазы"),
+        ("gbk", "线路电流"),
+        ("cp1252", "Subestação"),
+        ("cp932", "電流のチャネル"),
+        ("utf-8-sig", "Ток фазы"),
+        ("utf-16", "线路电流"),
+    ],
+)
 def test_names_are_read_in_their_own_encoding(tmp_path, play, encoding, name):
     path = r.write_pair(tmp_path, *r.comtrade({name: LOAD["IA"]}, T), encoding=encoding)
     run = play(path, IB=name)
@@ -139,20 +161,23 @@ def test_names_are_read_in_their_own_encoding(tmp_path, play, encoding, name):
     assert run.warned(encoding) != encoding.startswith("utf")
 
 
-@pytest.mark.parametrize(("old", "new", "warning"), [
-    (",1999", ",2001", "revision year '2001'"),
-    ("Bench,1,1999", "Bench, north,1,1999", None),
-    ("\r\n", "\r\n\r\n", None),
-    ("\r\n", "\r", None),
-    ("ASCII\r\n1\r\n", "ascii\r\n\x1a", None),
-    (",A,", ",,A,", None),
-    (",", " , ", None),
-    ("3,3A", "3A,3A", "the total"),
-    ("\r\n60\r\n", "\r\n\r\n", None),
-    ("2400,480", "2400.000,000475", "only the 475 declared"),
-    ("2400,480", "2400,0", None),
-    ("\r\n1\r\n2400,480", "\r\n0", None),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("old", "new", "warning"),
+    [
+        (",1999", ",2001", "revision year '2001'"),
+        ("Bench,1,1999", "Bench, north,1,1999", None),
+        ("\r\n", "\r\n\r\n", None),
+        ("\r\n", "\r", None),
+        ("ASCII\r\n1\r\n", "ascii\r\n\x1a", None),
+        (",A,", ",,A,", None),
+        (",", " , ", None),
+        ("3,3A", "3A,3A", "the total"),
+        ("\r\n60\r\n", "\r\n\r\n", None),
+        ("2400,480", "2400.000,000475", "only the 475 declared"),
+        ("2400,480", "2400,0", None),
+        ("\r\n1\r\n2400,480", "\r\n0", None),
+    ],
+)
 def test_quirks_of_the_configuration(tmp_path, play, old, new, warning):
     text, rows = r.comtrade(LOAD, T)
     assert old in text
@@ -176,19 +201,22 @@ def test_either_file_finds_the_other_in_any_letter_case(tmp_path, play, names, g
 
 
 @pytest.mark.parametrize("form", ["ASCII", "BINARY"])
-@pytest.mark.parametrize(("old", "new", "message"), [
-    ("2400,480", "2400,481", r"r\.dat: is short: it has 480 samples of the 481"),
-    ("2400,480", "2400,4000000000", r"r\.dat: is short"),
-    ("2400,480", "2400,1e30", r"r\.cfg:8: the number of samples .* outside"),
-    ("2400,480", "-5,480", r"r\.cfg:8: the sample rate"),
-    ("2400,480", "1e-9,480", "longer than 7 days"),
-    ("3,3A,0D", "3,900000000A,0D", r"r\.cfg:2: the number of analog channels"),
-    ("3,3A,0D", "900,900A,0D", r"r\.cfg:2: declares 900 channels"),
-    ("3,3A,0D", "2,2A,0D", r"r\.cfg:5: .* number of channels"),
-    ("\r\n1\r\n2400", "\r\n99999999\r\n2400", "the number of rates"),
-    ("2,IB,,,A,", "2,IB,,,A,x", r"r\.cfg:4: the multiplier of analog channel 2"),
-    ("\r\n60\r\n", "\r\n50\r\n", r"r\.cfg: .* 50 Hz system, but the frequency of R is 60 Hz"),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("2400,480", "2400,481", r"r\.dat: is short: it has 480 samples of the 481"),
+        ("2400,480", "2400,4000000000", r"r\.dat: is short"),
+        ("2400,480", "2400,1e30", r"r\.cfg:8: the number of samples .* outside"),
+        ("2400,480", "-5,480", r"r\.cfg:8: the sample rate"),
+        ("2400,480", "1e-9,480", "longer than 7 days"),
+        ("3,3A,0D", "3,900000000A,0D", r"r\.cfg:2: the number of analog channels"),
+        ("3,3A,0D", "900,900A,0D", r"r\.cfg:2: declares 900 channels"),
+        ("3,3A,0D", "2,2A,0D", r"r\.cfg:5: .* number of channels"),
+        ("\r\n1\r\n2400", "\r\n99999999\r\n2400", "the number of rates"),
+        ("2,IB,,,A,", "2,IB,,,A,x", r"r\.cfg:4: the multiplier of analog channel 2"),
+        ("\r\n60\r\n", "\r\n50\r\n", r"r\.cfg: .* 50 Hz system, but the frequency of R is 60 Hz"),
+    ],
+)
 def test_a_wrong_configuration_is_named_with_its_cause(tmp_path, play, form, old, new, message):
     text, rows = r.comtrade(LOAD, T, form=form)
     with pytest.raises(UserError, match=message):

@@ -6,26 +6,40 @@ from pytest import approx
 
 from relayemu.errors import UserError
 from relayemu.formats.comtrade import Comtrade
+from tests.support import peers
 
 HZ_50 = "frequency: 50"
 
 
-@pytest.mark.parametrize(("name", "mapping", "signal", "load", "fault", "when"), [
-    ("strathmore_275kv_cg_87l", {"IC": "LINE SUM ILC"}, "IC", 193, 2213, 1.019),
-    ("ge_c60_bg_nrates0", {}, "IB", 0.129, 0.85, 0.490),
-    ("cn_220kv_multirate_gbk", {"IA": "13"}, "IA", 0.53, 5.23, 0.239),
-    ("line_ag_16ka_binary32", {}, "IA", 1501, 16450, 0.318),
-])  # fmt: skip
+@pytest.fixture
+def field_data():
+    return peers.field_data()
+
+
+@pytest.mark.parametrize(
+    ("name", "mapping", "signal", "load", "fault", "when"),
+    [
+        ("strathmore_275kv_cg_87l", {"IC": "LINE SUM ILC"}, "IC", 193, 2213, 1.019),
+        ("ge_c60_bg_nrates0", {}, "IB", 0.129, 0.85, 0.490),
+        ("cn_220kv_multirate_gbk", {"IA": "13"}, "IA", 0.53, 5.23, 0.239),
+        ("line_ag_16ka_binary32", {}, "IA", 1501, 16450, 0.318),
+    ],
+)
 def test_load_and_fault(field_data, play, name, mapping, signal, load, fault, when):
     run = play(field_data / "records" / f"{name}.cfg", HZ_50, **mapping)
     assert run.at(0.06, signal) == approx(load, 0.01)
     assert run[signal][round((when - 0.02) * 400) : round((when + 0.04) * 400)].max() == approx(fault, 0.08)
 
 
-@pytest.mark.parametrize(("name", "body", "count"), [
-    ("strathmore_275kv_cg_87l", HZ_50, 2), ("transformer_2013_float32", "frequency: 60", 2),
-    ("cn_220kv_multirate_gbk", HZ_50, 8), ("cn_line_relay_1991_gbk", HZ_50, 4),
-])  # fmt: skip
+@pytest.mark.parametrize(
+    ("name", "body", "count"),
+    [
+        ("strathmore_275kv_cg_87l", HZ_50, 2),
+        ("transformer_2013_float32", "frequency: 60", 2),
+        ("cn_220kv_multirate_gbk", HZ_50, 8),
+        ("cn_line_relay_1991_gbk", HZ_50, 4),
+    ],
+)
 def test_several_sets_need_a_choice(field_data, play, name, body, count):
     with pytest.raises(UserError, match=f"{count} sets of currents fit"):
         play(field_data / "records" / f"{name}.cfg", body)
@@ -63,7 +77,9 @@ def test_a_current_that_is_mostly_offset(field_data, play):
 def test_sampled_values(field_data, play):
     folder = field_data / "sv"
     abb = play(folder / "abb_mu_50hz_ptp.pcapng", HZ_50)
-    assert [abb.final[name] for name in ("IA", "IB", "IC", "VA")] == approx([504.4, 504.1, 503.9, 400400], 3e-3)
+    assert [abb.final[name] for name in ("IA", "IB", "IC", "VA")] == approx(
+        [504.4, 504.1, 503.9, 400400], 3e-3
+    )
     for clock in ("realtime", "lockstep"):
         slow = play(folder / "7sj85_1s.pcap", f"{{frequency: 50, source: {{clock: {clock}}}}}")
         assert (slow.final["IA"], slow.final["VA"], slow.final.t) == approx((3.535, 707.1, 1), 3e-3)

@@ -29,7 +29,8 @@ def fed(names, unit, phases=""):
     "IR|IY|IB|IN", "F1-IA|F2-IB|F3-IC|F4-IG", "LINE SUM ILA|LINE SUM ILB|LINE SUM ILC|LINE SUM IN",
     "LINE_A_IL1|LINE_A_IL2|LINE_A_IL3|LINE_A_IN", "IAW|IBW|ICW|INW", "IA_G1|IB_G1|IC_G1|IN_TF7",
     "Ia|I\u0432|I\u0441|3Io", "I1|I2|I3|Io", "LINE1IA|LINE1IB|LINE1IC|LINE1IN", "IALPM|IBLPM|ICLPM|INLPM",
-    "Current phase A|Current phase B|Current phase C|Current neutral", "MPI3p1:I A|MPI3p1:I B|MPI3p1:I C|MPI3p1:IN",
+    "Current phase A|Current phase B|Current phase C|Current neutral",
+    "MPI3p1:I A|MPI3p1:I B|MPI3p1:I C|MPI3p1:IN",
     "A\u76f8\u7535\u6d41|B\u76f8\u7535\u6d41|C\u76f8\u7535\u6d41|3I0", "IA|IB|IC|IN|IG|IA87|IB87|IC87",
     "IA|IB|IC|IN|I DIFF LA|I DIFF LB|I DIFF LC|IA Mag|IB Mag|IC Mag|I BIAS|I1|I2", "IA|IB|IC|IN|IAW",
 ])  # fmt: skip
@@ -68,7 +69,9 @@ def pair(tmp_path):
 def test_where_two_sets_fit_each_option_shown_works(pair, play):
     with pytest.raises(UserError, match="2 sets of currents fit") as error:
         play(path := pair(TWO_BAYS))
-    options = [shlex.split(line)[1::2] for line in str(error.value).splitlines() if line.startswith("    --map")]
+    options = [
+        shlex.split(line)[1::2] for line in str(error.value).splitlines() if line.startswith("    --map")
+    ]
     assert [play(path, **parse_pairs("", each, "")).final["I1"] for each in options] == approx([5, 2], 1e-3)
 
 
@@ -101,7 +104,9 @@ def test_a_wrong_map_is_explained(pair, play, mapping, message):
 
 
 @pytest.mark.parametrize("connection", ["wye", "delta"])
-@pytest.mark.parametrize("names", [("VA", "VB", "VC"), ("VAB", "VBC", "VCA"), ("U21", "U32"), ("UL23", "UL31")])
+@pytest.mark.parametrize(
+    "names", [("VA", "VB", "VC"), ("VAB", "VBC", "VCA"), ("U21", "U32"), ("UL23", "UL31")]
+)
 def test_phase_or_line_voltages_fit_either_connection(pair, play, connection, names):
     a, b, c = r.three_phase(T, 66.0).values()
     waves = {"VA": a, "VB": b, "VC": c, "VAB": a - b, "VBC": b - c, "VCA": c - a}

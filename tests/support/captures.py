@@ -3,6 +3,10 @@
 import ipaddress
 import struct
 
+import numpy as np
+
+from tests.support.records import three_phase
+
 ETHERNET, LOOPBACK, RAW_IP, COOKED, COOKED_2 = 1, 0, 101, 113, 276
 
 
@@ -82,3 +86,24 @@ def write_capture(path, packets):
     """Write pcap, or pcapng if the name ends so. Returns the path."""
     path.write_bytes(pcapng(packets) if path.suffix == ".pcapng" else pcap(packets))
     return path
+
+
+def sv_packets(stream, amperes, seconds, rate=4800, frequency=60.0, start=1000.0):
+    """Balanced primary currents from a `formats.sv.SvStream`."""
+    counts = np.arange(round(seconds * rate))
+    values = np.zeros((len(counts), 8))
+    values[:, :3] = 1000 * np.array([*three_phase(counts / rate, amperes, frequency=frequency).values()]).T
+    datagrams = stream.datagrams(counts % rate, values.round().astype(np.int32))
+    return [(start + n * stream.asdus / rate, stream.header + each) for n, each in enumerate(datagrams)]
+
+
+def goose(gocb, state, value, allowed_ms=30000):
+    """A frame whose dataset is one boolean."""
+
+    def item(tag, content):
+        return bytes([tag, len(content)]) + content
+
+    fields = [gocb.encode(), allowed_ms.to_bytes(2), b"set", b"id", bytes(8), bytes([state]), b"\0", b"\0"]
+    content = b"".join(item(0x80 + n, field) for n, field in enumerate([*fields, b"\1", b"\0", b"\1"]))
+    message = item(0x61, content + item(0xAB, item(0x83, bytes([value]))))
+    return ethernet(0x88B8, struct.pack(">HHI", 1, 8 + len(message), 0) + message, "01-0C-CD-01-00-01")

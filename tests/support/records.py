@@ -31,8 +31,12 @@ def comtrade(
         field = {key: by_name[name] for key, by_name in fields.items() if name in by_name}
         factor, offset = float(np.nanmax(np.abs(values)) or 1) / 15000, float(np.nanmax(values)) / 3
         unit = field.get("unit", "V" if name[0] in "UV" else "A")
-        line = f"{number},{name},{field.get('phase', '')},,{unit},{factor!r},{offset!r},{field.get('skew', 0)}"
-        lines.append(f"{line},-32767,32767" + ("" if revision == "1991" else f",600,5,{field.get('side', 'P')}"))
+        line = (
+            f"{number},{name},{field.get('phase', '')},,{unit},{factor!r},{offset!r},{field.get('skew', 0)}"
+        )
+        lines.append(
+            f"{line},-32767,32767" + ("" if revision == "1991" else f",600,5,{field.get('side', 'P')}")
+        )
         stored.append(np.round((np.asarray(values) - offset) / factor))
     lines += [f"{n},{name}{',' if revision == '1991' else ',,,'}0" for n, name in enumerate(status, 1)]
     rates = [(round(1 / (t[1] - t[0])), len(t))] if rates is None else rates
@@ -41,7 +45,14 @@ def comtrade(
     lines += [] if revision == "1991" else [f"{1 if tick == 1e-9 else tick * 1e6:g}"]
     lines += ["0,0", "0,0"] if revision == "2013" else []
     rows = [
-        _row(form, revision, n + 1, round(t[n] / tick), [c[n] for c in stored], [int(c[n]) for c in status.values()])
+        _row(
+            form,
+            revision,
+            n + 1,
+            round(t[n] / tick),
+            [c[n] for c in stored],
+            [int(c[n]) for c in status.values()],
+        )
         for n in range(len(t))
     ]
     return "\r\n".join(lines) + "\r\n", b"".join(rows)
@@ -77,7 +88,9 @@ def cev(analog, per_cycle, bits=None, summary=None, every=1):
     rows = [["FID"], ["FID=SEL-000"], list(stated), list(stated.values()), [*analog, "TRIG", " ".join(names)]]
     lines = [",".join(f'"{cell}"' if isinstance(cell, str) else str(cell) for cell in row) for row in rows]
     for n in range(count):
-        word = np.packbits([int(bits[name][n]) if name in bits else 0 for name in names] or [0]).tobytes().hex()
+        word = (
+            np.packbits([int(bits[name][n]) if name in bits else 0 for name in names] or [0]).tobytes().hex()
+        )
         values = ",".join(f"{column[n]:.3f}" for column in analog.values())
         lines.append(f'{values}, ,"{word.upper() if n % every == 0 else ""}"')
     checked = [f'{line},"{sum(f"{line},".encode()):04X}"' for line in [*lines, '"SETTINGS"']]
@@ -85,5 +98,8 @@ def cev(analog, per_cycle, bits=None, summary=None, every=1):
 
 
 def columns(named, t, separator=",", time="t"):
-    lines = [[time, *named], *([f"{value:.9g}" for value in row] for row in zip(t, *named.values(), strict=True))]
+    lines = [
+        [time, *named],
+        *([f"{value:.9g}" for value in row] for row in zip(t, *named.values(), strict=True)),
+    ]
     return "".join(separator.join(line) + "\n" for line in lines)

@@ -129,7 +129,9 @@ class Comtrade:
         tick = self._configuration.tick
         clock = StampClock(self._data.path, tick) if stamped else RateClock(self._rates, tick)
         for run in self._data.runs(count, analog, status, stamped or len(self._rates) > 1):
-            t, period = clock.take(run.stamps, run.lines) if isinstance(clock, StampClock) else clock.take(run.stamps)
+            t, period = (
+                clock.take(run.stamps, run.lines) if isinstance(clock, StampClock) else clock.take(run.stamps)
+            )
             first += len(t)
             with np.errstate(all="ignore"):
                 values = run.analog * factors + offsets

@@ -35,6 +35,8 @@ class CapturePass:
         self._done = 0.0
         self._last = rows.join()  # the stream's latest row
         self._now = 0.0
+        self._interval = 1 / request.program.rate
+        self._early: dict[int, float] = {}  # by port, the last of the writes before the stream's first row
         self._origin = stream.start if stream else None  # POSIX time of the stream's 0, as the clocks drift
 
     def playback(self) -> Playback:
@@ -53,6 +55,8 @@ class CapturePass:
                 yield self._on_the_clock(packets, writes)
         if self._stream:
             yield self._stream.finish()
+        if not len(self._last) or self._now > self._last[0]["t"]:
+            yield self._clock_row(self._now + self._interval)  # so that the last write shows
         self._goose.warn()
 
     def _among_rows(self, stream: Stream, packets: Packets, writes: list[Write]) -> Records:
@@ -62,7 +66,10 @@ class CapturePass:
         for time, together in itertools.groupby(writes, key=lambda write: write[0]):
             end = max(int(np.searchsorted(times, time)), start)
             parts += [self._rows(stream, packets, start, end), *self._through_silence(stream, time)]
-            parts += [rows.write(port, value, self._now) for _, port, value in together]
+            if len(self._last):
+                parts += [rows.write(port, value, self._now) for _, port, value in together]
+            else:
+                self._early |= {port: value for _, port, value in together}
             start = end
         parts.append(self._rows(stream, packets, start, len(times)))
         self._is_silent_at(times[-1])
@@ -72,6 +79,9 @@ class CapturePass:
         batch = stream.rows(Packets(packets.data, packets.index[start:end])) if end > start else rows.join()
         if len(batch) and batch[-1]["kind"] in (rows.SAMPLE, rows.PHASOR):
             self._last, self._now = batch[-1:].copy(), max(self._now, float(batch[-1]["t"]))
+            if early := [rows.write(port, value, 0.0) for port, value in self._early.items()]:
+                self._early.clear()
+                return rows.join(*early, batch)
         return batch
 
     def _is_silent_at(self, time: float) -> bool:
@@ -85,12 +95,19 @@ class CapturePass:
         return False
 
     def _through_silence(self, stream: Stream, time: float) -> list[Records]:
-        """Offline only rows carry time, so an invalid sample marks the moment of a write within a silence."""
+        """Offline only rows carry time, so one must mark the moment of a write within a silence."""
         if not self._is_silent_at(time) or not stream.in_real_time or self._origin is None:
             return []
         self._now = max(self._now, time - self._origin)
-        last = self._last[0]
-        return [rows.samples(self._now, 0.0, last["period"], 0)] if last["kind"] == rows.SAMPLE else []
+        return [self._clock_row(self._now)]
+
+    def _clock_row(self, t: float) -> Records:
+        """A row that only moves time on: among samples an invalid one, among phasors a write to no port."""
+        if not self._stream:
+            return rows.advance(t)
+        if len(self._last) and self._last[0]["kind"] == rows.SAMPLE:
+            return rows.samples(t, 0.0, self._last[0]["period"], 0)
+        return rows.write(-1, 0.0, t)
 
     def _on_the_clock(self, packets: Packets, writes: list[Write]) -> Records:
         """With no stream, the capture's own time stamps are the relay's time."""
@@ -101,7 +118,7 @@ class CapturePass:
             self._origin += max(time - self._origin - self._now - _LONGEST_PAUSE, 0.0)
             if time - self._origin > self._now:
                 self._now = time - self._origin
-                parts.append(rows.advance(self._now))
+                parts.append(self._clock_row(self._now))
             if port >= 0:
                 parts.append(rows.write(port, value, self._now))
         return rows.join(*parts)

@@ -57,7 +57,7 @@ def _corrected(block: Block, skews: Sequence[float], frequency: float) -> Block:
         good = np.isfinite(values)
         if (skew or not good.all()) and good.sum() > 1:
             wanted = np.arange(len(good)) if skew else np.flatnonzero(~good)
-            cycles = (block.t - block.t[0]) * frequency
+            cycles = block.t * frequency
             found = _on_sine(cycles[good] + skew * frequency, values[good], cycles[wanted])
             values[wanted] = np.where(np.isnan(found), values[wanted], found)
     return Block(block.t, block.period, analog, block.status, block.done)
