@@ -22,6 +22,8 @@ from relayemu.spreadsheet import read_table
 MAX_POINTS = 1000
 Points = tuple[tuple[float, float], ...]
 
+_MILLISECONDS = {"ms", "msec", "milliseconds"}
+_TIME_TITLES = {"time", "t", "s", "sec", "secs", "second", "seconds", "zeit"} | _MILLISECONDS
 _TABLE_FILES = (".csv", ".tsv", ".txt")
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 400)
 
@@ -51,19 +53,42 @@ def point_problem(points: Points) -> tuple[int, str] | None:
     return None
 
 
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-+.,' ]*\d[\d.,' ]*([eE][-+]?\d+)?", cell))
+
+
+def _read_titles(cells: list[str]) -> tuple[bool, float]:
+    """Whether the time comes first, and its unit in seconds."""
+    words = [set(re.findall(r"[^\W\d_]+", cell.casefold())) for cell in cells]
+    if len(words) != 2:
+        return False, 1.0
+    time_first = [bool(each & _TIME_TITLES) for each in words] == [True, False]
+    if words[not time_first] & {"cycles", "cyc"}:
+        raise ValueError("a table holds for any frequency, so give its times in seconds")
+    # A bare "min" is as likely a minimum melting time.
+    if re.search(r"[(\[/]\s*min\s*[)\]]?$|minutes", cells[not time_first].casefold()):
+        return time_first, 60.0
+    return time_first, 1e-3 if words[not time_first] & _MILLISECONDS else 1.0
+
+
 def read_points(path: Path) -> Points:
     """A CSV table of multiple and seconds, by rising multiple; `SettingsError` names the line at fault."""
     table = read_table(path)
     points: list[tuple[float, float]] = []
     lines, time_first, unit = [], False, 1.0
-    for line, row in table.rows:
-        cells = [cell for cell in row if cell]
-        if not points and not any(re.fullmatch(r"[-+\d.,' ]+([eE][-+]?\d+)?", cell) for cell in cells):
-            titles = [bool(re.search(r"\b(time|seconds?|secs?|t|s|ms)\b", cell.casefold())) for cell in cells]
-            time_first = titles == [True, False]
-            unit = 1e-3 if len(cells) == 2 and re.search(r"\bms\b", cells[not time_first].casefold()) else 1.0
-            continue
+    filled = [(line, [cell for cell in row if cell]) for line, row in table.rows]
+    # Whatever stands above the columns' titles is a heading, with numbers or without.
+    first = next(
+        (place for place, (_, cells) in enumerate(filled) if cells[1:] and all(map(_is_number, cells))), 0
+    )
+    titles = max(
+        (place for place in range(first) if not any(map(_is_number, filled[place][1]))), default=None
+    )
+    for line, cells in filled[titles or 0 :]:
         try:
+            if not points and not any(map(_is_number, cells)):
+                time_first, unit = _read_titles(cells)
+                continue
             if len(cells) != 2:
                 raise ValueError(f"expected a multiple and seconds, but the row has {len(cells)} values")
             points.append((table.number(cells[time_first]), table.number(cells[not time_first]) * unit))

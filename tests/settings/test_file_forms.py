@@ -1,0 +1,99 @@
+"""Settings and point tables as people really save them read like clean ones."""
+
+import pytest
+
+from relayemu.compiler import lab_from_text, load_lab
+from relayemu.errors import SettingsError
+from relayemu.settings.curves import read_points
+from relayemu.settings.values import parse_duration
+from tests.support.bench import one_relay
+
+CLEAN = """\
+# Süd feeder, 20 °C
+relays:
+  T1:
+    ctr: 600:5
+    ptr: 120
+    logic: |
+      PSV02 := IMAX < 8
+    elements:
+      51P: {type: inverse-time, OQ: "MAX(IA, IB)", PU: 3, TD: 0.4, curve: IEEE-VI, reset: 2 cycles}
+    trip: 51PT AND PSV02
+"""
+FORMS = {
+    **{name: CLEAN.encode(name) for name in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252")},
+    "CRLF": CLEAN.replace("\n", "\r\n").encode(),
+    "CR": CLEAN.replace("\n", "\r").encode(),
+    "upper case": CLEAN.upper().encode(),
+    "lower case": CLEAN.lower().encode(),
+    "no-break spaces": CLEAN.replace(" ", "\u00a0").encode(),
+    "markers": f"---\n{CLEAN}...\n".encode(),
+    "a comma inside braces": CLEAN.replace('"', "").encode(),
+    "ratios": CLEAN.replace("600:5", "600/5").replace("120", "13800:115").encode(),
+    "variables": CLEAN.replace("PU: 3", "PU: ${PICKUP}").replace("0.4", "${RELAYEMU_UNSET:-0.4}").encode(),
+}
+
+
+def meaning(lab):
+    [program], [relay] = lab.programs.values(), lab.settings.relays.values()
+    return program.code.tolist(), program.initial_word.tobytes(), program.block_memory.tobytes(), relay.ratios
+
+
+@pytest.mark.parametrize("data", FORMS.values(), ids=FORMS)
+def test_settings(tmp_path, monkeypatch, data):
+    monkeypatch.setenv("PICKUP", "3")
+    (path := tmp_path / "relay.yaml").write_bytes(data)
+    assert meaning(load_lab(path)) == meaning(lab_from_text(CLEAN))
+
+
+def test_scalars_stay_as_they_were_typed_and_anchors_merge():
+    lab = lab_from_text(
+        "relays:\n  NO: &base {ctr: 600:5, ptrn: 2, ptr: 7}\n  0001: {<<: *base, CTR: 010, ctrn: 3}"
+    )
+    assert lab.settings.relays["NO"].ratios == (120, 120, 120, 120, 7, 7, 7, 2)
+    assert lab.settings.relays["0001"].ratios == (10, 10, 10, 3, 7, 7, 7, 2)
+
+
+@pytest.mark.parametrize("text", ["0.12", "0.12 S", "120ms", "6 Cycles", "0.002 min", "120000 us"])
+def test_durations(text):
+    assert parse_duration(text).seconds(50) == pytest.approx(0.12)
+
+
+TABLES = {
+    "plain": "1.5,10\n3,2.25\n10,0.5\n",
+    "German": "Sicherung 65K;\r\n;\r\nVielfaches;Zeit\r\n1,5;10\r\n\r\n3;2,25\r\n10;0,5\r\n;\r\n",
+    "quoted decimal commas": 'M,t\n"1,5",10\n3,"2,25"\n10,"0,5"\n',
+    "tabs and an empty column": "\t1.5\t10\n\t3\t2.25\n\t10\t0.5\n",
+    "spaces": "# made by a script\n1.5   10\n3   2.25\n10  5e-1",
+    "a declared separator": "sep=;\n1.5;10\n3;2.25\n10;0.5\n",
+    "time first, in ms, falling": "Time (ms),Multiple\n500,10\n2250,3\n10000,1.5\n",
+    "a title with a number": "Fuse,65\n\nmultiple,seconds\n1.5,10\n3,2.25\n10,0.5\n",
+    "times in minutes": "M,t [min]\n1.5,0.16666666667\n3,0.0375\n10,0.00833333333\n",
+}
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("text", TABLES.values(), ids=TABLES)
+def test_point_tables(tmp_path, text, encoding):
+    (path := tmp_path / "fuse.csv").write_bytes(text.encode(encoding))
+    assert sum(read_points(path), ()) == pytest.approx((1.5, 10, 3, 2.25, 10, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("text", "line", "cause"),
+    [
+        ("M;t\n2;5\n\n3;6\n4;1\n", 4, "not monotonic"),
+        ("2;1,500\n3;1\n", 1, "decimal comma or a thousands separator"),
+        ("1,5,10\n3,2\n", 1, "3 values"),
+        ("2,5\n3,n/a\n4,1\n", 2, "not a number"),
+        ("2,5x\n3,2\n4,1\n", 1, "not a number"),
+        ("2,5\n3,0\n", 2, "above 0"),
+        ("M,t [cycles]\n2,5\n3,1\n", 1, "seconds"),
+    ],
+)
+def test_a_wrong_table_is_refused_with_its_own_line(tmp_path, text, line, cause):
+    (tmp_path / "fuse.csv").write_text(text)
+    body = "elements: {51F: {type: inverse-time, OQ: IA, PU: 1, TD: 1, curve: {points: fuse.csv}}}"
+    with pytest.raises(SettingsError, match=f"fuse.csv:{line}: .*{cause}") as caught:
+        lab_from_text(one_relay(body), folder=tmp_path)
+    assert len(caught.value.problems) == 1
