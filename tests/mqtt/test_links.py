@@ -1,7 +1,12 @@
 """Bits between relays that run in different daemons."""
 
+import json
+
+import pytest
+
+from relayemu.services.mqtt import lockstep
 from tests.support.daemon import wait_for
-from tests.support.mosquitto import publish
+from tests.support.mosquitto import Subscriber, publish
 
 RELAYS = """
 relays:
@@ -49,3 +54,29 @@ def test_a_second_daemon_can_use_the_embedded_broker_of_the_first(start):
     near = start(f"mqtt: {{broker: 'mqtt://127.0.0.1:{far.port}'}}" + RELAYS, ["Near"])
     far.write("Far-End", "IN101", 1)
     wait_for(lambda: near.read("Near", "TRIP"))
+
+
+LOCKSTEP = """
+mqtt: {listen: 0}
+relays:
+  Reader: {source: {mqtt: {}, clock: lockstep}, trip: SENDER.TRIP}
+  Sender: {source: {mqtt: {}, clock: lockstep}, trip: IN101}
+"""
+STEPS = "\n".join(json.dumps({"t": n / 10, "IN101": n >= 5}) for n in range(11))
+
+
+def test_in_lockstep_a_reader_whose_phasors_come_first_still_trips_with_its_sender(start, monkeypatch):
+    monkeypatch.setattr(lockstep, "PATIENCE", 60)
+    daemon = start(LOCKSTEP)
+    with Subscriber(daemon.port, "relayemu/Reader/event") as heard:
+        for relay in ("Reader", "Sender"):
+            publish(daemon.port, f"relayemu/{relay}/phasors", STEPS, "-l")
+        [trip] = wait_for(lambda: [e for e in heard.objects("relayemu/Reader/event") if e["name"] == "TRIP"])
+    assert trip["t"] == pytest.approx(0.5, abs=2 / 480)
+
+
+def test_in_lockstep_a_reader_does_not_wait_for_ever_on_an_idle_sender(start, monkeypatch):
+    monkeypatch.setattr(lockstep, "PATIENCE", 0.05)
+    daemon = start(LOCKSTEP)
+    publish(daemon.port, "relayemu/Reader/phasors", STEPS, "-l")
+    wait_for(lambda: daemon.host.relays["Reader"].snapshot().t >= 1)

@@ -174,6 +174,4 @@ def test_tls_checks_both_ends(start, certificates, host, tls, fault):
     config = "".join(f"{key} {certificates / name}\n" for key, name in files.items())
     with Mosquitto(certificates, config + "require_certificate true\nallow_anonymous true") as broker:
         daemon = start(f"mqtt: {{broker: 'mqtts://{host}:{broker.port}', tls: {{{tls}}}}}\n{RELAY}")
-        wait_for(
-            lambda: fault in daemon.health("T1").detail if fault else daemon.health("T1").counters["events"]
-        )
+        wait_for(lambda: fault in daemon.health("T1").detail if fault else daemon.health("T1").ok)

@@ -8,8 +8,8 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
 
 from relayemu.errors import quoted
+from relayemu.health import Health
 from relayemu.listeners import listen_error
-from relayemu.services.host import Health
 from relayemu.services.mqtt.peer import CLOSE_TIMEOUT, CONNECT_TIMEOUT, Peer, Stream
 from relayemu.services.mqtt.router import Router
 from relayemu.services.mqtt.tls import tls_context

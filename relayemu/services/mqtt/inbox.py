@@ -2,50 +2,35 @@
 
 import asyncio
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.errors import RelayemuError, UserError
 from relayemu.layout import Records
 from relayemu.services.host import Host, Relay
-from relayemu.services.mqtt.payloads import MAX_PAYLOAD, read_changes, read_level, read_phasors
+from relayemu.services.mqtt.lockstep import Stamps
+from relayemu.services.mqtt.payloads import MAX_PAYLOAD, Phasors, read_changes, read_level, read_phasors
 from relayemu.services.mqtt.topics import prefix
 
 MAX_WAITING_BYTES = 16 * 2**20  # a lockstep sender may be 40,000 messages ahead
-LONGEST_STEP = 3600.0  # seconds between two time stamps; crossing it takes the engine a second or so
 _ENTRY_BYTES = 200
 _TURN = 100  # messages, before other relays get the event loop
 _RETRY = 0.002
-
-
-class _Stamps:
-    """Tells a sender that has started again from one whose time stamp is wrong."""
-
-    def __init__(self) -> None:
-        self._last: float | None = None
-        self._refused: float | None = None
-
-    def restarts(self, t: float) -> bool:
-        """Raises `UserError` for a jump, unless it is to 0 or the message before has made the same one."""
-        last, refused, self._refused = self._last, self._refused, None
-        jumped = last is not None and not 0 <= t - last <= LONGEST_STEP
-        if jumped and t != 0 and not (refused is not None and 0 < t - refused <= LONGEST_STEP):
-            self._refused = t
-            raise UserError(f"t must rise, by at most {LONGEST_STEP:g} s, and went from {last} to {t}")
-        self._last = t
-        return jumped
+_RETAINED = "this is an old message that the broker has retained; send it again, without retain"
 
 
 class Inbox:
-    def __init__(self, host: Host, relay: Relay, refuse: Callable[[str, str], None]) -> None:
+    def __init__(
+        self, host: Host, relay: Relay, stamps: Mapping[str, Stamps], refuse: Callable[[str, str], None]
+    ) -> None:
         """`refuse` is told a topic and a cause."""
         self._host, self._relay, self._refuse = host, relay, refuse
         self._prefix = prefix(relay.name)
         self._waiting: deque[tuple[str, bytes, bool]] = deque()
         self._waiting_bytes = 0
         self._arrived = asyncio.Event()
-        self._stamps = _Stamps()
+        self._stamps = stamps
         self._last_written: dict[str, float] = {}
         self.counters = Counter({"received": 0, "refused": 0})
 
@@ -86,17 +71,20 @@ class Inbox:
     async def _carry_out(self, tail: str, payload: bytes, retained: bool) -> None:
         kind, _, name = tail.partition("/")
         if kind == "set":
-            self._set(name, payload, retained)
+            await self._set(name, payload, retained)
         elif retained:
             raise UserError(_RETAINED)
         elif kind == "settings":
             await self._host.change_element(self._relay.name, name, read_changes(payload))
         else:
-            batch = self._phasor_rows(payload)
-            while not self._relay.submit(batch):
-                await asyncio.sleep(_RETRY)
+            await self._take_phasors(payload)
 
-    def _set(self, name: str, payload: bytes, retained: bool) -> None:
+    async def _submit(self, *parts: Records) -> None:
+        batch = rows.join(*parts) if parts[1:] else parts[0]
+        while not self._relay.submit(batch):
+            await asyncio.sleep(_RETRY)
+
+    async def _set(self, name: str, payload: bytes, retained: bool) -> None:
         signal, value = self._relay.program.signal(name), read_level(payload)
         # A contact or an analog is a state, which its sender may well retain. The others are commands.
         is_state = w.INPUTS <= signal.slot < w.REMOTE_BITS or not signal.bit
@@ -104,25 +92,31 @@ class Inbox:
             raise UserError(_RETAINED)
         # What a reconnect replays must not undo a write that came since by another protocol.
         if not retained or self._last_written.get(signal.name) != value:
-            self._relay.write(signal.name, value)
+            await self._submit(rows.write(self._relay.program.checked_write(signal.name, value), value))
             self._last_written[signal.name] = value
 
-    def _phasor_rows(self, payload: bytes) -> Records:
+    async def _take_phasors(self, payload: bytes) -> None:
         source, program = self._relay.settings.source, self._relay.program
         if not (source and source.mqtt):
             raise UserError(f"{program.name} takes no phasors by MQTT; give it `source: {{mqtt: {{}}}}`")
         message = read_phasors(payload, program, source.channels)
         if not source.lockstep:
-            before = [rows.write(port, value) for port, value in message.writes]
-            last = rows.held(message.values, frequency=message.frequency)
+            writes = [rows.write(port, value) for port, value in message.writes]
+            await self._submit(*writes, rows.held(message.values, frequency=message.frequency))
         elif message.t is None:
             raise UserError(f'{program.name} runs in lockstep, so each message needs a time "t" in seconds')
         else:
-            before = [rows.lost()] if self._stamps.restarts(message.t) else []
-            before += [rows.write(port, value, message.t) for port, value in message.writes]
-            timeout = source.timeout.seconds(program.frequency) if source.timeout else 0.0
-            last = rows.phasors(message.t, message.values, timeout, frequency=message.frequency)
-        return rows.join(*before, last) if before else last
+            await self._step(
+                message, message.t, source.timeout.seconds(program.frequency) if source.timeout else 0
+            )
 
-
-_RETAINED = "this is an old message that the broker has retained; send it again, without retain"
+    async def _step(self, message: Phasors, t: float, timeout: float) -> None:
+        own = self._stamps[self._relay.name]
+        parts = [rows.lost()] if own.restarts(t) else []
+        parts += [rows.write(port, value, t) for port, value in message.writes]
+        # MQTT keeps no order between topics, and a relay that ran ahead would get the others' bits late.
+        for link in self._relay.program.links:
+            if (sender := self._stamps.get(link.relay)) and sender.place < own.place:
+                await sender.reached(t)
+        await self._submit(*parts, rows.phasors(t, message.values, timeout, frequency=message.frequency))
+        own.submitted(t)

@@ -3,7 +3,9 @@
 import logging
 from dataclasses import dataclass, field
 
-from relayemu.services.host import Health, Host, Relay
+from relayemu.errors import UserError
+from relayemu.health import Health
+from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.topics import ONLINE, prefix
 
 log = logging.getLogger(__name__)
@@ -28,6 +30,7 @@ class Links:
         self._senders: dict[str, _Sender] = {}
         self._links: dict[str, dict[str, str]] = {}  # by sender: our name for a bit, to the sender's own
         self._driven: dict[str, bool] = {}
+        self._overdue: set[str] = set()
         self.read_settings()
 
     def read_settings(self) -> None:
@@ -77,8 +80,18 @@ class Links:
         links = sorted(self._links[name].items(), key=lambda link: (link[1] == "ENABLED") == enabled_last)
         for ours, theirs in links:
             if self._driven.get(ours) != (value := sender.reads(theirs)):
-                self._relay.drive(ours, float(value))
+                try:
+                    self._relay.drive(ours, float(value))
+                except UserError:  # its queue is full
+                    self._overdue.add(name)
+                    return
                 self._driven[ours] = value
+
+    def catch_up(self) -> None:
+        if self._overdue:
+            overdue, self._overdue = self._overdue, set()
+            for name in overdue & self._senders.keys():
+                self._drive(name)
 
     def health(self) -> list[Health]:
         return [

@@ -9,7 +9,8 @@ from typing import Any
 
 from relayemu.engine.readings import Event
 from relayemu.services.host import Host
-from relayemu.services.mqtt.session import Session
+from relayemu.services.mqtt.lockstep import lockstep_relays
+from relayemu.services.mqtt.session import Session, Shared
 from relayemu.services.mqtt.wire import Broker
 from relayemu.settings.mqtt import MqttSettings
 
@@ -27,10 +28,8 @@ async def running(host: Host) -> AsyncIterator[None]:
     assert settings is not None
     _allow_open_files(len(host.relays) + SPARE_FILES)
     async with _broker(host, settings) as broker:
-        turn = asyncio.Lock()
-        sessions = {
-            name: Session(host, relay, broker, settings.queue, turn) for name, relay in host.relays.items()
-        }
+        shared = Shared(broker, settings.queue, lockstep_relays(host), asyncio.Lock())
+        sessions = {name: Session(host, relay, shared) for name, relay in host.relays.items()}
         _hook_up(host, sessions)
         connections = [_supervised(host, session.run()) for session in sessions.values()]
         workers = [_supervised(host, session.inbox.run()) for session in sessions.values()]

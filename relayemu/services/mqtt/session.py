@@ -5,11 +5,15 @@ import json
 import logging
 import time
 from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from relayemu.engine.readings import Event
-from relayemu.services.host import Health, Host, Relay
+from relayemu.health import Health
+from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.inbox import Inbox
 from relayemu.services.mqtt.links import Links
+from relayemu.services.mqtt.lockstep import Stamps
 from relayemu.services.mqtt.outbox import Outbox
 from relayemu.services.mqtt.state import State
 from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
@@ -24,14 +28,21 @@ _DRAIN_POLL = 0.01
 log = logging.getLogger(__name__)
 
 
+@dataclass(frozen=True)
+class Shared:
+    broker: Broker
+    capacity: int  # of each relay's queue of events
+    stamps: Mapping[str, Stamps]
+    turn: asyncio.Lock  # held to send a whole state, so that a thousand relays do not do so at once
+
+
 class Session:
-    def __init__(self, host: Host, relay: Relay, broker: Broker, capacity: int, turn: asyncio.Lock) -> None:
-        """Sessions take `turn` to send their whole state, so that a thousand do not do so at once."""
-        self._host, self._relay, self._broker, self._turn = host, relay, broker, turn
+    def __init__(self, host: Host, relay: Relay, shared: Shared) -> None:
+        self._host, self._relay, self._broker, self._turn = host, relay, shared.broker, shared.turn
         self._prefix = prefix(relay.name)
-        self._outbox = Outbox(relay.name, capacity)
+        self._outbox = Outbox(relay.name, shared.capacity)
         self._links = Links(host, relay)
-        self.inbox = Inbox(host, relay, self._refuse)
+        self.inbox = Inbox(host, relay, shared.stamps, self._refuse)
         self._wire: Wire | None = None
         self._state: State | None = None
         self._wake = asyncio.Event()
@@ -99,9 +110,9 @@ class Session:
         while not self._stopping:
             await self._wake.wait()
             self._wake.clear()
-            if new := [each for each in self._links.filters if each not in filters]:
-                filters += new
-                self._note_refusals(await wire.listen(new))
+            # Subscribing again brings the retained values of links that new settings have added.
+            if not self._stopping and (filters := self._links.filters):
+                self._note_refusals(await wire.listen(filters))
         await self._take_leave(wire)
 
     def _note_refusals(self, filters: list[str]) -> None:
@@ -152,6 +163,7 @@ class Session:
             self._state.bits_stale = True
 
     def refresh(self, *, in_full: bool) -> None:
+        self._links.catch_up()
         if not self._state:
             return
         self._state.refresh(in_full=in_full)
