@@ -129,9 +129,8 @@ def grow(folder, broker, count):
             wait_for(lambda: sum(each.payload == "online" for each in heard.messages[:]) >= count, 300)
         online = sum(process.cpu_times()[:2]) - ready
         whole, loop = load(daemon, feed)
-        print(
-            f"{count:6} {ready:7.1f} {online:8.1f} {whole:7.1f} {loop:6.1f} {process.memory_info().rss / 2**20:5.0f}"
-        )
+        memory = process.memory_info().rss / 2**20
+        print(f"{count:6} {ready:7.1f} {online:8.1f} {whole:7.1f} {loop:6.1f} {memory:5.0f}")
 
 
 def growth(folder, mosquitto):

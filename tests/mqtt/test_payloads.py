@@ -108,6 +108,7 @@ class Recording:
 
     def __init__(self):
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
+        self.machine, self.arrays = self, {"word": self.values}
 
     def snapshot(self):
         return Snapshot(self.program, 1, self.values.copy())

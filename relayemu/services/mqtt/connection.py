@@ -42,6 +42,10 @@ class Connection(aiomqtt.Client):
         self._receive = receive
         self._unacknowledged: dict[int, Callable[[], None]] = {}
         self._client._create_socket = lambda: opened  # type: ignore[method-assign]
+        # Given an on_publish, paho builds its arguments for each QoS 0 message too, which is slow.
+        self._client.on_publish = None
+        self._client._do_on_publish = self._acknowledged  # type: ignore[method-assign]
+        self._client.disable_logger()
 
     async def open(self) -> None:
         try:
@@ -117,6 +121,8 @@ class Connection(aiomqtt.Client):
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         self._receive(message.topic, message.payload, message.retain)
 
-    def _on_publish(self, client: Any, userdata: Any, mid: int, reason_code: Any, properties: Any) -> None:
+    def _acknowledged(self, mid: int, reason_code: Any, properties: Any) -> Any:
+        result = type(self._client)._do_on_publish(self._client, mid, reason_code, properties)
         if done := self._unacknowledged.pop(mid, None):
             done()
+        return result

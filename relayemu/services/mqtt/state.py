@@ -74,7 +74,7 @@ class State:
 
     def refresh(self, *, in_full: bool) -> None:
         """Send what has moved; `in_full`, also the meter and what has moved only a little."""
-        if self._wire.congested:
+        if self._wire.congested or not (in_full or self.bits_stale or self._may_have_moved()):
             return
         snapshot = self._relay.snapshot()
         if snapshot.program is not self._program:
@@ -82,15 +82,22 @@ class State:
         if self.bits_stale:
             self._send_bits(snapshot)
         values = snapshot.values[self._slots]
-        if (seen := values.tobytes()) != self._seen or in_full:
-            self._seen = seen
-            slack = 0.0 if in_full else _SLACK * np.abs(self._shown)
-            for number in np.flatnonzero((np.abs(values - self._shown) > slack).any(axis=1)).tolist():
-                self._shown[number] = values[number]
-                self._send_element(number, snapshot.t)
+        self._seen = values.tobytes()
+        slack = 0.0 if in_full else _SLACK * np.abs(self._shown)
+        for number in np.flatnonzero((np.abs(values - self._shown) > slack).any(axis=1)).tolist():
+            self._shown[number] = values[number]
+            self._send_element(number, snapshot.t)
         if in_full:
             meter = _filled(_METER, snapshot.t, snapshot.values[: w.MEASUREMENT_COUNT])
             self._wire.send(self._prefix + "meter", meter)
+
+    def _may_have_moved(self) -> bool:
+        """A glance at the word while the bus writes it: far cheaper than a snapshot, and never sent."""
+        machine = self._relay.machine
+        return (
+            machine.program is not self._program
+            or machine.arrays["word"][self._slots].tobytes() != self._seen
+        )
 
     def _send_bits(self, snapshot: Snapshot) -> None:
         self.bits_stale = False
