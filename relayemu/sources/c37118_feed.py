@@ -18,6 +18,7 @@ from relayemu.sources.records.interface import Request
 
 COUNTERS = ("invalid", "unsynchronized", "in_doubt")
 _UNUSABLE = Stat.INVALID | Stat.PMU_ERROR
+_FLAGGED = _UNUSABLE | Stat.UNSYNCHRONIZED
 # One of `rows.ROW`. Live, a batch is one frame, and NumPy would cost several times all the rest.
 _ROW = struct.Struct("@BBi3d16d")
 _NO_VALUES = (0.0,) * 15
@@ -38,6 +39,8 @@ class Feed:
         self._measuring = wiring.measuring
         inputs = [place for place, _ in (*wiring.bits.values(), *wiring.analogs.values())]
         self._places = list(dict.fromkeys(self._measuring + inputs))
+        self._terms = [(channel, *term) for channel, terms in enumerate(wiring.terms) for term in terms]
+        self._has_inputs = bool(inputs)
         self._needed = request.program.metering.needed_channels
         self._levels: dict[int, float] = {}
         settings = request.settings.source or SourceSettings()
@@ -50,31 +53,48 @@ class Feed:
             self._counters["in_doubt"] += 1
             self.trouble = "the PMU flagged a change, and its new configuration has not arrived"
             return []
-        parts = {place: reading.part(place) for place in self._places}
-        unusable = {place for place, (measurement, _) in parts.items() if measurement.stat & _UNUSABLE}
-        self.trouble = "the PMU marks its data invalid" if unusable else ""
-        if any(measurement.stat & Stat.UNSYNCHRONIZED for measurement, _ in parts.values()):
-            self._counters["unsynchronized"] += 1
-            # One PMU's angles agree among themselves without a clock; those of two do not.
-            if self._measuring[1:] and any(parts[p][0].stat & Stat.UNSYNCHRONIZED for p in self._measuring):
-                unusable.update(self._measuring)
-                self.trouble = "phasors come from several PMUs, and one has lost its clock"
-        valid, real, imaginary = self.wiring.valid, [0.0] * 8, [0.0] * 8
-        for channel, terms in enumerate(self.wiring.terms):
-            value = 0j
-            for place, index, weight in terms:
-                value += math.nan if place in unusable else parts[place][1][index] * weight
-            if cmath.isfinite(value):
-                real[channel], imaginary[channel] = value.real, value.imag
-            else:
-                valid &= ~(1 << channel)
-        self._counters["invalid"] += valid != self.wiring.valid
+        stat, sent = 0, {}
+        for place in self._places:
+            measurement, sent[place] = reading.part(place)
+            stat |= measurement.stat
+        self.trouble = ""
+        unusable = self._unusable(reading) if stat & _FLAGGED else set()
+        real, imaginary = [0.0] * 8, [0.0] * 8
+        for channel, place, index, weight in self._terms:
+            value = math.nan if place in unusable else sent[place][index] * weight
+            real[channel] += value.real
+            imaginary[channel] += value.imag
+        sound = math.isfinite(sum(real) + sum(imaginary))
+        valid = self.wiring.valid if sound else self._clear_absent(real, imaginary)
         if self._needed & ~valid and not self.trouble:
             self.trouble = "a phasor that the relay reads is absent"
         first = self._measuring[0] if self._measuring else None
-        frequency = 0.0 if first is None or first in unusable else parts[first][0].frequency
+        frequency = 0.0 if first is None or first in unusable else reading.part(first)[0].frequency
         phasors = _ROW.pack(rows.PHASOR, valid, 0, reading.t, self.timeout, frequency, *real, *imaginary)
-        return [*self._writes(reading, unusable), phasors]
+        return [*self._writes(reading, unusable), phasors] if self._has_inputs else [phasors]
+
+    def _unusable(self, reading: Reading) -> set[int]:
+        """The PMUs whose status word rules their values out."""
+        stats = {place: reading.part(place)[0].stat for place in self._places}
+        if unusable := {place for place, stat in stats.items() if stat & _UNUSABLE}:
+            self.trouble = "the PMU marks its data invalid"
+        if adrift := {place for place, stat in stats.items() if stat & Stat.UNSYNCHRONIZED}:
+            self._counters["unsynchronized"] += 1
+            # One PMU's angles agree among themselves without a clock; those of two do not.
+            if self._measuring[1:] and adrift.intersection(self._measuring):
+                unusable.update(self._measuring)
+                self.trouble = "phasors come from several PMUs, and one has lost its clock"
+        return unusable
+
+    def _clear_absent(self, real: list[float], imaginary: list[float]) -> int:
+        """Returns the mask of the channels that are left."""
+        self._counters["invalid"] += 1
+        valid = self.wiring.valid
+        for channel in range(8):
+            if not math.isfinite(real[channel] + imaginary[channel]):
+                real[channel] = imaginary[channel] = 0.0
+                valid &= ~(1 << channel)
+        return valid
 
     def _writes(self, reading: Reading, unusable: set[int]) -> list[bytes]:
         levels = [

@@ -1,5 +1,6 @@
 """Configuration frames: what a stream's data frames hold."""
 
+import cmath
 import math
 import struct
 from dataclasses import dataclass
@@ -67,6 +68,11 @@ class Pmu:
     @property
     def digital_words(self) -> int:
         return -(-len(self.digitals) // 16)
+
+    @cached_property
+    def factors(self) -> list[complex]:
+        """What turns each phasor as sent into primary volts or amperes."""
+        return [cmath.rect(phasor.scale, -phasor.angle_offset) for phasor in self.phasors]
 
     @cached_property
     def layout(self) -> struct.Struct:

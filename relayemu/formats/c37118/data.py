@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import operator
 from collections.abc import Sequence
 from enum import IntEnum
 from typing import NamedTuple
@@ -81,18 +82,17 @@ def decode_data(configuration: Configuration, frame: Frame, place: int) -> Measu
     pmu = configuration.pmus[place]
     fields = pmu.layout.unpack_from(frame.body, configuration.offsets[place])
     end = 1 + 2 * len(pmu.phasors)
-    parts = zip(pmu.phasors, fields[1:end:2], fields[2:end:2], strict=True)
-    phasors = [_decode_phasor(pmu, *each) for each in parts]
+    phasors = _decode_phasors(pmu, fields[1:end:2], fields[2:end:2])
     frequency, rocof, *rest = fields[end:]
     if not pmu.float_frequency:
         frequency, rocof = pmu.frequency + _level(frequency) / 1000, _level(rocof) / 100
     elif abs(frequency) < pmu.frequency / 4:
         frequency += pmu.frequency  # some PMUs send the deviation as a float too
-    analogs = [
-        (raw if pmu.float_analogs else _level(raw)) * analog.scale + analog.offset
-        for analog, raw in zip(pmu.analogs, rest, strict=False)
-    ]
-    digitals = sum(word << 16 * number for number, word in enumerate(rest[len(analogs) :]))
+    analogs, digitals = [], 0
+    for analog, raw in zip(pmu.analogs, rest, strict=False):
+        analogs.append((raw if pmu.float_analogs else _level(raw)) * analog.scale + analog.offset)
+    for word in reversed(rest[len(analogs) :]):
+        digitals = digitals << 16 | word
     return Measurement(phasors, frequency, rocof, analogs, digitals, fields[0])
 
 
@@ -100,14 +100,15 @@ def _level(count: int) -> float:
     return math.nan if count == _ABSENT_COUNT else count
 
 
-def _decode_phasor(pmu: Pmu, phasor: Phasor, first: float, second: float) -> complex:
+def _decode_phasors(pmu: Pmu, firsts: Sequence[float], seconds: Sequence[float]) -> list[complex]:
     if pmu.float_phasors:
-        if not math.isfinite(first + second):
-            return ABSENT
-    elif second == _ABSENT_COUNT and (pmu.polar or first == _ABSENT_COUNT):
-        return ABSENT
+        if not math.isfinite(sum(firsts) + sum(seconds)):
+            seconds = [b if math.isfinite(a + b) else math.nan for a, b in zip(firsts, seconds, strict=True)]
     elif pmu.polar:
-        second /= _COUNTS_PER_RADIAN
-    if pmu.polar:
-        return cmath.rect(first * phasor.scale, second - phasor.angle_offset)
-    return complex(first, second) * cmath.rect(phasor.scale, -phasor.angle_offset)
+        seconds = [_level(angle) / _COUNTS_PER_RADIAN for angle in seconds]
+    elif _ABSENT_COUNT in seconds:
+        seconds = [math.nan if a == b == _ABSENT_COUNT else b for a, b in zip(firsts, seconds, strict=True)]
+    if pmu.polar:  # `rect` makes 0 of a zero magnitude at any angle
+        sent = [ABSENT if math.isnan(b) else cmath.rect(a, b) for a, b in zip(firsts, seconds, strict=True)]
+        return list(map(operator.mul, sent, pmu.factors))
+    return list(map(operator.mul, map(complex, firsts, seconds), pmu.factors))

@@ -102,6 +102,9 @@ class Session:
                 self._trouble = self._reported = ""
                 for subscriber in self._subscribers:
                     await subscriber.take(usable)
+                    if usable[1:]:  # a backlog for many relays must not keep the loop
+                        await asyncio.sleep(0)
+                self._heard = self._data_heard = time.monotonic()
             self.prompt()
 
     def _admit(self, frame: Frame, now: float) -> bool:
