@@ -19,7 +19,7 @@ from relayemu.sources import sv as sv_source
 
 INLET_ROWS = 1024
 PLAYBACK_INLET_ROWS = 16384
-_PLAYBACK_PATIENCE = 5.0  # a record is played by this process, whose own delays are no loss of the source
+_PLAYBACK_PATIENCE = 86400.0  # this process plays the record itself, and says when it has ended
 
 
 class Arrays(dict[str, Records]):
