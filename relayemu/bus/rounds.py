@@ -34,7 +34,7 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
     while bus.has_links and bus.tended + _LINK_STEP < horizon:
         bus.tended += _LINK_STEP
         for each in stations:
-            station.catch_up(bus, each, min(bus.tended, each.heard + each.patience))
+            station.catch_up(bus, each, bus.tended)
     on_wall_clock = in_real_time = False
     for each in stations:
         _tend(bus, each, horizon, quiet_until)

@@ -65,7 +65,8 @@ def _advance(bus: Record, station: Record, t: float) -> None:
 @kernel
 def follow_wall_clock(bus: Record, station: Record, now: float) -> None:
     if not (station.streaming or station.lockstep):
-        _advance(bus, station, now - station.origin)
+        # Held phasors never outlive their timeout; the clock goes on once they count as lost.
+        _advance(bus, station, min(now, station.heard + station.patience) - station.origin)
 
 
 @kernel

@@ -109,7 +109,8 @@ class Bus(contextlib.ExitStack):
         self._thread.start()
         self.callback(self.stop)
         self._may_run.release()
-        self._place_thread(self._thread.native_id or 0)
+        self.thread_id = self._thread.native_id or 0
+        self._place_thread(self.thread_id)
 
     def _place_thread(self, thread: int) -> None:
         cpus, priority = self._runtime.cpus, self._runtime.priority
