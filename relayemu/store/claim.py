@@ -25,7 +25,7 @@ class Claim:
     def ensure(self) -> None:
         """Make the folder and hold the claim. `OSError` if the disk refuses, `RunError` if a daemon does."""
         with self._guard:
-            if self._descriptor is not None and os.fstat(self._descriptor).st_nlink:
+            if self._descriptor is not None and self._is_in_place(self._descriptor):
                 return
             self.release()
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -37,6 +37,12 @@ class Claim:
                     "or give this one its own --state-dir or other relays with --only"
                 )
             self._descriptor = descriptor
+
+    def _is_in_place(self, descriptor: int) -> bool:
+        try:
+            return os.path.samestat(os.fstat(descriptor), os.stat(self.folder / FILE_NAME))
+        except OSError:
+            return False
 
     def release(self) -> None:
         if self._descriptor is not None:

@@ -2,14 +2,15 @@
 
 import contextlib
 import heapq
+import itertools
 import shutil
 import sqlite3
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 from relayemu.errors import UserError
 from relayemu.store.formats import NewerFormatError, iso_time
@@ -29,9 +30,10 @@ _SCHEMA = (
 )
 _COLUMNS = "relay, seq, utc, t, name, value, changes, since"
 _BUSY_SECONDS = 5.0
+_LONGEST_PAGE = 512
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
-Result = TypeVar("Result")
+Query = Callable[..., list[Any]]
 
 
 class StoredEvent(NamedTuple):
@@ -65,56 +67,87 @@ def _version(database: sqlite3.Connection, path: Path) -> int:
     return version
 
 
-def _read(folder: Path, query: Callable[[sqlite3.Connection], list[Result]]) -> list[Result]:
+@contextlib.contextmanager
+def _reading(folder: Path) -> Iterator[Query]:
+    """Each query stands alone, so that a slow reader holds nothing up. With no log yet, none finds a row."""
     path = folder / FILE_NAME
 
-    def attempt(file: Path) -> list[Result]:
+    def opened(file: Path) -> Query:
         uri = f"{file.absolute().as_uri()}?mode=ro"
-        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS)) as database:
-            database.execute("BEGIN")
-            return query(database) if _version(database, path) else []
+        database = sqlite3.connect(uri, uri=True, timeout=_BUSY_SECONDS, check_same_thread=False)
+        stack.callback(database.close)
+        return (lambda *query: database.execute(*query).fetchall()) if _version(database, path) else _no_rows
 
     try:
-        if not path.exists():
-            return []
-        with contextlib.suppress(sqlite3.OperationalError):
-            return attempt(path)
-        # Even a reader makes an index file beside the log, which a full or read-only disk refuses.
-        with tempfile.TemporaryDirectory() as scratch:
-            with contextlib.suppress(FileNotFoundError):
-                shutil.copyfile(f"{path}-wal", f"{scratch}/{FILE_NAME}-wal")
-            return attempt(Path(shutil.copyfile(path, f"{scratch}/{FILE_NAME}")))
+        with contextlib.ExitStack() as stack:
+            try:
+                query = opened(path) if path.exists() else _no_rows
+            except sqlite3.OperationalError:
+                # Even a reader makes an index file beside the log, which a full or read-only disk refuses.
+                copy = Path(stack.enter_context(tempfile.TemporaryDirectory()), FILE_NAME)
+                with contextlib.suppress(FileNotFoundError):
+                    shutil.copyfile(f"{path}-wal", f"{copy}-wal")
+                query = opened(shutil.copyfile(path, copy))
+            yield query
     except (sqlite3.Error, OSError) as error:
         raise UserError(f"{path} cannot be read: {getattr(error, 'strerror', None) or error}") from None
 
 
-def _relays(database: sqlite3.Connection) -> list[str]:
-    return [relay for (relay,) in database.execute("SELECT DISTINCT relay FROM events")]
+def _no_rows(*_: Any) -> list[Any]:
+    return []
+
+
+def _relays(query: Query) -> list[str]:
+    """A hop through the index for each; DISTINCT would read all of it."""
+    relays = [""]
+    while found := query("SELECT relay FROM events WHERE relay > ? ORDER BY relay LIMIT 1", relays[-1:]):
+        relays.append(found[0][0])
+    return relays[1:]
 
 
 def logged_relays(folder: Path) -> list[str]:
-    return _read(folder, _relays)
+    with _reading(folder) as query:
+        return _relays(query)
+
+
+def _events_of(query: Query, relay: str, newest_first: bool) -> Iterator[StoredEvent]:
+    beyond, order, place = ("<", "DESC", 2**63 - 1) if newest_first else (">", "ASC", 0)
+    select = (
+        f"SELECT id, {_COLUMNS} FROM events WHERE relay = ? AND id {beyond} ? ORDER BY id {order} LIMIT ?"
+    )
+    size = 8
+    while True:
+        page = query(select, (relay, place, size))
+        yield from (StoredEvent._make(row[1:]) for row in page)
+        if len(page) < size:
+            return
+        place, size = page[-1][0], min(4 * size, _LONGEST_PAGE)
+
+
+def iter_events(
+    folder: Path, relays: Iterable[str] | None = None, last: int | None = None
+) -> Iterator[StoredEvent]:
+    """Oldest first. Relays are merged by UTC, but each keeps its own order even if the clock was set back."""
+    with _reading(folder) as query:
+        names = _relays(query) if relays is None else relays
+        each = [_events_of(query, relay, newest_first=bool(last)) for relay in names]
+        if last:
+            newest = heapq.merge(*each[::-1], key=lambda event: event.utc, reverse=True)
+            yield from reversed(list(itertools.islice(newest, last)))
+        else:
+            yield from heapq.merge(*each, key=lambda event: event.utc)
 
 
 def read_events(
     folder: Path, relays: Iterable[str] | None = None, last: int | None = None
 ) -> list[StoredEvent]:
-    """Oldest first. Relays are merged by UTC, but each keeps its own order even if the clock was set back."""
-
-    def query(database: sqlite3.Connection) -> list[StoredEvent]:
-        select = f"SELECT {_COLUMNS} FROM events WHERE relay = ? ORDER BY id DESC LIMIT ?"
-        each = [
-            map(StoredEvent._make, database.execute(select, (relay, last or -1)).fetchall()[::-1])
-            for relay in (_relays(database) if relays is None else relays)
-        ]
-        return list(heapq.merge(*each, key=lambda event: event.utc))[-(last or 0) :]
-
-    return _read(folder, query)
+    return list(iter_events(folder, relays, last))
 
 
 def read_retained(folder: Path) -> dict[tuple[str, str], int]:
     """The last value of each latch and target, by the relay's name in lower case and the bit's."""
-    found = _read(folder, lambda database: database.execute("SELECT * FROM retained").fetchall())
+    with _reading(folder) as query:
+        found = query("SELECT relay, name, value FROM retained")
     return {(relay.lower(), name): value for relay, name, value in found}
 
 

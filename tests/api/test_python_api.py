@@ -8,6 +8,7 @@ import threading
 import time
 
 import pytest
+from paho.mqtt import publish
 from pymodbus.client import ModbusTcpClient
 
 import relayemu
@@ -98,7 +99,7 @@ def test_mistakes_are_explained_and_change_nothing(relay_lab):
 
 def test_a_production_file_runs_twice_at_once_and_reaches_nothing_it_names(relay_lab, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as occupied:
-        place = "127.0.0.1:{}".format(occupied.getsockname()[1])
+        place = f"127.0.0.1:{occupied.getsockname()[1]}"
         (file := tmp_path / "lab.yaml").write_text(f"""
         Modbus: {{LISTEN: "{place}", serial: {tmp_path}/tty}}
         mqtt: {{broker: "mqtt://user:secret@{place}"}}
@@ -120,8 +121,6 @@ def test_a_production_file_runs_twice_at_once_and_reaches_nothing_it_names(relay
 def test_another_broker_can_be_named(relay_lab):
     home = relay_lab("mqtt: {}\nrelays: {A: {}}")
     guest = relay_lab("relays: {B: {}}", broker="mqtt://{}:{}".format(*home.address("mqtt")))
-    from paho.mqtt import publish
-
     host, port = home.address("mqtt")
     publish.single("relayemu/B/set/RB01", "1", hostname=host, port=port, qos=1)
     while True:
@@ -142,20 +141,20 @@ def test_a_client_s_write_counts_once_time_moves(relay_lab):
         assert lab["T1"]["TRIP"] == 1
 
 
-@pytest.mark.parametrize("mutual", ["0", "Main.IN101"])
-def test_linked_relays_hear_each_other_on_time(relay_lab, mutual):
+@pytest.mark.parametrize(("blocking", "late"), [("0", 0), ("Main.IN101", INTERVAL)])
+def test_linked_relays_hear_each_other_on_time(relay_lab, blocking, late):
     lab = relay_lab(f"""
         relays:
           Main:
             elements: {{SV01: {{type: timer, input: Feeder.50PT, PU: 6 cycles}}}}
             trip: SV01T
           Feeder:
-            elements: {{50P: {{type: instantaneous, OQ: IMAX, PU: 5, delay: 0.2 s, TC: NOT {mutual}}}}}
+            elements: {{50P: {{type: instantaneous, OQ: IMAX, PU: 5, delay: 0.2 s, TC: NOT {blocking}}}}}
     """)
     lab["Feeder"].apply(IA=10)
     lab.advance(0.5)
     feeder, main = (event for event in lab.events() if event.name == "TRIP")
-    assert (feeder.relay, main.relay, main.t - feeder.t) == ("Feeder", "Main", pytest.approx(0.1))
+    assert (feeder.relay, main.relay, main.t - feeder.t) == ("Feeder", "Main", pytest.approx(0.1 + late))
 
 
 def test_goose_between_the_file_s_relays_is_wired_and_other_goose_is_set(relay_lab):

@@ -79,6 +79,14 @@ def test_retention_holds_with_more_bits_than_room_and_across_restarts(tmp_path):
     assert [event.t for event in stored] == list(range(42, 51))
 
 
+@pytest.mark.parametrize("last", [None, 1, 8, 41, 1500, 9000])
+def test_a_long_log_is_read_whole_or_from_its_end(tmp_path, last):
+    written = [StoredEvent("AB"[n % 3 == 0], n, EPOCH + n, n, "IN101", n % 2) for n in range(3000)]
+    with contextlib.closing(EventLog(tmp_path)) as log:
+        log.write(written, [], {}, 10_000)
+    assert read_events(tmp_path, last=last) == written[-(last or 0) :]
+
+
 @pytest.fixture
 def two_relays(tmp_path):
     with contextlib.closing(EventLog(tmp_path)) as log:

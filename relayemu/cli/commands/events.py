@@ -1,6 +1,8 @@
 import csv
+import itertools
 import json
 import sys
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,6 +10,9 @@ import typer
 
 from relayemu.errors import UserError, quoted, suggestion
 
+Line = dict[str, Any]
+
+_HEAD = 5000
 _EVENT_COLUMNS = ("time", "relay", "seq", "t", "name", "value", "changes", "since")
 _REPORT_COLUMNS = ("time", "relay", "cause", "phases", "current", "primary_current", "targets", "file")
 _DECIMALS = {"t": 4, "current": 2, "primary_current": 0}
@@ -22,23 +27,24 @@ def events(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print the stored sequence of events, or the history of event reports."""
-    from relayemu.store.event_log import read_events
+    from relayemu.store.event_log import iter_events
     from relayemu.store.reports import list_reports
 
     if as_json and as_csv:
         raise UserError("choose one of --json and --csv")
     relays = _chosen(state_dir, relay or [])
-    if reports:
-        lines = [summary.as_dict() for summary in list_reports(state_dir, relays, last)]
-    else:
-        lines = [event.as_dict() for event in read_events(state_dir, relays, last)]
-    columns = _REPORT_COLUMNS if reports else _EVENT_COLUMNS
+    stored = list_reports(state_dir, relays, last) if reports else iter_events(state_dir, relays, last)
+    lines = (each.as_dict() for each in stored)
+    # The log may be far larger than memory. Its head shows a bad file before anything is printed.
+    head = list(itertools.islice(lines, _HEAD))
+    columns, everything = _REPORT_COLUMNS if reports else _EVENT_COLUMNS, itertools.chain(head, lines)
     if as_json:
-        print("[" + ",\n ".join(map(json.dumps, lines)) + "]")
+        _print_json(everything)
     elif as_csv:
-        _print_csv(lines, columns)
-    elif lines:
-        _print_table(lines, [column for column in columns if any(column in line for line in lines)])
+        _print_csv(everything, columns)
+    elif head:
+        used = [column for column in columns if len(head) == _HEAD or any(column in line for line in head)]
+        _print_table(everything, used, head)
     else:
         print(f"no {'reports' if reports else 'events'} are stored in {state_dir}", file=sys.stderr)
 
@@ -66,7 +72,7 @@ def _cell(value: Any) -> str:
     return " ".join(value) if isinstance(value, list) else str(value)
 
 
-def _print_csv(lines: list[dict[str, Any]], columns: tuple[str, ...]) -> None:
+def _print_csv(lines: Iterable[Line], columns: tuple[str, ...]) -> None:
     from relayemu.spreadsheet import as_text
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
@@ -74,17 +80,19 @@ def _print_csv(lines: list[dict[str, Any]], columns: tuple[str, ...]) -> None:
     writer.writerows([as_text(_cell(line.get(column, ""))) for column in columns] for line in lines)
 
 
-def _print_table(lines: list[dict[str, Any]], columns: list[str]) -> None:
-    table = [columns] + [
-        [
-            f"{line[key]:.{_DECIMALS[key]}f}" if key in _DECIMALS else _cell(line.get(key, ""))
-            for key in columns
-        ]
-        for line in lines
-    ]
-    widths = [max(map(len, cells)) for cells in zip(*table, strict=True)]
-    for cells in table:
-        print("  ".join(cell.ljust(width) for cell, width in zip(cells, widths, strict=True)).rstrip())
+def _print_json(lines: Iterable[Line]) -> None:
+    sys.stdout.write("[")
+    sys.stdout.writelines((",\n " if number else "") + json.dumps(line) for number, line in enumerate(lines))
+    sys.stdout.write("]\n")
+
+
+def _print_table(lines: Iterable[Line], columns: list[str], measured: list[Line]) -> None:
+    def cells(line: Line) -> list[str]:
+        return [f"{line[k]:.{_DECIMALS[k]}f}" if k in _DECIMALS else _cell(line.get(k, "")) for k in columns]
+
+    widths = [max(map(len, column)) for column in zip(columns, *map(cells, measured), strict=True)]
+    for row in itertools.chain([columns], map(cells, lines)):
+        print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
 
 
 def register(app: typer.Typer) -> None:

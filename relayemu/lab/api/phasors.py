@@ -16,7 +16,7 @@ _BALANCED = ("I", "V")
 
 def held_row(given: Mapping[str, Phasor], acb: bool, frequency: float | None) -> Records:
     shifts = {"A": 0.0, "B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
-    polar = {}
+    polar: dict[str, tuple[float, float]] = {}
     for name, value in sorted(given.items(), key=lambda pair: len(pair[0])):
         if (channel := name.upper()) in _BALANCED:
             size, angle = _polar(name, value, 0.0)

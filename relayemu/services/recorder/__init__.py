@@ -66,7 +66,9 @@ class Recorder:
         for name, relay in host.relays.items():
             capture = Capture(relay, functools.partial(self._protection, name), self._reports.offer)
             keys = {bit: (name.lower(), bit) for bit in capture.retained}
-            relay.machine.preset({bit: retained[key] for bit, key in keys.items() if key in retained})
+            stored = {bit: retained[key] for bit, key in keys.items() if key in retained}
+            relay.machine.preset(stored)
+            self._log.offer([], {(name, bit): value for bit, value in stored.items()})
             self._captures[name] = capture
         host.before_start(self._begin)
         host.on_events(self._see)

@@ -196,5 +196,10 @@ class ReportWriter(_Writer):
 
     def _make_next(self) -> tuple[Order, Report] | None:
         self._busy_since = None
-        order = self._next_order()
-        return (order, make_report(order)) if order else None
+        while order := self._next_order():
+            try:
+                return order, make_report(order)
+            except Exception:
+                self.dropped += 1
+                log.exception("%s: a report could not be made", order.window.trigger.relay)
+        return None
