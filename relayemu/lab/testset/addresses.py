@@ -48,7 +48,7 @@ def parse_address(option: str, url: str, schemes: tuple[str, ...]) -> Address:
     """A refusal never repeats a password."""
     scheme, found, rest = url.strip().partition("://")
     scheme = scheme.casefold()
-    shown = quoted(re.sub(r"(^|//)[^/].*@", r"\1", url[:10_000]))
+    shown = quoted(f"{scheme}://{rest.rpartition('@')[2]}" if found else url.rpartition("@")[2])
     if not found or scheme not in schemes:
         raise UserError(f"{option} {shown}: write one of {', '.join(_FORMS[each] for each in schemes)}")
     try:

@@ -6,7 +6,7 @@ import itertools
 import logging
 import re
 import time
-from collections.abc import AsyncIterator, Callable, Mapping
+from collections.abc import AsyncIterator, Callable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -22,15 +22,29 @@ from relayemu.lab.testset.sender import Outlet, Stream
 from relayemu.sources.records import Record, Request, open_record
 from relayemu.sources.records.captures import CaptureRecord
 from relayemu.sources.records.states import SequenceRecord
-from relayemu.sources.sequence import StateSequence, Synthesizer
+from relayemu.sources.sequence import Chunk, StateSequence, Synthesizer
 from relayemu.sources.sequence.synthesis import check_rate
 from relayemu.sources.sv_capture import StreamInfo
 
 LINGER = 0.1  # seconds after the end in which a trip may still be on its way
 NOTABLE_DELAY = 0.05
+READ_AHEAD = 40  # chunks; about two seconds
 
 Say = Callable[[str], None]
 log = logging.getLogger(__name__)
+
+
+async def _read_ahead(chunks: Iterator[Chunk]) -> AsyncIterator[Chunk]:
+    """Reading a file must not hold the signal up, so a thread keeps a run of chunks ready."""
+
+    def read() -> asyncio.Future[list[Chunk]]:
+        return asyncio.get_running_loop().run_in_executor(None, list, itertools.islice(chunks, READ_AHEAD))
+
+    coming = read()
+    while ready := await coming:
+        coming = read()
+        for chunk in ready:
+            yield chunk
 
 
 class _Trips:
@@ -140,7 +154,8 @@ class Injection:
             log.info("playing %s to %s", record.kind, hookup.to)
             player = Player(sender, wires.controls, wires.watch)
             trips = _Trips(wires.watch, self._bit, player.clock, self._say)
-            for chunk in itertools.chain([replace(first, inputs=initial | dict(first.inputs))], chunks):
+            first = replace(first, inputs=initial | dict(first.inputs))
+            async for chunk in _read_ahead(itertools.chain([first], chunks)):
                 inputs = {
                     name: value for name, value in chunk.inputs.items() if program.signal(name).writable
                 }

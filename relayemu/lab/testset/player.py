@@ -1,6 +1,7 @@
 """Real time: each frame leaves when its point is due, counted from one start so that nothing drifts."""
 
 import asyncio
+import gc
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -23,6 +24,7 @@ class Clock:
         self._last_due = self._allowed = self._yielded = 0.0
 
     def start(self) -> None:
+        gc.freeze()  # a full collection of all that has been imported would stall the signal
         self.origin = self._allowed = time.monotonic()
 
     async def reach(self, t: float, evenly: bool = False) -> None:

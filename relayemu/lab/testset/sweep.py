@@ -54,7 +54,7 @@ class Check:
 
     @property
     def name(self) -> str:
-        return f"{self.kind} at M = {self.multiple:.3g}" if self.unit == "s" else self.kind
+        return f"{self.kind} at M = {self.multiple:.4g}" if self.unit == "s" else self.kind
 
     @property
     def failed(self) -> bool:
@@ -114,9 +114,12 @@ class _Sweep:
 
     async def run(self) -> Outcome:
         plan = self._plan
+        # The plan remembers each level. Searching for one later would hold the signal up.
+        for multiple in (*self._options.multiples, *PICKUP_RANGE, 1.0):
+            plan.level_for(multiple)
+        resets = [plan.rest, plan.level_for(PART_LOAD)]
         await self._apply(plan.rest, SETTLING_SECONDS, inputs=dict(plan.inputs))
         await self._player.settled()
-        resets = [plan.rest, plan.level_for(PART_LOAD)]
         for multiple in self._options.multiples:
             await self._rest()
             if await self._operate(multiple) and resets and (level := resets.pop(0)) is not None:

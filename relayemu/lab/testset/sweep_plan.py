@@ -1,5 +1,6 @@
 """What to apply to bring an element to a multiple of its pickup, and what its settings say it will do."""
 
+import functools
 import itertools
 import math
 from collections.abc import Mapping
@@ -45,6 +46,7 @@ class Plan:
         self.program, self.element, self.inputs, self._settings = program, element, inputs, settings
         self._voltage = settings.nominal_voltage or _USUAL_VOLTAGE
         for self.quantity in QUANTITIES:
+            self.level_for = functools.cache(self._level_for)
             self._scan = [(level, self.multiple_at(level)) for level in _LEVELS]
             if all(self.level_for(multiple) is not None for multiple in PICKUP_RANGE):
                 break
@@ -82,7 +84,7 @@ class Plan:
         machine.feed(rows.join(rows.held(self._phasors(level)), rows.advance(0.5 / self.program.frequency)))
         return machine.snapshot()[f"{self.element.name}.M"]
 
-    def level_for(self, multiple: float) -> float | None:
+    def _level_for(self, multiple: float) -> float | None:
         """None if the element never gets there."""
         for (low, at_low), (high, at_high) in itertools.pairwise(self._scan):
             if (at_low < multiple) != (at_high < multiple):
