@@ -96,7 +96,7 @@ def decode_data(configuration: Configuration, frame: Frame, place: int) -> Measu
     return Measurement(phasors, frequency, rocof, analogs, digitals, fields[0])
 
 
-def _level(count: int) -> float:
+def _level(count: float) -> float:
     return math.nan if count == _ABSENT_COUNT else count
 
 
