@@ -1,11 +1,6 @@
 """A protective relay in software. `relayemu.start` runs relays inside a Python program or a test."""
 
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    from relayemu.engine.readings import Event
-    from relayemu.errors import RelayemuError, RunError, UserError
-    from relayemu.lab.api import RunningLab, RunningRelay, start
+import importlib
 
 __version__ = "0.1.0"
 __all__ = [
@@ -20,6 +15,7 @@ __all__ = [
 ]
 
 # Imported on first use: every command, and every pytest run beside our plugin, imports this file.
+# Type checkers read __init__.pyi.
 _HOMES = {"Event": "engine.readings"}
 _HOMES |= dict.fromkeys(("RelayemuError", "RunError", "UserError"), "errors")
 _HOMES |= dict.fromkeys(("RunningLab", "RunningRelay", "start"), "lab.api")
@@ -29,11 +25,7 @@ def __dir__() -> list[str]:
     return sorted(__all__)
 
 
-if not TYPE_CHECKING:
-
-    def __getattr__(name: str) -> Any:
-        import importlib
-
-        if name not in _HOMES:
-            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
