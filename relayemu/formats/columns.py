@@ -17,6 +17,7 @@ MAX_PREAMBLE_LINES = 1000
 _SEPARATORS = "\t;|, "
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[ed][+-]?\d{1,4})?", re.IGNORECASE | re.ASCII)
+_LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _LABEL = re.compile(
     r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,8}(?:[ _]\w{3,9})?)\s*[)\]]|(?:_|/| in )(k[AV]|[mun]?s))"
 )
@@ -48,7 +49,7 @@ class Columns:
             warn(f"{path}: is not Unicode; names are read as {self._encoding}")
         self._time = self._time_column(headings)
         self._tick = _SECONDS.get(headings[self._time][1].casefold(), 1.0)
-        self._rows = NumberRows(path, width, separator, _decimal_mark(sample, self._time))
+        self._rows = NumberRows(path, width, separator, _decimal_mark(sample))
         self._columns = [column for column in range(width) if column != self._time]
         self.analog = self.status = [
             Channel(number, headings[column][0] or f"channel {number}", headings[column][1])
@@ -108,11 +109,17 @@ def _is_numbers(text: str, separator: str) -> bool:
     return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > max(len(cells), 2)
 
 
-def _decimal_mark(sample: list[list[str]], time: int) -> str:
-    """The time has no thousands, so its column shows the mark; failing that, any cell with only one mark."""
-    cells = [row[time] for row in sample if len(row) > time] + [cell for row in sample for cell in row]
-    marks = (re.findall("[.,]", cell) for cell in cells if _NUMBER.fullmatch(cell))
-    return next((str(found[0]) for found in marks if len(found) == 1), ".")
+def _decimal_mark(sample: list[list[str]]) -> str | None:
+    """None if no cell shows which it is: 1,234 does not."""
+    for cell in (cell for row in sample for cell in row):
+        marks = (
+            re.findall("[.,]", cell)
+            if _NUMBER.fullmatch(cell) and not _LIKE_THOUSANDS.fullmatch(cell)
+            else []
+        )
+        if marks and marks.count(marks[-1]) == 1:
+            return str(marks[-1])
+    return None
 
 
 def _headings(preamble: Sequence[Line], separator: str, first_row: list[str]) -> list[tuple[str, str]]:

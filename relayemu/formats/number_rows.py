@@ -33,7 +33,7 @@ class NumberRows:
     path: Path
     width: int  # cells in a line; blank ones may follow
     separator: str = ","
-    decimal_mark: str = "."
+    decimal_mark: str | None = "."
 
     def parse(self, lines: Sequence[Line], columns: Sequence[int]) -> Floats:
         """A line of values for each line of text, with NaN for a blank cell."""

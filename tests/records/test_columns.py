@@ -80,10 +80,11 @@ def test_columns_drive_inputs(saved, play):
         (CLEAN.replace("t,", "IN,", 1), "has no column of time"),
         (r.columns(r.three_phase(T, 5, frequency=50), T), "50 Hz system"),
         ("Dear colleague,\nthe record follows.\n", "is not a record"),
+        ("t (us);IA\n0;1,200\n400;1,100\n", "decimal comma or a thousands separator"),
         ("", "is empty"),
         ("1," * 2**20, "is longer than"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_mistakes_are_named(saved, play, text, message):
     with pytest.raises(UserError, match=message):

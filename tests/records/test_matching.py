@@ -6,7 +6,7 @@ from pytest import approx
 
 from relayemu.errors import UserError
 from relayemu.formats.waveforms import Channel
-from relayemu.sources.records import Request, parse_pairs
+from relayemu.sources.records import Request, open_record, parse_pairs
 from relayemu.sources.records.matching import match_channels
 from tests.support import records as r
 
@@ -128,3 +128,10 @@ def test_status_channels_drive_inputs_by_name_or_by_map(pair, play):
     run = play(pair(r.three_phase(T, 5.0), status=status), IN102="CB closed", IN103="2")
     assert (*run.times("IN101"), *run.times("IN102", 0), *run.times("IN103", 0)) == approx((0.05, 0.1, 0.1))
     assert run["RB02"].all() and not run.times("RB02") and not run["TRIP"].any()
+
+
+@pytest.mark.parametrize(("primary", "amperes"), [(False, 5), (True, 600)])
+def test_a_test_set_can_raise_secondary_channels_by_the_records_own_ratio(pair, primary, amperes):
+    record = open_record(pair({"IA": r.sine(T, 5)}, side={"IA": "S"}))
+    batch = next(record.play(Request.without_relay(record.frequency, {}, primary)).batches)
+    assert batch["values"][0, 0] == approx(amperes * np.sqrt(2), 1e-3)

@@ -178,4 +178,6 @@ def _rates(reader: _Lines) -> list[tuple[float, int]]:
         fields = [*reader.next("the sample rates"), ""]
         rate = reader.number(fields[0], "the sample rate", MAX_RATE)
         rates.append((rate, int(reader.number(fields[1], "the number of samples", MAX_SAMPLES))))
+    if rates and 0 < max(rates)[0] < 1:
+        raise reader.error("no rate reaches one sample a second, so this is no record of waveforms")
     return rates or [(0.0, 0)]

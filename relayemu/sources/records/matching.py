@@ -212,7 +212,8 @@ def _bit_lines(bits: dict[str, int], status: Sequence[Channel]) -> list[str]:
     lines = [
         f"{name:<5} <- status {_label(status[place])}" for name, place in bits.items() if name not in same
     ]
-    return lines + ([f"{' '.join(same)} <- status of the same name"] if same else [])
+    shown = same if len(same) <= 8 else [*same[:6], f"and {len(same) - 6} more"]
+    return lines + ([f"{' '.join(shown)} <- status of the same name"] if same else [])
 
 
 def _doubt(quantity: str, sets: list[dict[str, int]], analog: Sequence[Channel]) -> str:
