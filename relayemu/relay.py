@@ -1,7 +1,5 @@
 """A running relay, as the services see it."""
 
-import math
-
 from relayemu.bus.thread import Bus
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
@@ -45,17 +43,20 @@ class LiveRelay:
             raise UserError(f"{self.name} is getting more than it can take; try again")
 
     def commanded(self, name: str) -> float:
-        number = self.program.port(name)
-        queued = self._queued.get(number, math.nan) if self.station.backlog else math.nan
-        port = self.machine.arrays["ports"][number]
-        return 0.0 if port["mode"] == PULSE else float(port["wanted"] if math.isnan(queued) else queued)
+        port, ports = self.program.port(name), self.machine.arrays["ports"]
+        if ports["mode"].item(port) == PULSE:
+            return 0.0
+        if port in self._queued and self.station.backlog:
+            return self._queued[port]
+        return float(ports["wanted"].item(port))
 
     def submit(self, batch: Records) -> bool:
         if self._queued and not self.station.backlog:
             self._queued.clear()
         if not self.station.put(batch):
             return False
-        self.bus.wake()
-        if len(writes := batch[batch["kind"] == rows.WRITE]):
+        self.bus.wake_soon()
+        if rows.WRITE in batch["kind"].tolist():
+            writes = batch[batch["kind"] == rows.WRITE]
             self._queued.update(zip(writes["port"].tolist(), writes["values"][:, 0].tolist(), strict=True))
         return True

@@ -13,7 +13,7 @@ SLOW_TICK = 0.008
 OVERRUN_HOLD = 1.0
 _BUSY_FOR = 30.0  # after any write or event
 _LINK_STEP = 0.002  # linked relays catch up together, in steps of about an interval
-_UTC_TOLERANCE, _UTC_PATIENCE = 0.005, 1.0
+_UTC_TOLERANCE, _UTC_STEP, _UTC_PATIENCE = 0.005, 2.0, 1.0
 _OVERRUN_PORT = w.OVERRUN - w.FIRST_PORT
 _GOOSE = goose_source.SUBSCRIPTION
 
@@ -73,9 +73,14 @@ def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None
 
 @kernel
 def _keep_utc(bus: Record, each: Record, relay: Record) -> None:
-    """Follow a drifting source or a stepped system clock, but not the jitter of frames."""
+    """Follow a drifting source or a stepped system clock, but not jitter, and not between close events."""
     epoch = each.origin + bus.utc_offset
-    if each.lockstep or abs(epoch - relay.epoch) <= _UTC_TOLERANCE:
+    error = abs(epoch - relay.epoch)
+    if (
+        each.lockstep
+        or error <= _UTC_TOLERANCE
+        or (error < _UTC_STEP and bus.now - each.last_event < _UTC_PATIENCE)
+    ):
         each.utc_right_at = bus.now
     elif bus.now - each.utc_right_at > _UTC_PATIENCE:
         relay.epoch = epoch

@@ -45,7 +45,7 @@ def _announce(bus: Record, station: Record) -> None:
             )
             if number + 1 == end or ring[(number + 1) % len(ring)].interval != event.interval:
                 publisher.send_change(bus, station.publisher_at, relay, event.utc)
-    station.events_seen, bus.has_news = end, True
+    station.events_seen, station.last_event, bus.has_news = end, bus.now, True
 
 
 @kernel

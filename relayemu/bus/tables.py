@@ -32,6 +32,7 @@ STATION = record(
     patience="f8",  # for the rows that it sends now
     origin="f8",  # of relay time
     utc_right_at="f8",
+    last_event="f8",
     shows_overrun="?",
 )
 

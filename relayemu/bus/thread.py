@@ -39,8 +39,7 @@ class Bus(contextlib.ExitStack):
         self._arrays = arrays = Arrays(self.record)
         self._records = arrays.attach("stations", np.zeros(len(relays), tables.STATION))
         self.stations = {
-            name: Station(place, self._records[place], *relay)
-            for place, (name, relay) in enumerate(relays.items())
+            name: Station(self._records, place, *relay) for place, (name, relay) in enumerate(relays.items())
         }
         self._in_order = list(self.stations.values())
         self.sockets = Sockets(self._in_order)
@@ -60,7 +59,7 @@ class Bus(contextlib.ExitStack):
         self._events_taken = np.zeros(len(relays), np.int64)
         self._may_run, self._has_stopped = threading.Semaphore(0), threading.Semaphore(0)
         self._thread: threading.Thread | None = None
-        self._closing = False
+        self._closing = self._wake_is_due = False
 
     def open(self) -> None:
         self.enter_context(self.sockets).open()
@@ -92,7 +91,7 @@ class Bus(contextlib.ExitStack):
         self.sockets.records["last_arrival"] = now
         for station in self._in_order:
             station.start(now, utc)
-        loop = asyncio.get_running_loop()
+        self._loop = loop = asyncio.get_running_loop()
 
         def work() -> None:
             try:
@@ -134,7 +133,14 @@ class Bus(contextlib.ExitStack):
                     f"runtime.priority: there is no right to real-time priority; {remedy}"
                 ) from None
 
+    def wake_soon(self) -> None:
+        """Once for everything that this turn of the event loop queues."""
+        if self._thread and not self._wake_is_due:
+            self._wake_is_due = True
+            self._loop.call_soon(self.wake)
+
     def wake(self) -> None:
+        self._wake_is_due = False
         if self._thread:
             with contextlib.suppress(OSError):  # a full doorbell is ringing already
                 self._doorbell.send(b"!")

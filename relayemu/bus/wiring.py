@@ -45,8 +45,12 @@ def _timeout(settings: RelaySettings) -> float:
 
 
 class Station:
-    def __init__(self, place: int, record: Record, settings: RelaySettings, machine: Machine) -> None:
-        self.place, self.record, self.settings, self.machine = place, record, settings, machine
+    def __init__(self, records: Records, place: int, settings: RelaySettings, machine: Machine) -> None:
+        self.place, self.settings, self.machine = place, settings, machine
+        self.record = record = records[place]
+        self._written, self._read = (
+            records[name][place : place + 1] for name in ("inlet_written", "inlet_read")
+        )
         self.name, source = machine.program.name, settings.source
         self.arrays = Arrays(record)
         record.relay_at, record.heard = machine.address, math.inf
@@ -55,7 +59,7 @@ class Station:
         capacity = (
             PLAYBACK_INLET_ROWS if source and (source.kind == "file" or source.lockstep) else INLET_ROWS
         )
-        self._inlet = self.arrays.attach("inlet", np.zeros(capacity, rows.ROW))
+        self._inlet = self.arrays.attach("inlet", np.zeros((capacity, rows.ROW.itemsize), np.uint8))
         self._arrivals = self.arrays.attach("arrivals", np.zeros(capacity))
         self.goose = self.arrays.attach("goose", goose_source.subscribe(machine.program, settings))
         self.sv = np.zeros(1 if source and source.sv else 0, sv_source.SUBSCRIPTION)
@@ -100,18 +104,20 @@ class Station:
 
     @property
     def backlog(self) -> int:
-        return int(self.record.inlet_written - self.record.inlet_read)
+        return int(self._written.item() - self._read.item())
 
     def put(self, batch: Records) -> bool:
         """Queue rows for the bus thread, all or none."""
-        written, capacity = int(self.record["inlet_written"]), len(self._inlet)
-        if written - self.record["inlet_read"] + len(batch) > capacity:
+        written, capacity, count = self._written.item(), len(self._inlet), len(batch)
+        if written - self._read.item() + count > capacity:
             return False
         first = written % capacity
-        fits = first + len(batch) <= capacity
-        places = slice(first, first + len(batch)) if fits else np.arange(first, first + len(batch)) % capacity
-        self._inlet[places], self._arrivals[places] = batch, time.monotonic()
-        self.record["inlet_written"] = written + len(batch)
+        fits = first + count <= capacity
+        places = slice(first, first + count) if fits else np.arange(first, first + count) % capacity
+        # As plain bytes, rows are copied many times faster than field by field.
+        self._inlet[places] = np.frombuffer(batch.tobytes(), np.uint8).reshape(count, rows.ROW.itemsize)
+        self._arrivals[places] = time.monotonic()
+        self._written[0] = written + count
         return True
 
 

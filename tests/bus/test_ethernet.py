@@ -3,6 +3,7 @@
 import contextlib
 import json
 import queue
+import re
 import subprocess
 from pathlib import Path
 
@@ -118,9 +119,19 @@ def test_a_real_merging_unit_trips_the_daemon_as_it_does_a_replay(network, tmp_p
 
     def poll(table, address):
         return float(
-            inside("mbpoll", "-1", "-0", "-B", "-p", 5020, "-t", table, "-r", address, "127.0.0.1").split()[
-                -1
-            ]
+            inside(
+                "mbpoll",
+                "-1",
+                "-0",
+                *["-B"] * (table != 1),
+                "-p",
+                5020,
+                "-t",
+                table,
+                "-r",
+                address,
+                "127.0.0.1",
+            ).split()[-1]
         )
 
     with contextlib.ExitStack() as running:
@@ -147,12 +158,13 @@ def test_a_real_merging_unit_trips_the_daemon_as_it_does_a_replay(network, tmp_p
 def scheme(network, folder, example, names):
     """Each relay in a daemon and a namespace of its own, a bench in a third, and the relays' GOOSE."""
     *bays, bench = network.switched(len(names) + 1, "eth1")
-    # A test's sender can stall for longer than a merging unit would.
+    # On a busy host, senders stall for longer than a merging unit or a relay would.
     settings = (
         (CONFIGS / f"{example}.yaml")
         .read_text()
         .replace("    source:\n", "    source:\n      timeout: 60 s\n")
     )
+    settings = re.sub(r"on_loss: \d", "on_loss: hold", settings)
     with contextlib.ExitStack() as running:
         heard = {}
         for name, bay in zip(names, bays, strict=True):
