@@ -42,7 +42,7 @@ class Table:
 def read_table(path: Path) -> Table:
     """Read a table separated by commas, semicolons, tabs, bars or spaces."""
     lines = read_text(path).split("\n")
-    lines = ["" if line.lstrip(' "').startswith("#") else line for line in lines]
+    lines = ["" if _is_comment(line.lstrip(' "')) else line for line in lines]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "), re.IGNORECASE):
         separator, lines[0] = declared[1], ""
     else:
@@ -54,6 +54,11 @@ def read_table(path: Path) -> Table:
         raise SettingsError([Problem(str(path), reader.line_num, str(error))]) from None
     rows = [(line, cells) for line, cells in rows if any(cells)]
     return Table(rows, _decimal_mark([cell for _, cells in rows for cell in cells]))
+
+
+def _is_comment(line: str) -> bool:
+    # A row may start with a spreadsheet's error, such as #N/A or #DIV/0!, and must not vanish.
+    return line.startswith("#") and not re.match(r'#([A-Z/0]{2,8}[!?]?|#{2,})"?[,;|\t]', line)
 
 
 def _separator(lines: list[str]) -> str:

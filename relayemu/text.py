@@ -13,6 +13,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
@@ -33,10 +34,8 @@ def _decode(data: bytes) -> str:
     if head.count(0) > len(head) // 4:
         little = head[1::2].count(0) > head[0::2].count(0)
         return data.decode("utf-16-le" if little else "utf-16-be", errors="replace")
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    # Byte by byte, since a file that two editors have saved can hold both.
+    return data.decode("utf-8", errors="surrogateescape").translate(_AS_CP1252)
 
 
 def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:

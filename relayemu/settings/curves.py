@@ -60,9 +60,9 @@ def _is_number(cell: str) -> bool:
 def _read_titles(cells: list[str]) -> tuple[bool, float]:
     """Whether the time comes first, and its unit in seconds."""
     words = [set(re.findall(r"[^\W\d_]+", cell.casefold())) for cell in cells]
-    if len(words) != 2:
+    if len(words) < 2:
         return False, 1.0
-    time_first = [bool(each & _TIME_TITLES) for each in words] == [True, False]
+    time_first = [bool(each & _TIME_TITLES) for each in words[:2]] == [True, False]
     if words[not time_first] & {"cycles", "cyc"}:
         raise ValueError("a table holds for any frequency, so give its times in seconds")
     # A bare "min" is as likely a minimum melting time.
@@ -79,7 +79,7 @@ def read_points(path: Path) -> Points:
     filled = [(line, [cell for cell in row if cell]) for line, row in table.rows]
     # Whatever stands above the columns' titles is a heading, with numbers or without.
     first = next(
-        (place for place, (_, cells) in enumerate(filled) if cells[1:] and all(map(_is_number, cells))), 0
+        (place for place, (_, cells) in enumerate(filled) if cells[1:] and all(map(_is_number, cells[:2]))), 0
     )
     titles = max(
         (place for place in range(first) if not any(map(_is_number, filled[place][1]))), default=None
@@ -89,8 +89,8 @@ def read_points(path: Path) -> Points:
             if not points and not any(map(_is_number, cells)):
                 time_first, unit = _read_titles(cells)
                 continue
-            if len(cells) != 2:
-                raise ValueError(f"expected a multiple and seconds, but the row has {len(cells)} values")
+            if len(cells) < 2 or any(map(_is_number, cells[2:])):
+                raise ValueError(f"expected 2 values, a multiple and seconds, but the row has {len(cells)}")
             points.append((table.number(cells[time_first]), table.number(cells[not time_first]) * unit))
         except ValueError as error:
             raise SettingsError([Problem(str(path), line, str(error))]) from None
@@ -134,7 +134,20 @@ def _equation(value: Any) -> str:
     return text
 
 
-class CurveSettings(Section):
+class CurveConstants(Section):
+    """These may stand beside `curve` or inside it."""
+
+    A: Annotated[Number, Field(ge=0)] | None = None
+    B: Annotated[Number, Field(ge=0)] | None = None
+    N: Annotated[Number, Field(gt=0)] | None = None
+    TR: Annotated[Number, Field(ge=0)] | None = None
+
+    @property
+    def custom_keys(self) -> list[str]:
+        return [key for key in "ABN" if getattr(self, key) is not None]
+
+
+class CurveSettings(CurveConstants):
     name: Annotated[str, BeforeValidator(parse_curve_name)] | None = None
     points: Annotated[Points, PlainValidator(_points)] | None = None
     interpolate: Annotated[str, keyword("log", "linear")] | None = None
@@ -147,8 +160,8 @@ class CurveSettings(Section):
 
     @model_validator(mode="after")
     def _one_form(self) -> Self:
-        if [self.name, self.points, self.equation].count(None) != 2:
-            raise ValueError("give exactly one of name, points and equation")
+        if sum(map(bool, (self.name, self.points, self.equation, self.custom_keys))) != 1:
+            raise ValueError("give exactly one of: name; points; equation; A, B and N")
         if self.interpolate and not self.points:
             raise ValueError("interpolate goes only with points")
         return self
@@ -170,12 +183,8 @@ def _flat_above(value: Any) -> float:
     return multiple
 
 
-class CurveChoice(Section):
+class CurveChoice(CurveConstants):
     """The keys with which an element, or the device that it backs up, picks its curve."""
 
     curve: CurveSettings | None = None
-    A: Annotated[Number, Field(ge=0)] | None = None
-    B: Annotated[Number, Field(ge=0)] | None = None
-    N: Annotated[Number, Field(gt=0)] | None = None
-    TR: Annotated[Number, Field(ge=0)] | None = None
     flat_above: Annotated[float, PlainValidator(_flat_above)] | None = None

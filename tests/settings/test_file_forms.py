@@ -6,6 +6,7 @@ from relayemu.compiler import lab_from_text, load_lab
 from relayemu.errors import SettingsError
 from relayemu.settings.curves import read_points
 from relayemu.settings.values import parse_duration
+from relayemu.text import decode_text
 from tests.support.bench import one_relay
 
 CLEAN = """\
@@ -46,6 +47,10 @@ def test_settings(tmp_path, monkeypatch, data):
     assert meaning(load_lab(path)) == meaning(lab_from_text(CLEAN))
 
 
+def test_one_cp1252_byte_leaves_the_rest_of_a_utf8_file_alone():
+    assert decode_text("S\u00fcd ".encode() + "20 \u00b0C".encode("cp1252")) == "S\u00fcd 20 \u00b0C"
+
+
 def test_scalars_stay_as_they_were_typed_and_anchors_merge():
     lab = lab_from_text(
         "relays:\n  NO: &base {ctr: 600:5, ptrn: 2, ptr: 7}\n  0001: {<<: *base, CTR: 010, ctrn: 3}"
@@ -64,6 +69,7 @@ TABLES = {
     "German": "Sicherung 65K;\r\n;\r\nVielfaches;Zeit\r\n1,5;10\r\n\r\n3;2,25\r\n10;0,5\r\n;\r\n",
     "quoted decimal commas": 'M,t\n"1,5",10\n3,"2,25"\n10,"0,5"\n',
     "tabs and an empty column": "\t1.5\t10\n\t3\t2.25\n\t10\t0.5\n",
+    "a column of notes": "M,t,note\n1.5,10,measured\n3,2.25,\n10,0.5,read off\n",
     "spaces": "# made by a script\n1.5   10\n3   2.25\n10  5e-1",
     "a declared separator": "sep=;\n1.5;10\n3;2.25\n10;0.5\n",
     "time first, in ms, falling": "Time (ms),Multiple\n500,10\n2250,3\n10000,1.5\n",
@@ -84,7 +90,8 @@ def test_point_tables(tmp_path, text, encoding):
     [
         ("M;t\n2;5\n\n3;6\n4;1\n", 4, "not monotonic"),
         ("2;1,500\n3;1\n", 1, "decimal comma or a thousands separator"),
-        ("1,5,10\n3,2\n", 1, "3 values"),
+        ("1,5,10\n3,2\n", 1, "the row has 3"),
+        ("M,t\n#VALUE!,5\n3,2\n4,1\n", 2, "not a number"),
         ("2,5\n3,n/a\n4,1\n", 2, "not a number"),
         ("2,5x\n3,2\n4,1\n", 1, "not a number"),
         ("2,5\n3,0\n", 2, "above 0"),
