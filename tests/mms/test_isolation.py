@@ -57,14 +57,14 @@ def test_a_frozen_client_holds_up_nobody_and_is_dropped(caplog):
         frozen, healthy = associate(bay), bay.client()
         healthy.enable(UNBUFFERED)
         frozen.send(write_true("LLN0$RP$urcbEvents02$RptEna"))
-        for _ in range(150):  # far more than the sockets hold
-            frozen.send(write_true("LLN0$RP$urcbEvents02$GI"))
+        listing = request(pdu.get_name_list_request(pdu.OBJECT_CLASS_NAMED_VARIABLE, "T1PROT"))
+        for _ in range(70):  # 65 kB each: more than the sockets hold, and less than the server allows
+            frozen.send(listing)
         assert trip_time(bay) == TRIP_TIME
         healthy.until(tripped)
         with contextlib.suppress(OSError):
-            while not bay.health().counters["dropped"]:
-                frozen.send(write_true("LLN0$RP$urcbEvents02$GI"))
-                time.sleep(0.002)
+            for _ in range(300):
+                frozen.send(listing)
         wait_for(lambda: "stopped reading" in caplog.text)
         assert bay.health().counters["restarts"] == 0 and healthy.read("T1PROT/GGIO3.Ind1.stVal")
 

@@ -114,6 +114,29 @@ def test_gathered_changes_make_one_report_with_the_first_ones_time(bay):
     assert report.time_of_entry.timestamp() == approx(first.utc, abs=1.1e-3)
 
 
+def test_what_was_gathered_for_a_client_that_left_keeps_its_place_in_the_buffer(bay):
+    with MmsClient(bay.address()) as first:
+        first.write("T1PROT/LLN0.brcbEvents01.BufTm", "BR", 60_000)
+        first.enable(BUFFERED)
+        bay.switch("IN110", 1)
+        wait_for(lambda: first.read("T1PROT/GGIO1.Ind10.stVal"))
+    wait_for(lambda: bay.health().gauges["clients"] == 0)
+    bay.switch("IN110", 0)
+    second = bay.client()
+    second.enable(BUFFERED)
+    assert changes(second.until(shows("GGIO1.Ind10", False)), "GGIO1.Ind10") == [True, False]
+
+
+def test_integrity_goes_on_while_another_blocks_dead_timers_are_cleared(bay):
+    client, restless = bay.client(), bay.plain_client()
+    client.enable(UNBUFFERED, period_ms=200)
+    restless.write("T1PROT/LLN0$RP$urcbMeas01$IntgPd", UIntData(86_400_000))
+    for enabled in (True, False) * 350:
+        restless.write("T1PROT/LLN0$RP$urcbMeas01$RptEna", BoolData(enabled))
+    switched = bay.switch("IN101", 1)
+    client.until(lambda report: report["time"] > switched.utc + 0.3 and len(report["members"]) > 100)
+
+
 def test_a_client_with_small_messages_gets_reports_in_segments(bay):
     reports, small = queue.Queue(), AssociationParameters(max_pdu_size=1500)
     client = bay.plain_client(on_information_report=reports.put, association=small)

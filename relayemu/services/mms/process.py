@@ -55,7 +55,6 @@ class Child:
     async def receive(self) -> list[Any] | None:
         """None once the child has ended."""
         line = await self._output.readline()
-        self.silent_ticks = 0
         return list(json.loads(line)) if line.endswith(b"\n") else None
 
     def kill(self, because: str) -> None:

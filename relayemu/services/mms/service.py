@@ -129,6 +129,8 @@ class Service:
 
     def _handle(self, child: Child, kind: str, name: str = "", *fields: Any) -> None:
         server = self._servers.get(name)
+        if kind in ("alive", "listening", "failed"):  # the others come from its clients' threads
+            child.silent_ticks = 0
         if kind in ("listening", "failed"):
             self._building -= 1
             if server:

@@ -75,6 +75,8 @@ class Connection(ServerConnection):
         except TransportError as error:
             if self._socket.taken:
                 self._drop(f"sent what is not MMS ({error})")
+        except TimeoutError:
+            self._drop("stopped reading")
         except OSError:
             pass
         except Exception as error:  # the library's decoders raise many kinds, RecursionError among them

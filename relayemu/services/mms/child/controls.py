@@ -15,6 +15,8 @@ from open61850.server.model import ACCESS_TYPE_INCONSISTENT, _fits
 from relayemu.services.mms.child.values import Values
 from relayemu.services.mms.points import MODE_ON, MODE_TEST, Control
 
+_SETTLING = 0.25  # seconds; a relay in lockstep may not run an interval at all
+
 
 class Controls(ControlEngine):
     def __init__(
@@ -76,13 +78,17 @@ class Controls(ControlEngine):
         assert isinstance(command.client, ServerConnection)
         if self._ask("control", command.client.address, signal, int(value)) != "done":
             return library.ADD_CAUSE_NO_ACCESS_AUTHORITY
+        if control.kind != "breaker" and signal != "TRGTR":  # so that the client's next request finds it done
+            self._await(signal, value, _SETTLING)
         if not control.wait or (self._domain, control.item) not in self._executions:  # normal security
             return None
         threading.Thread(target=self._await_breaker, args=(control, bool(wanted)), daemon=True).start()
         return library.IN_EXECUTION
 
-    def _await_breaker(self, control: Control, closed: bool) -> None:
-        signals = self._values.signals
+    def _await(self, signal: str, value: bool, seconds: float) -> bool:
         with self._values.changed:
-            there = self._values.changed.wait_for(lambda: bool(signals["52A"]) == closed, control.wait)
+            return self._values.changed.wait_for(lambda: bool(self._values.signals[signal]) == value, seconds)
+
+    def _await_breaker(self, control: Control, closed: bool) -> None:
+        there = self._await("52A", closed, control.wait)
         self.finish(f"{self._domain}/{control.item}", None if there else library.ADD_CAUSE_TIME_LIMIT_OVER)

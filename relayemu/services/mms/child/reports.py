@@ -1,7 +1,6 @@
 """The library's reports, made to lose no event, carry the event's time and fit the client's messages."""
 
 import dataclasses
-import heapq
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -28,7 +27,7 @@ from open61850.server.reporting import ReportControl, ReportEngine, _Entry
 from relayemu.services.mms.child.connection import Connection
 
 SHORTEST_PERIOD_MS, LONGEST_PERIOD_MS = 100, 86_400_000
-_MAX_TIMERS = 4096
+_MAX_TIMERS = 256  # beyond two for each block
 _HEADER_ROOM = 400  # bytes, with the longest RptID and dataset name
 _BINARY_TIME = 0x8C
 
@@ -38,7 +37,8 @@ class Reports(ReportEngine):
         super().__init__(server)
         self.lock = self._lock
         self._event_time: datetime | None = None
-        self._gathered_at: dict[ReportControl, datetime] = {}
+        self._gathering: dict[ReportControl, tuple[datetime, float]] = {}  # since when, and its timer
+        self._last_timer = 0.0
         self._places: dict[str, dict[Node, list[int]]] = {}  # by dataset, where each leaf is a member
         for name, members in self.model.data_sets.items():
             places = self._places[f"{name.domain}/{name.item}"] = defaultdict(list)
@@ -67,7 +67,7 @@ class Reports(ReportEngine):
                 if found[key]:
                     self._add(block, found[key])
                     if block.pending:
-                        self._gathered_at.setdefault(block, when)
+                        self._gathering.setdefault(block, (when, self._last_timer))
         self._event_time = None
 
     @staticmethod
@@ -95,19 +95,25 @@ class Reports(ReportEngine):
     ) -> _Entry:
         with self.model.lock:
             entry = super()._new_entry(rcb, reasons, values)
-        entry.time = self._gathered_at.pop(rcb, self._event_time or datetime.now(UTC))
+        entry.time, _ = self._gathering.pop(rcb, (self._event_time or datetime.now(UTC), 0.0))
         return entry
 
     def _at(self, due: float, action: Callable[[], None]) -> None:
-        """The library never cancels a timer. Past the bound the latest go, but for those still wanted."""
-        if len(self._timers) > _MAX_TIMERS:
-            live = {
-                time for each in self.controls.values() for time in (each.integrity_due, each.reserved_until)
-            }
-            newest = sorted(self._timers, key=lambda timer: timer[1])[-_MAX_TIMERS // 2][1]
-            self._timers[:] = [timer for timer in self._timers if timer[0] in live or timer[1] >= newest]
-            heapq.heapify(self._timers)
+        """The library never cancels a timer, so those of a long period would pile up."""
+        if len(self._timers) > _MAX_TIMERS + 2 * len(self.controls):
+            wanted = {each for b in self.controls.values() for each in (b.integrity_due, b.reserved_until)}
+            wanted |= {timer for _, timer in self._gathering.values()}
+            self._timers[:] = sorted(timer for timer in self._timers if timer[0] in wanted)
+        self._last_timer = due
         super()._at(due, action)
+
+    def _on_close(self, connection: object) -> None:
+        """What was being gathered goes into the buffer now, or it would follow newer events."""
+        with self.lock:
+            for block in self.controls.values():
+                if block.owner is connection:
+                    self._flush(block)
+            super()._on_close(connection)
 
     def _on_write(self, connection: object, name: ObjectName, value: IECData) -> int | bool | None:
         block_item, _, attribute = name.item.rpartition("$")
@@ -126,7 +132,6 @@ class Reports(ReportEngine):
             result = super()._on_write(connection, name, value)
             if block.attr("DatSet") != before:  # the entries are places in the old dataset
                 block.purge()
-                block.pending = None
                 block.set_attr("ConfRev", UIntData(block._uint("ConfRev") + 1))
             return result
 
