@@ -89,6 +89,14 @@ async def test_a_report_is_listed_drawn_and_downloaded(tmp_path):
         for name in ("000009_20260101T000000Z_trip", "..%2Fevents.sqlite", "events.zip"):
             assert (await panel.ask("GET", f"/api/reports/T1/{name}"))[0] == 404
 
+        await panel.ask("PUT", "/api/relays/T1/signals/CMD.REPORT", json=1)
+        await panel.feed(1, 0)
+
+        async def second_is_listed():
+            return [each["cause"] for each in await panel.get("/api/reports")] == ["TRIP", "CMD.REPORT"]
+
+        await until(second_is_listed)
+
 
 def test_thinning_keeps_a_single_peak_of_either_sign():
     values = np.zeros(1003)

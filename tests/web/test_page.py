@@ -6,7 +6,7 @@ import re
 import pytest
 import pytest_asyncio
 
-from tests.support.panel import TRANSFORMER, chromium, running_panel, until, very_inverse
+from tests.support.panel import STEPPED, TRANSFORMER, chromium, running_panel, until, very_inverse
 from tests.support.peers import free_port, need_module
 
 pytestmark = pytest.mark.asyncio(loop_scope="module")
@@ -45,8 +45,10 @@ def opened(page):
     async def open_at(view, *arguments, **options):
         async with running_panel(*arguments, **options) as panel:
             await page.goto(f"{panel.url}/#/{view}")
-            yield panel
-            await page.goto("about:blank")
+            try:
+                yield panel
+            finally:
+                await page.goto("about:blank")
 
     return open_at
 
@@ -103,6 +105,8 @@ async def test_an_equation_is_edited_by_keyboard_behind_a_token(page, opened):
     page.expected = "status of 40[01]"
     async with opened("relay/T1", web="listen: 0, token: open-sesame") as panel:
         edit, row = page.get_by_label("Edit TD of 51P"), page.locator('[data-key="TD"]')
+        await panel.feed(0.05)
+        await expect(page.get_by_text("IEEE-VI: PU 3, TD 0.4")).to_be_visible()
         await edit.press("Enter")
         await page.get_by_label("New TD of 51P").fill("0.7*IN1001")
         await page.keyboard.press("Enter")
@@ -117,6 +121,7 @@ async def test_an_equation_is_edited_by_keyboard_behind_a_token(page, opened):
         await expect(edit).to_be_focused()
         await panel.feed(0.05)
         await expect(row.locator(".value")).to_have_text("0.7")
+        await expect(page.locator(".key-earlier")).to_contain_text("before: PU 3, TD 0.4")
 
 
 async def test_tab_reaches_every_control_and_settings_stay_text(page, opened):
@@ -139,6 +144,41 @@ async def test_tab_reaches_every_control_and_settings_stay_text(page, opened):
         await expect(page.locator(".signals dt:visible")).to_have_text(names)
         await page.get_by_role("link", name="Lab").click()
         await expect(page.locator(".tile .description")).to_have_text(markup)
+
+
+async def test_every_kind_of_element_is_drawn_whatever_its_values(page, opened):
+    relay = f"""
+        {STEPPED}
+        inputs: {{RA01: 3}}
+        logic: "PMV01 := 2*IMAX"
+        groups: {{2: {{select: RB01, elements: {{LIVE: {{TD: 2}}}}}}}}
+        elements:
+          LIVE: {{type: inverse-time, OQ: IMAX, PU: RA01, TD: RA02, curve: U3}}
+          FUSE: {{type: inverse-time, OQ: IA, PU: 2, TD: 1, curve: {{points: [[1.5, 10], [3, 2]]}}}}
+          BACK: {{type: inverse-time, OQ: IA, PU: 2, backup: {{curve: C1, PU: 1/RA01, CTI: 0.3 s}}}}
+          27P: {{type: instantaneous, OQ: -RA01, PU: RA01, mode: under, delay: 1 s}}
+          32P: {{type: directional}}
+          LT01: {{type: latch, set: 27P}}
+          CT01: {{type: counter, input: 27P}}
+    """
+    async with opened("relay/T1", {"T1": relay, "BARE": "ctr: 1"}) as panel:
+        await panel.feed(0.1, 15)
+        await expect(page.locator(".equation.line")).to_have_text("PMV01 := 2*IMAX30")
+        times = {"LIVE": "0.000", "FUSE": "2.000", "BACK": f"{0.14 / (45**0.02 - 1) + 0.3:.3f}"}
+        for name, time in times.items():
+            await page.get_by_label("Element on the charts").select_option(name)
+            await expect(page.locator(".callout")).to_have_text(f"15.00 A, {time} s")
+        for value in ("0", "1e299"):
+            await page.get_by_label("New value of RA01").fill(value)
+            await press(panel, page.get_by_label("Set RA01"), "RA01")
+            await expect(page.locator('[data-element="27P"] [data-key="PU"]')).to_contain_text(value[-3:])
+            for name in (*times, "27P"):
+                await page.get_by_label("Element on the charts").select_option(name)
+                await expect(page.locator(".curve")).to_have_attribute("aria-label", re.compile(name))
+        await page.get_by_role("link", name="BARE").click()
+        await expect(page.get_by_text("This relay has no elements.")).to_be_visible()
+        await page.get_by_role("link", name="Health").click()
+        await expect(page.locator('[data-kind="bus"]')).to_contain_text("lag seconds")
 
 
 async def test_a_fault_from_the_page_makes_a_report_and_events(page, opened, tmp_path):

@@ -1,7 +1,9 @@
 """Stored event reports: the list, each one's waveforms, and its files."""
 
+import heapq
 import io
 import math
+import os
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -75,6 +77,7 @@ def _drawn(waveforms: Waveforms, start: float, end: float) -> dict[str, Any]:
 class ReportRoutes:
     def __init__(self, host: Host, disk: DiskWork) -> None:
         self._host, self._disk = host, disk
+        self._listed: dict[str, tuple[object, list[ReportSummary]]] = {}
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -88,10 +91,21 @@ class ReportRoutes:
         limit = whole_number(request, "limit", 100, MAX_LIMIT)
 
         def listed() -> bytes:
-            summaries = list_reports(folder, relays, limit) if folder and limit else []
+            each = [self._newest(folder, relay, limit) for relay in relays] if folder and limit else []
+            summaries = list(heapq.merge(*each, key=lambda summary: summary.utc))[-limit:]
             return encoded([_described(summary) for summary in summaries]).encode()
 
         return await self._disk.answer(request, listed, _JSON)
+
+    def _newest(self, folder: Path, relay: str, limit: int) -> list[ReportSummary]:
+        """Listing opens every report, so a relay's list is kept for as long as its file names stay the same."""
+        try:
+            state = (limit, hash(frozenset(os.listdir(folder / relay))))
+        except OSError:
+            return []
+        if relay not in self._listed or self._listed[relay][0] != state:
+            self._listed[relay] = state, list_reports(folder, [relay], limit)
+        return self._listed[relay][1]
 
     def _folder(self) -> Path:
         if self._host.state_dir is None:

@@ -14,10 +14,10 @@ export function logarithmic(low, high, from, to) {
 
 export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 
-/** The least of 1, 2 or 5 times a power of ten that is not below the value. */
-export function roundUp(value) {
+/** The least of the steps, times a power of ten, that is not below the value. */
+export function roundUp(value, steps = [1, 2, 5, 10]) {
   const power = 10 ** Math.floor(Math.log10(value));
-  return [1, 2, 5, 10].map((step) => step * power).find((step) => step >= value * (1 - 1e-9));
+  return steps.map((step) => step * power).find((step) => step >= value * (1 - 1e-9));
 }
 
 export function linearTicks({ low, high }, count) {

@@ -35,13 +35,13 @@ function definiteTime(element, signals) {
   const [pickup, delay] = [signals[`${element.name}.PU`], signals[`${element.name}.TD`]];
   const under = element.fixed.mode === "under";
   const span = under ? [pickup / 100, pickup] : [pickup, pickup * 100];
-  const points = pickup > 0 ? span.map((quantity) => [quantity, delay]) : [];
+  const points = pickup > 1e-30 && pickup < 1e30 ? span.map((quantity) => [quantity, delay]) : [];
   return { curve: "definite time", settings: { PU: pickup, delay }, points };
 }
 
 function scales(curve, width, height) {
   const start = curve.points[0]?.[0] ?? 1;
-  const low = decadeBelow(Math.min(start, curve.settings.PU > 0 ? curve.settings.PU : start) / 1.2);
+  const low = decadeBelow(clamp(curve.settings.PU, start / 100, start) / 1.2);
   const high = decadeAbove(start * 20);
   const times = curve.points.filter(([quantity, time]) => time > 0 && quantity > start * 1.5 && quantity <= high).map(([, time]) => time);
   const shortest = clamp(decadeBelow(Math.min(...times, 0.01)), 1e-3, 1);
@@ -72,7 +72,7 @@ function curvePath(curve, x, y, kind) {
 
 function plot(curve, earlier, x, y) {
   const [width, height] = [x.to - x.from, y.from - y.to];
-  const pickup = curve.settings.PU;
+  const pickup = curve.points.length ? curve.settings.PU : 0;
   return svg(
     "svg",
     { x: x.from, y: y.to, width, height, viewBox: `${x.from} ${y.to} ${width} ${height}` }, // clips
@@ -96,7 +96,8 @@ function operatingPoint(x, y, { quantity, time, unit }) {
   ];
 }
 
-export function curveChart(relay, element) {
+/** `known` has the last curve of each element, so that the one from before an edit can be shown. */
+export function curveChart(relay, element, known) {
   const [background, marker] = [svg("g"), svg("g", { class: "operating" })];
   const chart = svg("svg", { class: "chart curve", role: "img" }, background, marker);
   const [now, before] = [h("span", { class: "key-present" }), h("span", { class: "key-earlier", hidden: true })];
@@ -104,8 +105,9 @@ export function curveChart(relay, element) {
   let [drawnFor, fetching, fetchedAt] = [null, false, -Infinity];
 
   const accept = (next) => {
-    if (curve?.points.length && differs(curve.settings, next.settings)) earlier = curve;
-    curve = next;
+    const last = known.get(element.name);
+    if (last?.points.length && differs(last.settings, next.settings)) earlier = last;
+    known.set(element.name, (curve = next));
   };
   const follow = (live) => {
     const wanted = Object.entries(live.equations[element.name]).filter(([key]) => /(PU|TD)$/.test(key)).join();

@@ -5,9 +5,9 @@ import { brief, figure } from "../core/format.js";
 import { clamp, grid, label, line, linear, linearTicks, roundUp } from "./axes.js";
 
 const MARGIN = { left: 78, right: 12 };
-const [BIT_HEIGHT, KEY_WIDTH, KEY_HEIGHT] = [19, 132, 18];
+const [BIT_HEIGHT, KEY_HEIGHT] = [19, 18];
 const MAX_TRAVELS = 4;
-const STYLES = ["phase-A", "phase-B", "phase-C", "phase-N"];
+const STYLES = ["disk-travel", "phase-B", "phase-C", "phase-N"];
 
 function panes(report) {
   const live = (names) => names.filter((name) => report.analogs[name]?.values.some((value) => value !== 0));
@@ -24,10 +24,11 @@ function panes(report) {
 
 /** Draws one pane from `top` down. Returns its nodes, the labels that show the cursor's values, and its bottom. */
 function drawPane(pane, report, x, ticks, top) {
-  const keyWidth = Math.max(KEY_WIDTH, ...pane.channels.map(({ name }) => 7 * name.length + 90));
+  const keyWidth = Math.max(...pane.channels.map(({ name }) => 8 * name.length + 92));
   const perLine = Math.max(1, Math.floor((x.to - x.from) / keyWidth));
   const plotTop = top + KEY_HEIGHT * Math.ceil(pane.channels.length / perLine) + 8;
-  const size = roundUp(Math.max(1e-3, ...pane.channels.map(({ name }) => Math.max(...report.analogs[name].values.map(Math.abs)))));
+  const peaks = pane.channels.map(({ name }) => Math.max(...report.analogs[name].values.map(Math.abs)));
+  const size = roundUp(Math.max(1e-3, ...peaks), [1, 1.5, 2, 3, 4, 5, 6, 8, 10]);
   const y = linear(pane.signed ? -size : 0, size, plotTop + pane.height, plotTop);
   const levels = [y.low, (y.low + y.high) / 2, y.high];
   const nodes = [grid(x, ticks, y, levels), label(0, top + 13, pane.title, "start"), levels.map((level) => label(x.from - 7, y(level) + 4, brief(level), "end"))];

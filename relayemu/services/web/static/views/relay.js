@@ -30,7 +30,7 @@ function chartCards(settings, history, chosen) {
   const build = () => {
     chosen.element = which.value;
     const element = elements[which.selectedIndex];
-    charts = [curveChart(settings.name, element), stripChart(element, history, () => chosen.span)];
+    charts = [curveChart(settings.name, element, chosen.curves), stripChart(element, history, () => chosen.span)];
     upper.replaceChildren(charts[0].node);
     lower.replaceChildren(charts[1].node);
   };
@@ -73,7 +73,7 @@ export function relayView(polls, asked = "") {
   const name = session.lab.relays.find((relay) => relay.toUpperCase() === asked.toUpperCase());
   if (!name) return empty(`No relay called ${asked} runs here.`);
   const history = new History();
-  const chosen = { span: SPANS[1] };
+  const chosen = { span: SPANS[1], curves: new Map() };
   const [everything, signalList, once] = [(all) => all, (all) => all.signals, () => null];
   const places = {
     faceplate: place(faceplate, everything),
