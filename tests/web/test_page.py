@@ -164,7 +164,7 @@ async def test_every_kind_of_element_is_drawn_whatever_its_values(page, opened):
     async with opened("relay/T1", {"T1": relay, "BARE": "ctr: 1"}) as panel:
         await panel.feed(0.1, 15)
         await expect(page.locator(".equation.line")).to_have_text("PMV01 := 2*IMAX30")
-        times = {"LIVE": "0.000", "FUSE": "2.000", "BACK": f"{0.14 / (45**0.02 - 1) + 0.3:.3f}"}
+        times = {"LIVE": "0.000", "FUSE": "2.000", "BACK": f"{0.14 / (30**0.02 - 1) + 0.3:.3f}"}  # C1 is flat
         for name, time in times.items():
             await page.get_by_label("Element on the charts").select_option(name)
             await expect(page.locator(".callout")).to_have_text(f"15.00 A, {time} s")

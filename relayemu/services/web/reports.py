@@ -98,7 +98,7 @@ class ReportRoutes:
         return await self._disk.answer(request, listed, _JSON)
 
     def _newest(self, folder: Path, relay: str, limit: int) -> list[ReportSummary]:
-        """Listing opens every report, so a relay's list is kept for as long as its file names stay the same."""
+        """Listing opens every report, so a relay's list is kept while its file names stay the same."""
         try:
             state = (limit, hash(frozenset(os.listdir(folder / relay))))
         except OSError:

@@ -57,7 +57,10 @@ function showHealth(entries) {
   setText(byId("problems"), `${failing.length} failing`);
   const bus = failing.find((entry) => entry.kind === "bus");
   byId("stopped").hidden = !bus;
-  setText(byId("stopped"), `The process bus is not healthy, so the values shown may be old. ${bus?.detail ?? ""}`);
+  setText(
+    byId("stopped"),
+    `The process bus is not healthy, so the values shown may be old. ${bus?.detail ?? ""}`,
+  );
 }
 
 function showFreshness() {
@@ -68,7 +71,10 @@ function showFreshness() {
   if (age) {
     const since = new Date(Date.now() - age * 1000).toLocaleTimeString();
     if (!byId("stale").textContent) {
-      setText(byId("stale"), `No answer from relayemu since ${since}. The values shown are old. Reconnecting…`);
+      setText(
+        byId("stale"),
+        `No answer from relayemu since ${since}. The values shown are old. Reconnecting…`,
+      );
     }
   } else setText(byId("stale"), "");
 }

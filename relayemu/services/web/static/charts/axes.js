@@ -30,12 +30,18 @@ export function linearTicks({ low, high }, count) {
 export function logTicks({ low, high }, steps) {
   const first = Math.floor(Math.log10(low));
   const powers = Array.from({ length: Math.ceil(Math.log10(high)) - first + 1 }, (_, n) => 10 ** (first + n));
-  return powers.flatMap((power) => steps.map((step) => step * power)).filter((tick) => tick > low * 0.999 && tick < high * 1.001);
+  return powers
+    .flatMap((power) => steps.map((step) => step * power))
+    .filter((tick) => tick > low * 0.999 && tick < high * 1.001);
 }
 
 /** A path through [x, y] pairs, broken at each null. */
 export const line = (points) =>
-  points.map((point, n) => (point ? `${points[n - 1] ? "L" : "M"}${point[0].toFixed(1)} ${point[1].toFixed(1)}` : "")).join("");
+  points
+    .map((point, n) =>
+      point ? `${points[n - 1] ? "L" : "M"}${point[0].toFixed(1)} ${point[1].toFixed(1)}` : "",
+    )
+    .join("");
 
 const crisp = (position) => Math.round(position) + 0.5;
 
@@ -45,4 +51,5 @@ export function grid(x, xTicks, y, yTicks, kind = "grid") {
   return svg("path", { class: kind, d: [...upright, ...level].join("") });
 }
 
-export const label = (x, y, text, anchor = "middle", kind = "tick") => svg("text", { class: kind, x, y, "text-anchor": anchor }, text);
+export const label = (x, y, text, anchor = "middle", kind = "tick") =>
+  svg("text", { class: kind, x, y, "text-anchor": anchor }, text);

@@ -11,8 +11,12 @@ const REMEMBERED_CHANGE = 0.02; // a smaller step is drift, and leaves the earli
 
 const decadeBelow = (value) => 10 ** Math.floor(Math.log10(value) + 1e-9);
 const decadeAbove = (value) => 10 ** Math.ceil(Math.log10(value) - 1e-9);
-const spelt = (settings) => Object.entries(settings).map(([key, value]) => `${key} ${brief(value)}`).join(", ");
-const differs = (a, b) => Object.keys(a).some((key) => Math.abs(a[key] - b[key]) > REMEMBERED_CHANGE * Math.abs(a[key]));
+const spelt = (settings) =>
+  Object.entries(settings)
+    .map(([key, value]) => `${key} ${brief(value)}`)
+    .join(", ");
+const differs = (a, b) =>
+  Object.keys(a).some((key) => Math.abs(a[key] - b[key]) > REMEMBERED_CHANGE * Math.abs(a[key]));
 
 /** The time at a quantity, between the two nearest points; null off the curve. */
 function timeAt(points, quantity) {
@@ -43,7 +47,9 @@ function scales(curve, width, height) {
   const start = curve.points[0]?.[0] ?? 1;
   const low = decadeBelow(clamp(curve.settings.PU, start / 100, start) / 1.2);
   const high = decadeAbove(start * 20);
-  const times = curve.points.filter(([quantity, time]) => time > 0 && quantity > start * 1.5 && quantity <= high).map(([, time]) => time);
+  const times = curve.points
+    .filter(([quantity, time]) => time > 0 && quantity > start * 1.5 && quantity <= high)
+    .map(([, time]) => time);
   const shortest = clamp(decadeBelow(Math.min(...times, 0.01)), 1e-3, 1);
   const longest = clamp(decadeAbove(Math.max(...times, 100)), 100, 1e6);
   return [
@@ -66,7 +72,9 @@ function frame(x, y, title) {
 }
 
 function curvePath(curve, x, y, kind) {
-  const d = line(curve.points.map(([quantity, time]) => time !== null && [x(quantity), y(Math.max(time, y.low * 1.03))]));
+  const d = line(
+    curve.points.map(([quantity, time]) => time !== null && [x(quantity), y(Math.max(time, y.low * 1.03))]),
+  );
   return svg("path", { class: kind, d });
 }
 
@@ -92,7 +100,13 @@ function operatingPoint(x, y, { quantity, time, unit }) {
   return [
     svg("path", { class: "crosshair", d: `M${x.from} ${up}H${across}V${y.from}` }),
     svg("circle", { class: "point", cx: across, cy: up, r: 6 }),
-    label(across + (onTheRight ? 10 : -10), Math.max(up - 11, y.to + 12), text, onTheRight ? "start" : "end", "callout"),
+    label(
+      across + (onTheRight ? 10 : -10),
+      Math.max(up - 11, y.to + 12),
+      text,
+      onTheRight ? "start" : "end",
+      "callout",
+    ),
   ];
 }
 
@@ -100,7 +114,10 @@ function operatingPoint(x, y, { quantity, time, unit }) {
 export function curveChart(relay, element, known) {
   const [background, marker] = [svg("g"), svg("g", { class: "operating" })];
   const chart = svg("svg", { class: "chart curve", role: "img" }, background, marker);
-  const [now, before] = [h("span", { class: "key-present" }), h("span", { class: "key-earlier", hidden: true })];
+  const [now, before] = [
+    h("span", { class: "key-present" }),
+    h("span", { class: "key-earlier", hidden: true }),
+  ];
   let [curve, earlier, x, y] = [];
   let [drawnFor, fetching, fetchedAt] = [null, false, -Infinity];
 
@@ -110,7 +127,9 @@ export function curveChart(relay, element, known) {
     known.set(element.name, (curve = next));
   };
   const follow = (live) => {
-    const wanted = Object.entries(live.equations[element.name]).filter(([key]) => /(PU|TD)$/.test(key)).join();
+    const wanted = Object.entries(live.equations[element.name])
+      .filter(([key]) => /(PU|TD)$/.test(key))
+      .join();
     if (wanted === drawnFor || fetching || performance.now() - fetchedAt < REFETCH_MS) return;
     [fetching, fetchedAt] = [true, performance.now()];
     request(relayUrl(relay, "elements", element.name, "curve"))
@@ -123,14 +142,18 @@ export function curveChart(relay, element, known) {
   };
   const drawCurve = onChange(([, width, height]) => {
     [x, y] = scales(curve, width, height);
-    const title = element.unit ? `${element.equations.OQ.text} (${element.unit} secondary)` : "Operating quantity";
+    const title = element.unit
+      ? `${element.equations.OQ.text} (${element.unit} secondary)`
+      : "Operating quantity";
     background.replaceChildren(...frame(x, y, title).flat(), plot(curve, earlier, x, y));
     setText(now, `${curve.curve}: ${spelt(curve.settings)}`);
     setText(before, earlier ? `before: ${spelt(earlier.settings)}` : "");
     before.hidden = !earlier;
     setAttribute(chart, "aria-label", `Time-current curve of ${element.name}, ${now.textContent}`);
   });
-  const drawPoint = onChange(([point]) => marker.replaceChildren(...(point ? operatingPoint(x, y, point) : [])));
+  const drawPoint = onChange(([point]) =>
+    marker.replaceChildren(...(point ? operatingPoint(x, y, point) : [])),
+  );
 
   return {
     node: h("figure", {}, chart, h("figcaption", { class: "legend" }, now, before)),

@@ -24,18 +24,38 @@ function arrow([name, kind, length, angle]) {
 export function phasorDiagram() {
   const arrows = svg("g");
   const spokes = [0, 30, 60, 90, 120, 150].map((angle) =>
-    svg("path", { class: angle % 90 ? "grid minor" : "grid", d: `M${-RADIUS} 0H${RADIUS}`, transform: `rotate(${angle})` }),
+    svg("path", {
+      class: angle % 90 ? "grid minor" : "grid",
+      d: `M${-RADIUS} 0H${RADIUS}`,
+      transform: `rotate(${angle})`,
+    }),
   );
-  const rings = [svg("circle", { class: "grid minor", r: RADIUS / 2 }), svg("circle", { class: "grid", r: RADIUS })];
-  const chart = svg("svg", { class: "chart phasors", viewBox: "-126 -120 252 240", role: "img", "aria-label": "Phasor diagram" }, spokes, rings, arrows);
+  const rings = [
+    svg("circle", { class: "grid minor", r: RADIUS / 2 }),
+    svg("circle", { class: "grid", r: RADIUS }),
+  ];
+  const chart = svg(
+    "svg",
+    { class: "chart phasors", viewBox: "-126 -120 252 240", role: "img", "aria-label": "Phasor diagram" },
+    spokes,
+    rings,
+    arrows,
+  );
   const caption = h("figcaption", { class: "legend" });
   const draw = onChange((shown) => arrows.replaceChildren(...shown.map(arrow)));
   return {
     node: h("figure", {}, chart, caption),
     update(signals, currentRatio, voltageRatio) {
-      const rims = KINDS.map(({ names, least }) => roundUp(Math.max(least, ...names.map((name) => signals[name] * 0.99))));
+      const rims = KINDS.map(({ names, least }) =>
+        roundUp(Math.max(least, ...names.map((name) => signals[name] * 0.99))),
+      );
       const shown = KINDS.flatMap(({ names, kind }, n) =>
-        names.map((name) => [name, kind, Math.round((RADIUS * signals[name]) / rims[n]), Math.round(signals[`${name}.ANG`])]),
+        names.map((name) => [
+          name,
+          kind,
+          Math.round((RADIUS * signals[name]) / rims[n]),
+          Math.round(signals[`${name}.ANG`]),
+        ]),
       );
       draw(shown.filter(([, , length]) => length >= 2));
       setText(caption, `Outer ring: ${brief(rims[1] * currentRatio)} A, ${brief(rims[0] * voltageRatio)} V`);

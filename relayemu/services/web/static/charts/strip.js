@@ -16,7 +16,8 @@ export class History {
   add({ trace, t, signals }, elements) {
     for (const { name } of elements) {
       const traced = trace.elements[name]?.map((values, n) => [trace.t[n], ...values]);
-      const polled = t > this.until ? [[t, ...["OQ", "PU", "TRAVEL"].map((key) => signals[`${name}.${key}`])]] : [];
+      const polled =
+        t > this.until ? [[t, ...["OQ", "PU", "TRAVEL"].map((key) => signals[`${name}.${key}`])]] : [];
       this.#samples.set(name, [...this.of(name), ...(traced ?? polled)].slice(-MAX_SAMPLES));
     }
     this.until = trace.t.at(-1) ?? this.until;
@@ -30,12 +31,18 @@ export class History {
 /** Splits where the page was not watching, so that no line is drawn across what nobody saw. */
 function runs(samples) {
   const found = [];
-  samples.forEach((sample, n) => (n && sample[0] - samples[n - 1][0] < 1.5 ? found.at(-1).push(sample) : found.push([sample])));
+  samples.forEach((sample, n) =>
+    n && sample[0] - samples[n - 1][0] < 1.5 ? found.at(-1).push(sample) : found.push([sample]),
+  );
   return found;
 }
 
 export function stripChart(element, history, span) {
-  const chart = svg("svg", { class: "chart strip", role: "img", "aria-label": `Operating quantity and travel of ${element.name}` });
+  const chart = svg("svg", {
+    class: "chart strip",
+    role: "img",
+    "aria-label": `Operating quantity and travel of ${element.name}`,
+  });
   const legend = h(
     "figcaption",
     { class: "legend" },
@@ -58,8 +65,11 @@ export function stripChart(element, history, span) {
       const times = linearTicks(x, 6);
       const parts = runs(samples);
       const placed = (run, y, column) => run.map((sample) => [x(sample[0] - end), y(sample[column])]);
-      const trace = (kind, y, column) => svg("path", { class: kind, d: parts.map((run) => line(placed(run, y, column))).join("") });
-      const area = parts.map((run) => `${line(placed(run, lower, 3))}V${lower.from}H${x(run[0][0] - end)}Z`).join("");
+      const trace = (kind, y, column) =>
+        svg("path", { class: kind, d: parts.map((run) => line(placed(run, y, column))).join("") });
+      const area = parts
+        .map((run) => `${line(placed(run, lower, 3))}V${lower.from}H${x(run[0][0] - end)}Z`)
+        .join("");
       chart.replaceChildren(
         grid(x, times, upper, linearTicks(upper, 3)),
         grid(x, times, lower, [0, 0.5, 1]),

@@ -33,21 +33,27 @@ function askForToken(wrong) {
   dialog.returnValue = input.value = "";
   dialog.showModal();
   return new Promise((resolve, reject) => {
-    const closed = () => (dialog.returnValue ? resolve(input.value) : reject(new Refusal(401, "Nothing was changed.")));
+    const closed = () =>
+      dialog.returnValue ? resolve(input.value) : reject(new Refusal(401, "Nothing was changed."));
     dialog.addEventListener("close", closed, { once: true });
   });
 }
 
 /** A write, asking for the token if one is needed. */
 export async function send(method, url, body) {
-  let token = sessionStorage.getItem("token") ?? (session.lab.writes === "token" ? await askForToken(false) : "");
+  let token =
+    sessionStorage.getItem("token") ?? (session.lab.writes === "token" ? await askForToken(false) : "");
   for (;;) {
-    const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
+    const headers = {
+      "Content-Type": "application/json",
+      ...(token && { Authorization: `Bearer ${token}` }),
+    };
     try {
       sessionStorage.setItem("token", token);
       return await request(url, { method, headers, body: JSON.stringify(body) });
     } catch (error) {
-      if (!(error instanceof Refusal)) throw new Error("No answer from relayemu: this may not have been carried out.");
+      if (!(error instanceof Refusal))
+        throw new Error("No answer from relayemu: this may not have been carried out.");
       if (error.status !== 401) throw error;
       sessionStorage.removeItem("token");
       token = await askForToken(Boolean(token));
@@ -65,4 +71,5 @@ export function notify(error) {
   noticeTimer = setTimeout(() => (notice.hidden = true), 8000);
 }
 
-export const writeSignal = (relay, name, value) => send("PUT", relayUrl(relay, "signals", name), value).catch(notify);
+export const writeSignal = (relay, name, value) =>
+  send("PUT", relayUrl(relay, "signals", name), value).catch(notify);

@@ -9,7 +9,8 @@ function fill(node, attributes, children) {
   return node;
 }
 
-export const h = (tag, attributes = {}, ...children) => fill(document.createElement(tag), attributes, children);
+export const h = (tag, attributes = {}, ...children) =>
+  fill(document.createElement(tag), attributes, children);
 
 export const svg = (tag, attributes = {}, ...children) =>
   fill(document.createElementNS("http://www.w3.org/2000/svg", tag), attributes, children);
@@ -36,14 +37,32 @@ export function onChange(draw) {
 }
 
 export const card = (title, tools, ...children) =>
-  h("section", { class: "card", "aria-label": title }, h("div", { class: "card-head" }, h("h2", {}, title), tools), children);
+  h(
+    "section",
+    { class: "card", "aria-label": title },
+    h("div", { class: "card-head" }, h("h2", {}, title), tools),
+    children,
+  );
 
 export const heading = (title, ...tools) => h("div", { class: "heading" }, h("h1", {}, title), tools);
 
 export const empty = (text) => h("p", { class: "empty" }, text);
 
 export const table = (columns, body) =>
-  h("table", {}, h("thead", {}, h("tr", {}, columns.map((name) => h("th", { scope: "col" }, name)))), body);
+  h(
+    "table",
+    {},
+    h(
+      "thead",
+      {},
+      h(
+        "tr",
+        {},
+        columns.map((name) => h("th", { scope: "col" }, name)),
+      ),
+    ),
+    body,
+  );
 
 export const scroller = (label, ...children) =>
   h("div", { class: "scroller", tabindex: 0, role: "group", "aria-label": label }, children);
@@ -53,4 +72,7 @@ export const searchBox = (label, oninput) =>
 
 /** Whether the text holds every word typed in the box. */
 export const matches = (box, text) =>
-  box.value.toUpperCase().split(/\s+/).every((word) => text.toUpperCase().includes(word));
+  box.value
+    .toUpperCase()
+    .split(/\s+/)
+    .every((word) => text.toUpperCase().includes(word));

@@ -9,9 +9,11 @@ const running = new Set();
 const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 const visible = () =>
-  document.hidden && new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
+  document.hidden &&
+  new Promise((resolve) => document.addEventListener("visibilitychange", resolve, { once: true }));
 
-const unanswered = (error) => error instanceof Refusal || error instanceof DOMException || error instanceof TypeError;
+const unanswered = (error) =>
+  error instanceof Refusal || error instanceof DOMException || error instanceof TypeError;
 
 /** The age in seconds of the oldest data that should have been renewed by now; 0 if all is fresh. */
 export function secondsOverdue() {

@@ -15,7 +15,9 @@ export function disk(name) {
     "g",
     { class: "rotor" },
     svg("circle", { r: 40 }),
-    Array.from({ length: 35 }, (_, n) => svg("path", { class: "notch", d: "M0-40v5", transform: turned(10 * n + 10) })),
+    Array.from({ length: 35 }, (_, n) =>
+      svg("path", { class: "notch", d: "M0-40v5", transform: turned(10 * n + 10) }),
+    ),
     svg("path", { class: "contact", d: "M0-47l6 17h-12z" }),
   );
   const text = svg("text", { y: 5 });

@@ -31,7 +31,13 @@ function elementBlock(relay, element) {
   const state = badge();
   const left = readout(element.protection ? "Time to trip" : "Time left");
   const multiple = readout("Multiple");
-  const facts = [element.type, element.monitor && "monitor only", ...Object.entries(element.fixed).map(([key, value]) => (key === "curve" ? value : `${key}\u00a0${value}`))];
+  const facts = [
+    element.type,
+    element.monitor && "monitor only",
+    ...Object.entries(element.fixed).map(([key, value]) =>
+      key === "curve" ? value : `${key}\u00a0${value}`,
+    ),
+  ];
   const rows = Object.entries(element.equations)
     .filter(([key, equation]) => key !== "TC" || equation.text !== "1" || equation.editable)
     .map(([key, equation]) => equationRow(relay, name, key, equation));
@@ -48,7 +54,11 @@ function elementBlock(relay, element) {
       timed && h("dl", { class: "readouts" }, left.node, element.protection && multiple.node),
       !turning && element.type !== "directional" && gauge.node,
     ),
-    h("div", { class: "equations" }, rows.map((row) => row.node)),
+    h(
+      "div",
+      { class: "equations" },
+      rows.map((row) => row.node),
+    ),
   );
   return {
     node,
@@ -69,7 +79,11 @@ export function elementsCard(settings) {
   const blocks = settings.elements.map((element) => elementBlock(settings.name, element));
   const group = settings.group && h("span", { class: "tag" }, `Group ${settings.group}`);
   return {
-    node: card("Elements", group, blocks.length ? blocks.map((block) => block.node) : empty("This relay has no elements.")),
+    node: card(
+      "Elements",
+      group,
+      blocks.length ? blocks.map((block) => block.node) : empty("This relay has no elements."),
+    ),
     update: (live) => blocks.forEach((block) => block.update(live)),
   };
 }
@@ -80,11 +94,25 @@ export function logicCard(settings) {
       const signal = (key === "logic" ? /^\s*([\w.]+)\s*:=/.exec(line)?.[1] : key)?.toUpperCase();
       const value = h("span", { class: "value" });
       const name = key !== "logic" && h("span", { class: "key" }, key);
-      return { signal, value, node: h("div", { class: name ? "equation" : "equation line" }, name, h("code", {}, line), value) };
+      return {
+        signal,
+        value,
+        node: h("div", { class: name ? "equation" : "equation line" }, name, h("code", {}, line), value),
+      };
     }),
   );
   return {
-    node: rows.length > 0 && card("Logic", null, h("div", { class: "equations" }, rows.map((row) => row.node))),
+    node:
+      rows.length > 0 &&
+      card(
+        "Logic",
+        null,
+        h(
+          "div",
+          { class: "equations" },
+          rows.map((row) => row.node),
+        ),
+      ),
     update({ signals }) {
       for (const { signal, value } of rows) setText(value, signal in signals ? brief(signals[signal]) : "");
     },

@@ -7,7 +7,11 @@ import { brief } from "../core/format.js";
 const MAX_OPERANDS = 12;
 
 function editor(label, text, save, close) {
-  const input = h("textarea", { "aria-label": label, rows: 2, spellcheck: "false", autocapitalize: "off" }, text);
+  const input = h(
+    "textarea",
+    { "aria-label": label, rows: 2, spellcheck: "false", autocapitalize: "off" },
+    text,
+  );
   const error = h("p", { class: "error", role: "alert", hidden: true });
   const submit = h("button", { class: "primary" }, "Apply");
   const cancel = h("button", { type: "button", onclick: close }, "Cancel");
@@ -39,7 +43,11 @@ export function equationRow(relay, element, key, equation) {
   const value = h("span", { class: "value" });
   const bareName = equation.reads.length === 1 && /^[\w.]+$/.test(equation.text);
   const operands = (bareName ? [] : equation.reads.slice(0, MAX_OPERANDS)).map((name) => [name, h("b")]);
-  const edit = h("button", { class: "small", "aria-label": `Edit ${label}`, "data-keep": `edit ${label}` }, "Edit");
+  const edit = h(
+    "button",
+    { class: "small", "aria-label": `Edit ${label}`, "data-keep": `edit ${label}` },
+    "Edit",
+  );
   const node = h(
     "div",
     { class: "equation", "data-key": key },
@@ -47,7 +55,12 @@ export function equationRow(relay, element, key, equation) {
     h("code", {}, equation.text),
     value,
     equation.editable && !readOnly() && edit,
-    operands.length > 0 && h("span", { class: "operands" }, operands.map(([name, shown]) => h("span", {}, name, " ", shown))),
+    operands.length > 0 &&
+      h(
+        "span",
+        { class: "operands" },
+        operands.map(([name, shown]) => h("span", {}, name, " ", shown)),
+      ),
   );
   const save = (text) => send("PATCH", relayUrl(relay, "elements", element), { [key]: text });
   const close = () => {

@@ -6,7 +6,10 @@ import { badge } from "./indicators.js";
 
 const figures = (entry) => [
   ...Object.entries(entry.counters).map(([name, count]) => [name, count.toLocaleString("en")]),
-  ...Object.entries(entry.gauges).map(([name, value]) => [name, Number.isInteger(value) ? value : brief(value)]),
+  ...Object.entries(entry.gauges).map(([name, value]) => [
+    name,
+    Number.isInteger(value) ? value : brief(value),
+  ]),
 ];
 
 function entryRow(entry) {
@@ -19,7 +22,13 @@ function entryRow(entry) {
     { "data-kind": entry.kind },
     state.node,
     h("div", {}, h("span", { class: "tag" }, entry.kind), " ", h("b", {}, title), detail),
-    h("dl", {}, figures(entry).map(([name], place) => h("div", {}, h("dt", {}, name.replaceAll("_", " ")), values[place]))),
+    h(
+      "dl",
+      {},
+      figures(entry).map(([name], place) =>
+        h("div", {}, h("dt", {}, name.replaceAll("_", " ")), values[place]),
+      ),
+    ),
   );
   return {
     node,
@@ -37,13 +46,17 @@ export function healthList() {
   let rows = [];
   const rebuild = onChange(() => {
     rows = sorted.map(entryRow);
-    node.replaceChildren(...(rows.length ? rows.map((row) => row.node) : [h("li", {}, empty("Nothing to show."))]));
+    node.replaceChildren(
+      ...(rows.length ? rows.map((row) => row.node) : [h("li", {}, empty("Nothing to show."))]),
+    );
   });
   return {
     node,
     update(entries) {
       sorted = entries.toSorted((a, b) => a.ok - b.ok);
-      rebuild(sorted.map((entry) => [entry.kind, entry.name, entry.relay, figures(entry).map(([name]) => name)]));
+      rebuild(
+        sorted.map((entry) => [entry.kind, entry.name, entry.relay, figures(entry).map(([name]) => name)]),
+      );
       rows.forEach((row, place) => row.update(sorted[place]));
     },
   };

@@ -16,11 +16,32 @@ export function metersCard(settings) {
     { name: "P", ratio: current * voltage },
     { name: "Q", ratio: current * voltage },
     { name: "FREQ", ratio: 1 },
-  ].map((meter) => ({ ...meter, unit: settings.signals.find(({ name }) => name === meter.name).unit, cells: [h("td"), h("td")] }));
-  const rows = (list) => h("tbody", {}, list.map(({ name, cells }) => h("tr", { "data-meter": name }, h("th", { scope: "row" }, name), cells)));
-  const side = h("select", { "aria-label": "Side of the instrument transformers" }, h("option", {}, "Secondary"), h("option", {}, "Primary"));
+  ].map((meter) => ({
+    ...meter,
+    unit: settings.signals.find(({ name }) => name === meter.name).unit,
+    cells: [h("td"), h("td")],
+  }));
+  const rows = (list) =>
+    h(
+      "tbody",
+      {},
+      list.map(({ name, cells }) => h("tr", { "data-meter": name }, h("th", { scope: "row" }, name), cells)),
+    );
+  const side = h(
+    "select",
+    { "aria-label": "Side of the instrument transformers" },
+    h("option", {}, "Secondary"),
+    h("option", {}, "Primary"),
+  );
   const diagram = phasorDiagram();
-  const table = h("table", { class: "meters" }, rows(meters.slice(0, 4)), rows(meters.slice(4, 8)), rows(meters.slice(8, 14)), rows(meters.slice(14)));
+  const table = h(
+    "table",
+    { class: "meters" },
+    rows(meters.slice(0, 4)),
+    rows(meters.slice(4, 8)),
+    rows(meters.slice(8, 14)),
+    rows(meters.slice(14)),
+  );
   return {
     node: card("Phasors and meters", side, diagram.node, table),
     update({ signals }) {

@@ -29,8 +29,12 @@ export function stimulusCard(settings, state) {
     size: numberField(`${name} magnitude`, 0, 1e5),
     angle: numberField(`${name} angle`, -720, 720),
   }));
-  const fill = (preset) => fields.forEach(({ name, size, angle }) => ([size.value, angle.value] = preset[name] ?? [0, 0]));
-  const phasors = () => Object.fromEntries(fields.map(({ name, size, angle }) => [name, [size.valueAsNumber, angle.valueAsNumber]]));
+  const fill = (preset) =>
+    fields.forEach(({ name, size, angle }) => ([size.value, angle.value] = preset[name] ?? [0, 0]));
+  const phasors = () =>
+    Object.fromEntries(
+      fields.map(({ name, size, angle }) => [name, [size.valueAsNumber, angle.valueAsNumber]]),
+    );
   const seconds = numberField("Length of the fault in seconds", 0.01, 600, 2);
   const error = h("p", { class: "error", role: "alert", hidden: true });
   const act = async (method, route, body) => {
@@ -50,9 +54,21 @@ export function stimulusCard(settings, state) {
     else act("POST", "fault", { phasors: phasors(), seconds: seconds.valueAsNumber });
   };
   const options = Object.keys(PRESETS).map((name) => h("option", {}, name));
-  const preset = h("select", { "aria-label": "Kind of fault", onchange: () => fill(PRESETS[preset.value]) }, options);
+  const preset = h(
+    "select",
+    { "aria-label": "Kind of fault", onchange: () => fill(PRESETS[preset.value]) },
+    options,
+  );
   const channel = ({ name, size, angle }) =>
-    h("div", {}, h("b", {}, name), size, h("span", { class: "quiet" }, name[0] === "I" ? "A" : "V"), angle, "°");
+    h(
+      "div",
+      {},
+      h("b", {}, name),
+      size,
+      h("span", { class: "quiet" }, name[0] === "I" ? "A" : "V"),
+      angle,
+      "°",
+    );
   const details = h(
     "details",
     {},
@@ -64,7 +80,13 @@ export function stimulusCard(settings, state) {
   const form = h(
     "form",
     { class: "stimulus", onsubmit: submit },
-    h("div", { class: "row" }, preset, h("label", {}, "for ", seconds, " s"), h("button", { class: "primary" }, "Apply fault")),
+    h(
+      "div",
+      { class: "row" },
+      preset,
+      h("label", {}, "for ", seconds, " s"),
+      h("button", { class: "primary" }, "Apply fault"),
+    ),
     details,
     error,
   );

@@ -7,7 +7,13 @@ import { brief } from "../core/format.js";
 const PORT = /^(IN1\d\d|RB\d\d|RA\d\d)$/;
 
 const caption = ({ name, description, writable }) =>
-  h("span", { class: "caption" }, h("b", {}, name), " ", h("span", { class: "quiet" }, description || (writable ? "" : "has its own source")));
+  h(
+    "span",
+    { class: "caption" },
+    h("b", {}, name),
+    " ",
+    h("span", { class: "quiet" }, description || (writable ? "" : "has its own source")),
+  );
 
 function toggle(relay, signal) {
   const word = h("span", { class: "word", "aria-hidden": "true" });
@@ -35,7 +41,13 @@ function toggle(relay, signal) {
 function analog(relay, signal) {
   const disabled = !signal.writable || readOnly();
   const value = h("span", { class: "value" });
-  const input = h("input", { type: "number", step: "any", required: true, disabled, "aria-label": `New value of ${signal.name}` });
+  const input = h("input", {
+    type: "number",
+    step: "any",
+    required: true,
+    disabled,
+    "aria-label": `New value of ${signal.name}`,
+  });
   const submit = (event) => {
     event.preventDefault();
     writeSignal(relay, signal.name, input.valueAsNumber);
@@ -50,10 +62,23 @@ function analog(relay, signal) {
 export function switchesCard(settings) {
   const ports = settings.signals.filter((signal) => PORT.test(signal.name));
   const controls = (used) =>
-    ports.filter((signal) => signal.used === used).map((signal) => (signal.bit ? toggle : analog)(settings.name, signal));
+    ports
+      .filter((signal) => signal.used === used)
+      .map((signal) => (signal.bit ? toggle : analog)(settings.name, signal));
   const [used, spare] = [controls(true), controls(false)];
-  const grid = (list, kind) => list.length > 0 && h("div", { class: kind }, list.map((control) => control.node));
-  const more = h("details", {}, h("summary", {}, `${spare.length} that no setting uses`), grid(spare, "switches spare"));
+  const grid = (list, kind) =>
+    list.length > 0 &&
+    h(
+      "div",
+      { class: kind },
+      list.map((control) => control.node),
+    );
+  const more = h(
+    "details",
+    {},
+    h("summary", {}, `${spare.length} that no setting uses`),
+    grid(spare, "switches spare"),
+  );
   return {
     node: card("Inputs and remote bits", null, grid(used, "switches"), more),
     update: (live) => [...used, ...spare].forEach((control) => control.update(live)),

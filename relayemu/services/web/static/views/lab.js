@@ -18,9 +18,13 @@ function healthOf(relay, failing) {
 
 function tile(name) {
   const [health, breaker, bar] = [badge(), breakerSymbol(), travelBar()];
-  const [description, current, element, travel, targets] = ["quiet description", "number", "quiet", "number", "targets"].map((kind) =>
-    h("span", { class: kind }),
-  );
+  const [description, current, element, travel, targets] = [
+    "quiet description",
+    "number",
+    "quiet",
+    "number",
+    "targets",
+  ].map((kind) => h("span", { class: kind }));
   const node = h(
     "a",
     { class: "tile", href: `#/${path("relay", name)}`, "data-relay": name },
@@ -31,7 +35,9 @@ function tile(name) {
     targets,
   );
   const showTargets = onChange(([tripping, lit]) => {
-    const flags = [tripping && "TRIP", ...lit].filter(Boolean).map((text) => h("span", { class: "flag" }, text));
+    const flags = [tripping && "TRIP", ...lit]
+      .filter(Boolean)
+      .map((text) => h("span", { class: "flag" }, text));
     targets.replaceChildren(...(flags.length ? flags : [h("span", { class: "quiet" }, "No targets")]));
   });
   return {
@@ -45,7 +51,11 @@ function tile(name) {
       setText(element, `${relay.picked_up.length ? "▲ " : ""}${relay.element ?? ""}`);
       setText(travel, percent(relay.travel));
       showTargets([relay.TRIP, relay.targets]);
-      setAttribute(node, "data-tone", relay.TRIP || relay.targets.length ? "bad" : relay.picked_up.length ? "warn" : null);
+      setAttribute(
+        node,
+        "data-tone",
+        relay.TRIP || relay.targets.length ? "bad" : relay.picked_up.length ? "warn" : null,
+      );
     },
   };
 }
@@ -74,12 +84,20 @@ export function labView(polls) {
   });
 
   function draw() {
-    const failing = new Map(session.health.filter((entry) => !entry.ok).map((entry) => [entry.relay, entry.kind]));
-    const states = latest.filter((relay) => tiles.has(relay.name)).map((relay) => [relay, healthOf(relay, failing)]);
+    const failing = new Map(
+      session.health.filter((entry) => !entry.ok).map((entry) => [entry.relay, entry.kind]),
+    );
+    const states = latest
+      .filter((relay) => tiles.has(relay.name))
+      .map((relay) => [relay, healthOf(relay, failing)]);
     for (const [relay, state] of states) {
       const { node, update } = tiles.get(relay.name);
       update(relay, state);
-      setAttribute(node, "hidden", !(FILTERS[chosen](relay, state) && matches(search, `${relay.name} ${relay.description}`)));
+      setAttribute(
+        node,
+        "hidden",
+        !(FILTERS[chosen](relay, state) && matches(search, `${relay.name} ${relay.description}`)),
+      );
     }
     for (const { name, count, node } of filters) {
       setText(count, states.filter((pair) => FILTERS[name](...pair)).length);
@@ -89,14 +107,30 @@ export function labView(polls) {
   }
 
   draw();
-  polls.get(Math.min(200 + 2 * relays.length, 2000), () => "api/overview", (answer) => {
-    latest = answer;
-    draw();
-  });
+  polls.get(
+    Math.min(200 + 2 * relays.length, 2000),
+    () => "api/overview",
+    (answer) => {
+      latest = answer;
+      draw();
+    },
+  );
   const events = eventTable(polls, { filter: () => ({}), limit: 12, withRelay: true });
   return [
-    heading("Lab", h("div", { class: "row", role: "group", "aria-label": "Show" }, filters.map(({ node }) => node)), search),
-    h("div", { class: relays.length >= DENSE_FROM ? "tiles dense" : "tiles" }, [...tiles.values()].map(({ node }) => node)),
+    heading(
+      "Lab",
+      h(
+        "div",
+        { class: "row", role: "group", "aria-label": "Show" },
+        filters.map(({ node }) => node),
+      ),
+      search,
+    ),
+    h(
+      "div",
+      { class: relays.length >= DENSE_FROM ? "tiles dense" : "tiles" },
+      [...tiles.values()].map(({ node }) => node),
+    ),
     none,
     card("Latest events", h("a", { href: "#/events" }, "Filter and export"), events),
   ];

@@ -16,21 +16,38 @@ import { switchesCard } from "../parts/switches.js";
 const LIVE_MS = 100;
 
 const choice = (label, options, chosen) =>
-  h("select", { "aria-label": label }, options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)));
+  h(
+    "select",
+    { "aria-label": label },
+    options.map(([value, text]) => h("option", { value, selected: value === chosen }, text)),
+  );
 
 /** The curve and the strip chart of one protection element at a time. */
 function chartCards(settings, history, chosen) {
   const elements = settings.elements.filter((element) => element.protection);
   if (!elements.length) return { node: null, update() {} };
-  const first = elements.find(({ name }) => name === chosen.element) ?? elements.find(({ type }) => type === "inverse-time");
-  const which = choice("Element on the charts", elements.map(({ name }) => [name, name]), first?.name);
-  const span = choice("Length of the strip chart", SPANS.map((seconds) => [seconds, `${seconds} s`]), chosen.span);
+  const first =
+    elements.find(({ name }) => name === chosen.element) ??
+    elements.find(({ type }) => type === "inverse-time");
+  const which = choice(
+    "Element on the charts",
+    elements.map(({ name }) => [name, name]),
+    first?.name,
+  );
+  const span = choice(
+    "Length of the strip chart",
+    SPANS.map((seconds) => [seconds, `${seconds} s`]),
+    chosen.span,
+  );
   const [upper, lower] = [h("div"), h("div")];
   let charts;
   const build = () => {
     chosen.element = which.value;
     const element = elements[which.selectedIndex];
-    charts = [curveChart(settings.name, element, chosen.curves), stripChart(element, history, () => chosen.span)];
+    charts = [
+      curveChart(settings.name, element, chosen.curves),
+      stripChart(element, history, () => chosen.span),
+    ];
     upper.replaceChildren(charts[0].node);
     lower.replaceChildren(charts[1].node);
   };
@@ -38,7 +55,12 @@ function chartCards(settings, history, chosen) {
   span.addEventListener("change", () => (chosen.span = Number(span.value)));
   build();
   return {
-    node: h("div", { class: "place" }, card("Time-current curve", which, upper), card("Quantity and travel", span, lower)),
+    node: h(
+      "div",
+      { class: "place" },
+      card("Time-current curve", which, upper),
+      card("Quantity and travel", span, lower),
+    ),
     update: (live) => charts.forEach((chart) => chart.update(live)),
   };
 }
@@ -65,8 +87,15 @@ function relayPicker(name) {
   const { relays } = session.lab;
   const at = relays.indexOf(name);
   const near = relays.slice(Math.max(0, Math.min(at - 4, relays.length - 9))).slice(0, 9);
-  const links = near.map((relay) => h("a", { href: `#/${path("relay", relay)}`, "aria-current": relay === name && "page" }, relay));
-  return h("nav", { class: "picker", "aria-label": "Relays" }, h("a", { href: "#/" }, `All ${relays.length}`), links);
+  const links = near.map((relay) =>
+    h("a", { href: `#/${path("relay", relay)}`, "aria-current": relay === name && "page" }, relay),
+  );
+  return h(
+    "nav",
+    { class: "picker", "aria-label": "Relays" },
+    h("a", { href: "#/" }, `All ${relays.length}`),
+    links,
+  );
 }
 
 export function relayView(polls, asked = "") {
@@ -86,15 +115,22 @@ export function relayView(polls, asked = "") {
     stimulus: place((all, live) => stimulusCard(all, live.stimulus), once),
   };
   let settings;
-  polls.get(LIVE_MS, () => `${relayUrl(name, "live")}?after=${history.until}`, async (live) => {
-    if (live.revision !== settings?.revision) {
-      settings = await request(relayUrl(name, "settings"));
-      for (const each of Object.values(places)) each.rebuild(settings, live);
-      if (live.revision !== settings.revision) return;
-    }
-    history.add(live, settings.elements.filter((element) => element.protection));
-    for (const each of Object.values(places)) each.update(live);
-  });
+  polls.get(
+    LIVE_MS,
+    () => `${relayUrl(name, "live")}?after=${history.until}`,
+    async (live) => {
+      if (live.revision !== settings?.revision) {
+        settings = await request(relayUrl(name, "settings"));
+        for (const each of Object.values(places)) each.rebuild(settings, live);
+        if (live.revision !== settings.revision) return;
+      }
+      history.add(
+        live,
+        settings.elements.filter((element) => element.protection),
+      );
+      for (const each of Object.values(places)) each.update(live);
+    },
+  );
 
   const health = healthList();
   polls.every(500, () => health.update(session.health.filter(({ relay }) => relay === name || !relay)));
@@ -111,6 +147,11 @@ export function relayView(polls, asked = "") {
       column(places.charts.node, card("Events", allEvents, scroller("Latest events", events))),
       column(places.meters.node, places.logic.node),
     ),
-    h("div", { class: "pair" }, places.signals.node, card("Health", null, scroller("Streams and clients", health.node))),
+    h(
+      "div",
+      { class: "pair" },
+      places.signals.node,
+      card("Health", null, scroller("Streams and clients", health.node)),
+    ),
   ];
 }

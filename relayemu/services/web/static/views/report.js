@@ -11,7 +11,12 @@ const SHORTEST_VIEW = 0.02;
 
 function summary(report) {
   const targets = report.targets.length ? `targets ${report.targets.join(", ")}` : "no targets";
-  const facts = [`${day(report.time)} ${timeOfDay(report.time)} UTC`, report.phases, `${scaled(report.primary_current, "A")} primary`, targets];
+  const facts = [
+    `${day(report.time)} ${timeOfDay(report.time)} UTC`,
+    report.phases,
+    `${scaled(report.primary_current, "A")} primary`,
+    targets,
+  ];
   return facts.filter(Boolean).join(" · ");
 }
 
@@ -49,7 +54,12 @@ function viewer(polls, url, whole) {
   return [
     heading(`${whole.relay} · ${whole.cause}`, button("Zoom in", 0.5), button("Zoom out", 2), download),
     h("p", { class: "quiet" }, summary(whole)),
-    h("div", { class: "card" }, h("div", { class: "cursor-control" }, h("h2", {}, "Cursor"), cursor, time), chart.node),
+    h(
+      "div",
+      { class: "card" },
+      h("div", { class: "cursor-control" }, h("h2", {}, "Cursor"), cursor, time),
+      chart.node,
+    ),
   ];
 }
 

@@ -9,7 +9,12 @@ const SHOWN = 100;
 export const downloadUrl = (report) => `${path("api", "reports", report.relay, report.name)}.zip`;
 
 function reportRow(report) {
-  const link = h("a", { href: `#/${path("report", report.relay, report.name)}` }, h("span", { class: "day" }, day(report.time), " "), timeOfDay(report.time));
+  const link = h(
+    "a",
+    { href: `#/${path("report", report.relay, report.name)}` },
+    h("span", { class: "day" }, day(report.time), " "),
+    timeOfDay(report.time),
+  );
   return h(
     "tr",
     { "data-report": `${report.relay}/${report.name}` },
@@ -19,13 +24,28 @@ function reportRow(report) {
     h("td", {}, report.phases),
     h("td", { class: "number" }, scaled(report.primary_current, "A")),
     h("td", {}, report.targets.join(" ")),
-    h("td", {}, h("a", { href: downloadUrl(report), download: true, "aria-label": `Download ${report.name} of ${report.relay}` }, "Download")),
+    h(
+      "td",
+      {},
+      h(
+        "a",
+        {
+          href: downloadUrl(report),
+          download: true,
+          "aria-label": `Download ${report.name} of ${report.relay}`,
+        },
+        "Download",
+      ),
+    ),
   );
 }
 
 export function reportsView(polls) {
   if (!session.lab.stored) {
-    return [heading("Event reports"), h("div", { class: "card" }, empty("Event reports are kept only when relayemu runs with --state-dir."))];
+    return [
+      heading("Event reports"),
+      h("div", { class: "card" }, empty("Event reports are kept only when relayemu runs with --state-dir.")),
+    ];
   }
   const options = session.lab.relays.map((name) => h("option", {}, name));
   const relay = h("select", { "aria-label": "Relay" }, h("option", { value: "" }, "All relays"), options);
