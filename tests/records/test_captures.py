@@ -7,6 +7,7 @@ from relayemu.errors import UserError
 from relayemu.formats import pcap
 from relayemu.formats.sv import SvStream
 from tests.support import captures as c
+from tests.support import pmu
 
 ONE, TWO = SvStream("MU1"), SvStream("MU2", appid=0x4001, asdus=2)
 GOOSE_INPUT = "inputs: {IN101: {goose: {gocb: block, member: 0}, on_loss: 0}}"
@@ -38,6 +39,14 @@ def test_each_relay_gets_its_own_stream_and_never_its_neighbours(saved, command,
 
     assert currents(c.sv_packets(ONE, 600, 0.1), c.sv_packets(TWO, 200, 0.2)) == approx([600, 200], 1e-3)
     assert currents(c.sv_packets(ONE, 600, 0.1)) == approx([600, 0], 1e-3)
+
+
+def test_a_stream_that_starts_late_keeps_its_place_in_time(saved, command, tmp_path):
+    relays = "".join(f"  R{n}: {{source: {{sv: {{svid: MU{n}}}}}}}\n" for n in (1, 2))
+    (tmp_path / "lab.yaml").write_text(f"relays:\n{relays}")
+    path = saved(c.sv_packets(ONE, 600, 0.1), c.sv_packets(TWO, 200, 0.1, start=1000.501))
+    early, late = json.loads(command("replay", tmp_path / "lab.yaml", path, "--json").out)["relays"].values()
+    assert late["events"][0]["t"] - early["events"][0]["t"] == approx(0.501, abs=1 / 480)
 
 
 def test_map_picks_members_of_datagrams(saved, play):
@@ -83,3 +92,12 @@ def test_goose_alone_runs_on_the_captures_clock_and_can_expire(saved, play):
 def test_a_capture_of_something_else(saved, play):
     with pytest.raises(UserError, match="has no Sampled Values, GOOSE or C37"):
         play(saved([(1.0, c.udp(b"other"))]))
+
+
+def test_synchrophasors_with_goose_among_them(saved, play):
+    config = pmu.configuration()
+    frames = [pmu.announce(config), *(pmu.data(config, n, pmu.balanced(600)) for n in range(30))]
+    packets = [(7 + (n - 1) / config.rate, c.udp(frame)) for n, frame in enumerate(frames)]
+    run = play(saved(packets, [(7.101, c.goose("block", 1, 1))]), f"{GOOSE_INPUT}\nctr: 120")
+    assert (run.final["IA"], run.final.t) == approx((5, 29 / config.rate), abs=0.003)
+    assert run.times("IN101") == approx([0.101], abs=1 / config.rate)

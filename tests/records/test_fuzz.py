@@ -12,6 +12,7 @@ import pytest
 
 from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
+from relayemu.formats import packet_walk, pcap
 from relayemu.formats.sv import SvStream
 from relayemu.replay import Replay
 from relayemu.replay.summary import as_json, as_tables
@@ -93,3 +94,22 @@ def test_damage_gives_only_our_own_errors(tmp_path, kind):
             json.dumps([as_json(outcomes), as_tables(outcomes)], allow_nan=False)
             played += 1
     assert 0 < played < CASES
+
+
+@pytest.mark.parametrize("link", [c.ETHERNET, c.COOKED, c.COOKED_2, c.LOOPBACK, c.RAW_IP])
+def test_the_walk_through_a_capture_stays_within_its_data(tmp_path, monkeypatch, link):
+    """Compiled code checks no index, so the walk runs as plain Python here."""
+    for name in ("walk_pcap", "walk_pcapng"):
+        walker = getattr(packet_walk, name)
+        monkeypatch.setattr(packet_walk, name, getattr(walker, "py_func", walker))
+    chance, checked = random.Random(link), 0
+    frames = [c.relinked(frame, link) for _, frame in PACKETS[-3:]]
+    for _ in range(CASES):
+        packets = [(1.0, damaged(frame, chance)[: chance.randrange(90)]) for frame in frames]
+        data = chance.choice([c.pcap(packets, link), c.pcapng(packets, [link])])
+        (tmp_path / "r").write_bytes(chance.choice([data, damaged(data, chance)]))
+        with contextlib.suppress(UserError):
+            for run in pcap.read_packets(tmp_path / "r", lambda _: None):
+                assert all(0 <= p.start <= p.start + p.length <= len(run.data) for p in run.index)
+                checked += 1
+    assert checked

@@ -24,6 +24,7 @@ class Stream:
     start: float  # POSIX seconds at which its first frame was captured
     lines: list[str]
     in_real_time: bool  # whether the relay's time goes on while the stream is silent
+    lateness: float = 0.0  # seconds by which it starts after another relay's stream
 
 
 class CapturePass:
@@ -41,7 +42,16 @@ class CapturePass:
 
     def playback(self) -> Playback:
         lines = self._stream.lines if self._stream else []
-        return Playback(self._batches(), lines, done=lambda: self._done)
+        late = min(self._stream.lateness, _LONGEST_PAUSE) // self._interval if self._stream else 0
+        batches = self._delayed(late * self._interval) if late else self._batches()
+        return Playback(batches, lines, done=lambda: self._done)
+
+    def _delayed(self, seconds: float) -> Iterator[Records]:
+        """Relays that read each other's bits need one time base."""
+        yield rows.advance(seconds - self._interval)
+        for batch in self._batches():
+            batch["t"] += seconds
+            yield batch
 
     def _note_progress(self, done: float) -> None:
         self._done = done

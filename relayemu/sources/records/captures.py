@@ -89,7 +89,12 @@ class CaptureRecord:
         lines += [
             f"{name:<5} <- {member}" for name, member in request.channels.items() if name in rows.CHANNELS
         ]
-        return Stream(capture.rows, finish, info.first_time, lines, in_real_time=not _is_lockstep(settings))
+        in_real_time = not _is_lockstep(settings)
+        others = [
+            s.first_time for s in self.sv_streams if any(map(s.fits, request.neighbours)) and in_real_time
+        ]
+        lateness = info.first_time - min([info.first_time, *others])
+        return Stream(capture.rows, finish, info.first_time, lines, in_real_time, lateness)
 
     def _chosen_stream(self, request: Request) -> sv_capture.StreamInfo | None:
         streams, name = self.sv_streams, request.program.name
