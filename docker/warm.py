@@ -2,6 +2,7 @@
 
 import asyncio
 import importlib
+import socket
 import struct
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import numpy as np
 from numba.extending import is_jitted
 
 import relayemu
+from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
 from relayemu.daemon import Daemon
 from relayemu.engine import rows
@@ -48,6 +50,13 @@ def captures() -> list[bytes]:
     return [pcap, pcapng]
 
 
+def inject(capture: Path) -> None:
+    with socket.socket(type=socket.SOCK_DGRAM) as receiver:
+        receiver.bind(("127.0.0.1", 0))
+        target = f"udp://127.0.0.1:{receiver.getsockname()[1]}"
+        build_app()(["inject", str(capture), "--to", target], standalone_mode=False)
+
+
 def not_compiled() -> list[str]:
     package = Path(relayemu.__file__).parent
     files = [file for file in package.rglob("*.py") if "\n@entry" in file.read_text(encoding="utf-8")]
@@ -67,8 +76,9 @@ def main() -> None:
     Machine(lab.programs["T1"]).feed(rows.advance(0.1))
     for content in captures():
         with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "capture")).write_bytes(content)
+            (path := Path(folder, "capture.pcap")).write_bytes(content)
             runs = list(read_packets(path))
+            inject(path)
         [stream] = sv_capture.survey(runs)
         sv_capture.SvCapture("T1", lab.settings.relays["T1"], stream).rows(runs[0])
         goose_capture.survey(runs)

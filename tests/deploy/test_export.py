@@ -1,4 +1,5 @@
 import base64
+import getpass
 import os
 import re
 import subprocess
@@ -12,8 +13,9 @@ from relayemu.errors import UserError
 from relayemu.lab.deploy import compose_text, kubernetes_text, plan_deployment
 from relayemu.lab.deploy.files import Luggage
 from relayemu.lab.deploy.names import container_names
-from tests.support.daemon import relayemu
-from tests.support.peers import need_module, need_program
+from tests.support.daemon import relayemu, wait_for
+from tests.support.mosquitto import publish
+from tests.support.peers import free_port, need_module, need_program
 
 ROOT = Path(__file__).parents[2]
 LAB = """
@@ -237,3 +239,25 @@ def test_the_dockerfile_passes_hadolint():
         [need_program("hadolint"), ROOT / "docker/Dockerfile"], capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout
+
+
+def test_the_exported_mosquitto_starts_and_asks_for_the_password(file, tmp_path):
+    service = yaml.safe_load(compose_text(plan_deployment(load_lab(file))))["services"]["mosquitto"]
+    folder, port = unpacked(service, tmp_path / "inside"), free_port()
+
+    def on_this_host(text):
+        return text.replace("/tmp/", f"{folder}/").replace("listener 1883", f"listener {port} 127.0.0.1")
+
+    config = folder / "mosquitto.conf"
+    config.write_text(f"user {getpass.getuser()}\n{on_this_host(config.read_text())}")
+    command = [on_this_host(word.replace("$$", "$")) for word in service["command"]]
+    path = f"{os.environ['PATH']}:{Path(need_program('mosquitto')).parent}"
+    variables = SECRETS | {"PATH": path, "MQTT_USER": service["environment"]["MQTT_USER"]}
+    with subprocess.Popen(command, cwd=folder, env=variables) as broker:
+        try:
+            wait_for(
+                lambda: not publish(port, "a", "", "-u", "scada", "-P", "pass-$word", check=False).returncode
+            )
+            assert publish(port, "a", "", check=False).returncode
+        finally:
+            broker.kill()

@@ -1,10 +1,13 @@
 """A broker that is late, restarts, stalls or refuses."""
 
 import signal
+import socket
 import subprocess
 
 import pytest
 
+from relayemu.services.mqtt.outbox import WINDOW
+from relayemu.services.mqtt.outside import OutsideBroker
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.mosquitto import Mosquitto, Subscriber, publish
 from tests.support.peers import need_program
@@ -175,3 +178,29 @@ def test_tls_checks_both_ends(start, certificates, host, tls, fault):
     with Mosquitto(certificates, config + "require_certificate true\nallow_anonymous true") as broker:
         daemon = start(f"mqtt: {{broker: 'mqtts://{host}:{broker.port}', tls: {{{tls}}}}}\n{RELAY}")
         wait_for(lambda: fault in daemon.health("T1").detail if fault else daemon.health("T1").ok)
+
+
+def test_behind_a_frozen_broker_the_socket_fills_and_nothing_more_piles_up(start, mosquitto, monkeypatch):
+    opened = OutsideBroker._open_socket
+
+    def with_little_room(broker):
+        connection = opened(broker)
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
+        return connection
+
+    def flip_all():
+        for number in range(1, 33):
+            daemon.host.relays["T1"].write(f"RB{number:02}", not daemon.read("T1", f"RB{number:02}"))
+
+    monkeypatch.setattr(OutsideBroker, "_open_socket", with_little_room)
+    with Subscriber(mosquitto.port, T1 + "status", T1 + "bit/TRIP") as heard:
+        daemon = start(settings(mosquitto, "keepalive: 10 min, queue: 100"))
+        heard.wait_for(T1 + "status", "online")
+        mosquitto.freeze()
+        wait_for(lambda: daemon.call(flip_all) or "not taking messages" in daemon.health("T1").detail, 120)
+        daemon.write("T1", "IN101", 1)
+        wait_for(lambda: daemon.read("T1", "TRIP"))
+        assert daemon.health("T1").gauges["queue_depth"] <= 100 + WINDOW
+        mosquitto.thaw()
+        heard.wait_for(T1 + "bit/TRIP", "1")
+        wait_for(lambda: daemon.health("T1").gauges["queue_depth"] == 0)

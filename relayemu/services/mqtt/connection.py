@@ -110,7 +110,12 @@ class Connection(aiomqtt.Client):
         pass
 
     def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.add_writer(sock.fileno(), client.loop_write)
+        self._loop.call_soon(self._flush)
+
+    def _flush(self) -> None:
+        self._client.loop_write()
+        if (opened := self._client.socket()) and self._client.want_write():
+            self._loop.add_writer(opened.fileno(), self._client.loop_write)
 
     def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, *rest: Any) -> None:
         if self._connected.done():
