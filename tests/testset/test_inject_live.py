@@ -5,6 +5,7 @@ import re
 import socket
 
 import pytest
+from pymodbus.client import ModbusTcpClient
 
 from relayemu.errors import RunError, UserError
 from relayemu.lab.testset.inject import Injection
@@ -109,6 +110,18 @@ def test_a_state_ends_on_a_trip_heard_by_modbus_or_goose(lab, tmp_path, watch):
     said = inject(tmp_path, FAULT, to=to, control=[control], watch=watch and watch.format(**lab.ports))
     assert BOTH <= heard_after(said) < 15
     assert pickup_to_trip(lab, "PLAIN") == pytest.approx(BOTH, abs=0.02)
+
+
+def test_another_bit_can_count_as_the_trip_and_analogs_go_by_modbus(lab, tmp_path):
+    text = """states: [{duration: 0.1, inputs: {RA02: 2.5}},
+        {duration: 20, I: 3.1, until: trip}, {duration: 0.1, I: 0}]"""
+    control = [f"modbus://127.0.0.1:{lab.ports['modbus']}/1"]
+    assert re.match(
+        r"51P at .* into state 2",
+        inject(tmp_path, text, "51pp", settings=lab.file, relay="T1", control=control),
+    )
+    with ModbusTcpClient("127.0.0.1", port=lab.ports["modbus"]) as client:
+        assert client.read_holding_registers(9102, count=2, device_id=1).registers == [0x4020, 0]
 
 
 def test_a_missing_trip_is_reported_and_a_state_without_a_listener_runs_out(lab, tmp_path, caplog):

@@ -151,6 +151,20 @@ def test_synchrophasors_turn_with_the_frequency(tmp_path):
     assert phasors == pytest.approx(50 * np.exp(2j * np.pi * np.arange(6) / 60), rel=1e-6)
 
 
+def test_a_digital_starts_as_the_settings_say_or_else_at_0_with_a_warning(tmp_path, caplog):
+    (settings := tmp_path / "lab.yaml").write_text("relays: {T1: {inputs: {IN101: 1}}}")
+    text = "states: [{duration: 1 cycle}, {duration: 1 cycle, inputs: {IN101: 0}}]"
+    assert [frame[-3] for frame in datagrams(tmp_path, text, "c37118+udp", settings=settings)[1:]] == [
+        1,
+        1,
+        0,
+        0,
+    ]
+    assert "will start at 0" not in caplog.text
+    assert [frame[-3] for frame in datagrams(tmp_path, text, "c37118+udp")[1:]] == [0] * 4
+    assert "IN101 will start at 0" in caplog.text
+
+
 def test_mqtt_phasors_go_to_the_one_relay_that_is_online(tmp_path):
     text = """states:
     - {duration: 1 cycle, IA: 15 @ -30, frequency: 59.5, inputs: {IN101: 1}}
@@ -202,6 +216,9 @@ def test_a_record_is_sent_at_the_streams_rate(tmp_path):
     (path := tmp_path / "emtp.csv").write_text("\n".join(["t,IA,IB,IC", *lines]))
     sent = [line[0].split(",")[0] for line in decoded(tmp_path, as_sv(datagrams(path)), "sv.meas_value")]
     assert np.array(sent, int) == pytest.approx(1e5 * np.cos(2 * np.pi * np.arange(496) / 80), abs=2)
+    path.write_text("\n".join(["t,IA,IB,IC", *lines[:10]]))
+    with pytest.raises(UserError, match="no whole cycle"):
+        datagrams(path, scheme="c37118+udp")
 
 
 async def test_the_clock_does_not_drift_and_catches_up_without_a_flood(monkeypatch):

@@ -178,6 +178,15 @@ def test_the_trip_comes_on_time_in_each_repeat(form, late):
     assert all(-1 / 480 <= delay <= late + 1 / 480 for delay in delays)
 
 
+def test_a_state_shorter_than_a_point_still_has_one_and_costs_no_time():
+    states = "duration: 0.00001", "duration: 0.00001, inputs: {TRGTR: 1}", "duration: 0.99998"
+    assert [(chunk.end, chunk.inputs) for chunk in chunks(parsed(*states))] == [
+        (1, {}),
+        (2, {"TRGTR": 1}),
+        (RATE, {}),
+    ]
+
+
 def test_the_rate_sets_the_spacing():
     (batch,) = sequence_rows(parsed("duration: 1", head="rate: 960"), 60, lambda name: None)
     assert (len(batch), batch["t"][1]) == (960, 1 / 960)

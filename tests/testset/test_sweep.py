@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 
 from relayemu.compiler import lab_from_text
-from relayemu.errors import UserError
+from relayemu.errors import RunError, UserError
 from relayemu.lab.testset import sweep as sweeping
 from relayemu.lab.testset.options import parse_options
 from relayemu.lab.testset.sweep import SweepOptions, sweep
@@ -18,8 +18,10 @@ from tests.support.peers import free_port, need_module
 
 SETTINGS = """
 modbus: {{listen: {modbus}}}
-mqtt: {{listen: {mqtt}}}
+mqtt: {{listen: {mqtt}, user: bench, password: not-a-secret}}
 relays:
+  UNFED: {{source: {{sv: {{udp: {sv}, svid: OTHER}}}},
+          elements: {{51P: {{type: inverse-time, OQ: IA, PU: 1, TD: 1, curve: U1}}}}}}
   T1:
     ctr: 120
     source: {{sv: {{udp: {sv}}}, clock: lockstep}}
@@ -43,7 +45,9 @@ def lab(tmp_path_factory):
 
 
 async def run(lab, **options):
-    return await sweep(parse_options(SweepOptions, settings=lab.file, **options), {"IN102": 1})
+    return await sweep(
+        parse_options(SweepOptions, **{"settings": lab.file, "relay": "T1"} | options), {"IN102": 1}
+    )
 
 
 async def test_a_relay_that_is_set_right_passes(lab):
@@ -73,7 +77,7 @@ def test_a_relay_that_is_set_wrong_fails_in_every_output(lab, tmp_path):
     (meant := tmp_path / "meant.yaml").write_text(SETTINGS.format(PU=3.3, TD=2 * TD, **lab.ports))
     outputs = {"--junit": tmp_path / "out.xml", "--csv": tmp_path / "out.csv", "--plot": tmp_path / "out.png"}
     named = [word for pair in outputs.items() for word in pair]
-    done = relayemu("sweep", meant, "--set", "in102=on", "--multiples", "2,20", *named)
+    done = relayemu("sweep", meant, "--relay", "T1", "--set", "in102=on", "--multiples", "2,20", *named)
     assert (done.returncode, done.stdout.count("FAIL")) == (1, 5), done.stdout + done.stderr
     suite = ElementTree.parse(outputs["--junit"]).find("testsuite")
     assert (suite.get("tests"), suite.get("failures")) == ("6", "5")
@@ -91,12 +95,18 @@ def test_a_relay_that_is_set_wrong_fails_in_every_output(lab, tmp_path):
 )
 def test_the_tolerances(lab, monkeypatch, options, operate, pickup):
     async def at_once(self, level, seconds, until=None, **more):
-        self._link.levels |= {"51PR": 1}
+        self._link.levels |= {"51PR": 1, "SRCOK": 1}
 
     monkeypatch.setattr(sweeping._Sweep, "_apply", at_once)
     checks = asyncio.run(run(lab, multiples="1.2" if options else "3", **options)).checks
     assert [check.tolerance for check in checks] == pytest.approx([pickup, pickup, operate], rel=1e-4)
     assert all(check.failed and check.measured is None for check in checks)
+
+
+async def test_a_relay_that_does_not_take_the_signal_is_not_swept(lab, monkeypatch):
+    monkeypatch.setattr(sweeping, "START_PATIENCE", 2.0)
+    with pytest.raises(RunError, match="SRCOK stays off"):
+        await run(lab, relay="UNFED", to=f"udp://127.0.0.1:{free_port(socket.SOCK_DGRAM)}")
 
 
 def plan_for(keys):

@@ -161,6 +161,8 @@ class Injection:
                 }
                 await player.play(replace(chunk, inputs=inputs))
                 trips.tell()
+            if not player.frames_sent:
+                raise UserError(f"{self._path} has no whole cycle of good samples, so nothing could be sent")
             await self._finish(hookup, wires, trips, player.clock, chunk.end / sender.rate)
 
     def _request(self, hookup: Hookup) -> Request:

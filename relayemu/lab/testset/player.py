@@ -48,6 +48,7 @@ class Player:
     def __init__(self, sender: Sender, controls: Sequence[Link] = (), watch: Link | None = None) -> None:
         self.sender, self.controls, self.watch = sender, controls, watch
         self.clock = Clock()
+        self.frames_sent = 0
         self.chunk_size = max(round(CHUNK_SECONDS * sender.rate), 1)
         self._links = [*controls, *([watch] if watch else [])]
 
@@ -69,6 +70,7 @@ class Player:
         for number, frame in sender.frames(chunk):
             await self.clock.reach(number / sender.rate, sender.evenly)
             await sender.transmit(frame)
+            self.frames_sent += 1
         await self.clock.reach((chunk.end - 1) / sender.rate)
         self.check()
 

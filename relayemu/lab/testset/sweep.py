@@ -21,6 +21,7 @@ from relayemu.sources.sequence import State, Synthesizer
 from relayemu.sources.sequence.values import Fraction
 
 PATIENCE = 3.0  # seconds past twice the expected time, after which a bit counts as never having come
+START_PATIENCE = 10.0
 RAMP_SECONDS = 4.0
 SETTLING_SECONDS = 0.25
 PART_LOAD = 0.5  # the multiple for the second test of the reset
@@ -86,7 +87,10 @@ async def sweep(options: SweepOptions, inputs: Mapping[str, float]) -> Outcome:
         raise UserError("--set needs a way to the relay's inputs: give --control")
     rotation = hookup.settings.rotation
     synthesizer = Synthesizer(program.frequency, sender.rate, phasors=sender.phasors, rotation=rotation)
-    async with hookup.wires([element.name + ending for ending in ("", "T", "R")]) as wires, sender:
+    watched = [element.name + ending for ending in ("", "T", "R")]
+    if not hookup.watch_address.scheme.startswith("goose"):
+        watched.append("SRCOK")
+    async with hookup.wires(watched) as wires, sender:
         assert wires.watch
         log.info("sweeping %s of %s with %s at %s", element.name, program.name, plan.quantity, hookup.to)
         return await _Sweep(
@@ -120,6 +124,8 @@ class _Sweep:
         resets = [plan.rest, plan.level_for(PART_LOAD)]
         await self._apply(plan.rest, SETTLING_SECONDS, inputs=dict(plan.inputs))
         await self._player.settled()
+        await self._until_taken()
+        since = time.monotonic()
         for multiple in self._options.multiples:
             await self._rest()
             if await self._operate(multiple) and resets and (level := resets.pop(0)) is not None:
@@ -127,6 +133,10 @@ class _Sweep:
         await self._rest()
         await self._thresholds()
         await self._apply(plan.rest, SETTLING_SECONDS)
+        if self._link.edges("SRCOK", 0, since):
+            log.warning(
+                "the relay lost the signal during the sweep; on a busy host, raise its source.timeout"
+            )
         order = ("pickup", "dropout", "operate", "reset")
         checks = sorted(self._checks, key=lambda check: order.index(check.kind))
         return Outcome(plan, checks, self._relay_ahead is not None)
@@ -141,6 +151,15 @@ class _Sweep:
 
     def _edge(self, ending: str, value: int, since: float) -> Edge | None:
         return next(iter(self._link.edges(self._name + ending, value, since)), None)
+
+    async def _until_taken(self) -> None:
+        levels = self._link.levels
+        if "SRCOK" in self._link.watched:
+            await self._apply(self._plan.rest, START_PATIENCE, lambda: levels.get("SRCOK"))
+            if levels.get("SRCOK") == 0:
+                raise RunError(
+                    "the relay does not take the signal (SRCOK stays off); check its source and --to"
+                )
 
     async def _rest(self) -> None:
         """Every test starts from a full reset."""

@@ -84,7 +84,7 @@ class Synthesizer:
             if self._state.ramp:
                 share = (self.position - self._start) / self._length
                 self._standing = _between(self._unramped, self._standing, share, self._straight)
-        self._inputs |= state.inputs
+        self._inputs = dict(state.inputs)
         elapsed = np.array([self.position - self._start])
         currents_before = self._phasors_at(elapsed)[0, :4]
         self._slip = float(self._slip_at(elapsed)[0]) % 1.0
@@ -93,8 +93,8 @@ class Synthesizer:
         self._from, self._to = self._unramped.faulted(state.fault), self._standing.faulted(state.fault)
         self._state, self._start = state, self.position
         self._end_time += state.duration.seconds(self._nominal)
-        self._end = max(math.ceil(self._end_time * self._rate - 1e-6), self.position)
-        self._length = max(self._end - self._start, 1)
+        self._end = max(math.ceil(self._end_time * self._rate - 1e-6), self.position + 1)
+        self._length = self._end - self._start
         self._start_offset(state, currents_before)
 
     def _start_offset(self, state: State, before: Complexes) -> None:
