@@ -63,6 +63,14 @@ async def test_earlier_runs_come_from_the_stored_log_and_cells_stay_text(tmp_pat
             ]
 
 
+async def test_the_export_has_more_of_the_stored_log_than_memory_holds(tmp_path):
+    log = EventLog(tmp_path)
+    log.write([StoredEvent("T1", n, 1e9 + n, n, "RB01", n % 2) for n in range(10_700)], [], {}, 20_000)
+    log.close()
+    async with running_panel(state_dir=tmp_path) as panel:
+        assert [int(row["seq"]) for row in await exported(panel, "match=RB01")] == list(range(10_700))
+
+
 def test_a_chattering_relay_keeps_to_its_own_share_of_memory():
     memory = EventMemory(["QUIET", "BUSY"])
     memory.add([Event("QUIET", 1, 0, 0, 0, "TRIP", 1)])

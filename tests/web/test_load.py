@@ -1,6 +1,7 @@
 """What clients can cost the daemon."""
 
 import asyncio
+import itertools
 import socket
 
 from relayemu.services.web import disk_work, events, pacing, sampler, server, signals
@@ -73,7 +74,7 @@ async def test_silent_clients_are_bounded_and_lock_nobody_out(monkeypatch):
 
 async def test_a_client_that_stops_reading_loses_its_download(monkeypatch):
     monkeypatch.setattr(disk_work, "STALL_SECONDS", 0.1)
-    monkeypatch.setattr(events, "_csv", lambda _: bytes(32 << 20))
+    monkeypatch.setattr(events, "_csv", lambda *_: itertools.repeat(bytes(1 << 20)))
     async with running_panel() as panel:
         with socket.create_connection(("127.0.0.1", panel.port)) as frozen:
             frozen.sendall(b"GET /api/events.csv HTTP/1.1\r\nHost: localhost\r\n\r\n")

@@ -6,7 +6,7 @@ import csv
 import functools
 import heapq
 import io
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from itertools import islice, takewhile
 from typing import Any
 
@@ -20,11 +20,11 @@ from relayemu.services.web.event_memory import Entry, EventMemory
 from relayemu.services.web.messages import answer_encoded, encoded, relays_asked_for, whole_number
 from relayemu.services.web.pacing import Pacer
 from relayemu.spreadsheet import as_text
-from relayemu.store.event_log import StoredEvent, read_events
+from relayemu.store.event_log import StoredEvent, iter_events, read_events
 
 MAX_LIMIT = 10_000
-MAX_EXPORTED = 200_000  # from the stored log, shared equally among the relays asked for
 MAX_MATCH = 100
+_BATCH = 500
 _COLUMNS = ("time", "relay", "seq", "t", "name", "value", "changes", "since")
 
 
@@ -42,13 +42,34 @@ def _filter_of(request: web.Request) -> Callable[[str], bool]:
     return functools.cache(lambda name: not words or any(word in name for word in words))
 
 
-def _csv(events: Iterable[Event | StoredEvent]) -> bytes:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, _COLUMNS)
-    writer.writeheader()
-    for event in events:
-        writer.writerow(_as_dict(event) | {"relay": as_text(event.relay), "name": as_text(event.name)})
-    return text.getvalue().encode()
+def _whole_history(stored: Iterable[StoredEvent], recent: list[list[Entry]]) -> Iterator[Event | StoredEvent]:
+    """The stored events, then those of `recent` (each relay's, newest first) not yet on the disk."""
+
+    def key(event: Event | StoredEvent) -> tuple[str, float, int]:
+        return event.relay.lower(), event.utc, event.seq
+
+    unseen = {key(event) for entries in recent for _, event in entries}
+    for event in stored:
+        unseen.discard(key(event))
+        yield event
+    unwritten = [list(takewhile(lambda entry: key(entry[1]) in unseen, entries))[::-1] for entries in recent]
+    yield from (event for _, event in heapq.merge(*unwritten))
+
+
+def _csv(events: Iterator[Event | StoredEvent], wanted: Callable[[str], bool]) -> Iterator[bytes]:
+    heading = True
+    while (batch := list(islice(events, _BATCH))) or heading:
+        text = io.StringIO()
+        writer = csv.DictWriter(text, _COLUMNS)
+        if heading:
+            writer.writeheader()
+        writer.writerows(
+            _as_dict(event) | {"relay": as_text(event.relay), "name": as_text(event.name)}
+            for event in batch
+            if wanted(event.name)
+        )
+        heading = False
+        yield text.getvalue().encode()
 
 
 class EventRoutes:
@@ -85,15 +106,6 @@ class EventRoutes:
         recent = await self._pacer.map(
             lambda name: memory.newest(name, numbers, lambda _: True, memory.share), relays
         )
-
-        def history(relay: str, entries: list[Entry]) -> list[Event | StoredEvent]:
-            stored = self._stored(relay, MAX_EXPORTED // len(relays))
-            written = {(event.utc, event.seq) for event in stored}
-            newest_first = (event for _, event in entries)
-            unwritten = list(takewhile(lambda event: (event.utc, event.seq) not in written, newest_first))
-            return [event for event in (*stored, *reversed(unwritten)) if wanted(event.name)]
-
-        def table() -> bytes:
-            return _csv(heapq.merge(*map(history, relays, recent), key=lambda event: event.utc))
-
-        return await self._disk.answer(request, table, "text/csv; charset=utf-8", "events.csv")
+        folder = self._host.state_dir
+        events = _whole_history(iter_events(folder, relays) if folder else (), recent)
+        return await self._disk.stream(request, _csv(events, wanted), "text/csv; charset=utf-8", "events.csv")

@@ -21,7 +21,7 @@ export function eventsView(polls, chosen = "") {
   const link = () => (download.href = `api/events.csv?${new URLSearchParams(filter())}`);
   link();
   const kept = session.lab.stored
-    ? "The export reaches further back, into the stored log."
+    ? "The export has the whole stored log."
     : "Without --state-dir, only the recent events of this run are kept.";
   return [
     heading("Sequence of events", h("label", {}, pause, " Pause"), relay, search, download),
