@@ -60,10 +60,11 @@ class Checkpoint:
     def named(self) -> NamedState:
         """Plain values, with no slot or offset in them, so that other settings and releases can use them."""
         program, word = self.program, self.arrays["word"].tolist()
+        driven = [signal for signal in program.signals if signal.slot not in program.idle_slots]
         return {
             "relay": _fields(self.record, _FIELDS),
             "elements": {element.name: element.type for element in program.elements},
-            "signals": {signal.name: word[signal.slot] for signal in program.signals},
+            "signals": {signal.name: word[signal.slot] for signal in driven},
             "memory": {key: word[slot] for key, slot in program.memory_slots.items()},
             "ports": {
                 name: _fields(port, _PORT_STATE)

@@ -1,11 +1,13 @@
 """The public API, through the names that `relayemu` exports."""
 
 import asyncio
+import re
 import socket
 import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from paho.mqtt import publish
@@ -35,6 +37,8 @@ def test_importing_the_package_and_the_plugin_loads_nothing_slow():
 def test_every_public_name_exists():
     assert all(hasattr(relayemu, name) for name in relayemu.__all__)
     assert not hasattr(relayemu, "strat")
+    stub = Path(relayemu.__file__).with_suffix(".pyi").read_text()
+    assert {*re.findall(r" as (\w+)", stub), "__version__"} == {*relayemu.__all__}
 
 
 @pytest.mark.parametrize(("in101", "dial"), [(0, 0.5), (1, 0.25)])

@@ -54,7 +54,13 @@ def test_a_trip_ends_a_summary_so_that_the_state_at_the_trip_shows(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("recorder", "count"), [("{}", 200), ("{chatter: {changes: 10}}", 11), ("{chatter: {within: 30 s}}", 101)]
+    ("recorder", "count"),
+    [
+        ("{}", 200),
+        ("{chatter: {changes: 2, within: 0}}", 200),
+        ("{chatter: {changes: 10}}", 11),
+        ("{chatter: {within: 30 s}}", 101),
+    ],
 )
 def test_what_counts_as_chatter_is_settable(tmp_path, recorder, count):
     stored = store(tmp_path, toggling("IN101", 200, 5), recorder)

@@ -135,6 +135,11 @@ def test_other_settings_show_what_would_have_happened(report):
     assert (rerun.relay, "differ" in rerun.notes[0]) == ("Other", True)
 
 
+def test_a_breaker_that_the_relay_did_not_have_starts_closed(report):
+    rerun = rerun_report(lab_from_text(one_relay(SIMPLE + "breaker: {}")), report)
+    assert [(event.name, event.value) for event in rerun.events if event.name == "52A"] == [("52A", 0)]
+
+
 def test_an_input_can_be_held(report):
     rerun = rerun_report(lab_from_text(one_relay(SIMPLE)), report, inputs={"in101": 1})
     assert operate_time(rerun) == pytest.approx(0.25 * VERY_INVERSE_AT_5, abs=1 / 480)

@@ -228,3 +228,20 @@ async def test_a_fault_in_one_report_does_not_stop_the_next(lab, tmp_path, monke
         await until(lambda: list_reports(tmp_path))
         counters = next(each.counters for each in daemon.health() if each.name == "event reports")
     assert counters["lost"] == 1
+
+
+async def test_when_waiting_reports_outgrow_their_memory_a_trip_is_the_last_to_go(tmp_path, monkeypatch):
+    monkeypatch.setattr(writers, "MOST_WAITING_BYTES", 50_000)
+    lab = lab_from_text("relays: {R: {source: {clock: lockstep}, trip: IN101}}")
+    (obstacle := tmp_path / "disk").touch()
+    async with Daemon(lab, state_dir=obstacle / "state") as daemon:
+        relay = daemon.relays["R"]
+        for second, name in enumerate(["CMD.REPORT", "IN101", *["CMD.REPORT"] * 5], 1):
+            relay.write(name, 1)
+            relay.submit(rows.advance(second))
+        await until(
+            lambda: any(h.counters["lost"] >= 5 for h in daemon.health() if h.name == "event reports")
+        )
+        obstacle.unlink()
+    causes = [report.cause for report in list_reports(daemon.state_dir)]
+    assert causes in (["TRIP"], ["TRIP", "CMD.REPORT"])
