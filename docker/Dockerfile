@@ -1,5 +1,5 @@
 # Build from the repository's root: docker build -f docker/Dockerfile -t relayemu:0.1.0 .
-# BASE needs a shell and python3, 3.11 or later, with venv.
+# BASE needs a shell, libstdc++, and python3, 3.11 or later, with venv.
 ARG BASE=python:3.11-slim-bookworm
 
 FROM ${BASE} AS build

@@ -261,3 +261,9 @@ def test_the_exported_mosquitto_starts_and_asks_for_the_password(file, tmp_path)
             assert publish(port, "a", "", check=False).returncode
         finally:
             broker.kill()
+
+
+def test_parting_relays_that_shared_a_port_is_pointed_out():
+    lab = lab_from_text("relays: {T1..T3: {source: {sv: {udp: 6185, svid: $(name)}}}}")
+    assert ["each container" in note for note in plan_deployment(lab).notes] == [True]
+    assert not plan_deployment(lab, 3).notes

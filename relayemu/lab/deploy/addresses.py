@@ -102,6 +102,10 @@ class Addresses:
         for owner in owners:
             if not any((each.number, each.protocol) == (number, protocol) for each in self.ports[owner]):
                 containers.append(owner)
+                if len(containers) == 2 and path[2:3] == ("source",):
+                    self._notes.append(
+                        f"Relays that shared {address} are now apart; a sender must send to each container."
+                    )
                 self.ports[owner].append(Port(str(path[-2]), number, protocol))
         put(self._tree, path, f"{EVERYWHERE}:{number}")
         if path[0] == "relays" and owners and path[2] == "source":

@@ -1,4 +1,4 @@
-"""What a container asks of its host. The figures are rounded up from `benchmarks/mqtt.py` and the daemon."""
+"""What a container asks of its host: measurements of a running daemon, rounded up."""
 
 import math
 
@@ -13,8 +13,8 @@ DAEMON_MILLICORES = 30
 MILLICORES_PER_RELAY = 5
 MILLICORES_PER_SAMPLED_RELAY = 50
 
-MMS_MEBIBYTES, MMS_MILLICORES = 64, 10  # its server is a process of its own
-PLANT_MEBIBYTES, PLANT_MILLICORES = 384, 500
+MMS_MEBIBYTES, MMS_MILLICORES = 32, 10  # its server is a process of its own
+PLANT_MEBIBYTES, PLANT_MILLICORES = 384, 500  # an estimate; it depends on the feeder
 
 
 def daemon_requests(settings: LabSettings, names: list[str]) -> tuple[int, int]:

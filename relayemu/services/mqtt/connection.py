@@ -54,7 +54,9 @@ class Connection(aiomqtt.Client):
         except aiomqtt.MqttCodeError as error:
             raise BrokerError(f"it refused the connection ({error.rc}); check user and password") from None
         except (aiomqtt.MqttError, OSError):
-            raise BrokerError("it does not answer as an MQTT broker does") from None
+            raise BrokerError(
+                "it does not answer as an MQTT broker does; check the port, and what it wants of TLS"
+            ) from None
 
     async def close(self) -> None:
         """Say goodbye, so that the broker discards the will."""

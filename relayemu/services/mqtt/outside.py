@@ -7,6 +7,7 @@ import logging
 import socket
 import ssl
 import threading
+import time
 from collections.abc import AsyncIterator
 
 from relayemu.services.mqtt.connection import Connection
@@ -17,6 +18,7 @@ from relayemu.settings.mqtt import BrokerUrl, MqttSettings
 ATTEMPTS_AT_ONCE = 4  # however many relays there are, an absent broker is tried by this many
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0
 DIAL_TIMEOUT = 3.0
+QUIET_AFTER_LOSS = 5.0  # every relay loses the broker at once, and one line of the log will do
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ class OutsideBroker:
         self._context = tls_context(settings.tls, server=False) if url.tls else None
         self._attempts = asyncio.Semaphore(ATTEMPTS_AT_ONCE)
         self._pause = FIRST_PAUSE
+        self._quiet_until = 0.0
         self.fault = ""
 
     @property
@@ -49,6 +52,11 @@ class OutsideBroker:
             yield connection
             with contextlib.suppress(BrokerError):
                 await connection.close()
+        except BrokerError as error:
+            if time.monotonic() > self._quiet_until:
+                self._quiet_until = time.monotonic() + QUIET_AFTER_LOSS
+                log.warning("%s and the MQTT broker at %s: %s; connecting again", relay, self._url, error)
+            raise
         finally:
             connection.drop()
 

@@ -65,8 +65,6 @@ class Session:
                 return
             except BrokerError as error:
                 self._fault = f"no broker: {error}"
-                if opened:
-                    log.warning("%s: MQTT: %s; connecting again", self._relay.name, error)
             finally:
                 self._wire = self._state = None
                 self._outbox.detach()
