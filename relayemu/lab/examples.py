@@ -1,5 +1,7 @@
 """The example settings that ship with relayemu, and copying one to start from."""
 
+import itertools
+import re
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,9 +22,10 @@ class Example:
 
     @property
     def summary(self) -> str:
-        """The comment on the file's first line."""
-        first_line = self.settings.read_text(encoding="utf-8").partition("\n")[0]
-        return first_line.lstrip("# ") if first_line.startswith("#") else ""
+        """The first sentence of the comment that opens the file."""
+        lines = self.settings.read_text(encoding="utf-8").splitlines()
+        comment = itertools.takewhile(lambda line: line.startswith("#"), lines)
+        return re.split(r"(?<=\.) ", " ".join(line.lstrip("# ") for line in comment))[0]
 
     @property
     def sequence(self) -> Path:

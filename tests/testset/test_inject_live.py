@@ -167,3 +167,12 @@ def test_a_merging_units_capture_trips_a_relay(lab):
 def test_a_wrong_hookup_gets_a_sentence(lab, tmp_path, options, error, cause):
     with pytest.raises(error, match=cause):
         inject(tmp_path, FAULT, **{k: v.format(file=lab.file, **lab.ports) for k, v in options.items()})
+
+
+def test_on_ethernet_the_trip_comes_back_by_goose(tmp_path, network):
+    bench, panel = network.pair()
+    goose = "iec61850: {goose: {interface: eth1, publish: {dataset: [51P, TRIP]}}}"
+    settings = f"relays: {{T1: {{source: {{sv: {{interface: eth1}}, clock: lockstep}}, {ELEMENT}, {goose}}}}}"
+    with RunningDaemon(tmp_path, settings, prefix=panel.prefix) as daemon:
+        said = bench.call(lambda: inject(tmp_path, FAULT, settings=daemon.file, asdus="2"))
+    assert ALONE <= heard_after(said) < 15
