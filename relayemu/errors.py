@@ -1,8 +1,11 @@
 """The errors that users see. Anything else that reaches the command line is a bug."""
 
+import bisect
 import difflib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+_NEIGHBOURS = 600  # names compared on each side of a misspelt one; only a huge relay has more
 
 
 class RelayemuError(Exception):
@@ -47,7 +50,10 @@ def closest(word: str, known: Iterable[str]) -> str | None:
     typed = word.casefold()[:80]
     if lookalike := by_fold.get(typed.replace("o", "0")):
         return lookalike
-    if matches := difflib.get_close_matches(typed, by_fold, n=40, cutoff=0.6):
+    candidates = sorted(by_fold)
+    place = bisect.bisect(candidates, typed)
+    candidates = candidates[max(place - _NEIGHBOURS, 0) : place + _NEIGHBOURS]
+    if matches := difflib.get_close_matches(typed, candidates, n=40, cutoff=0.6):
         # Among equally near names, take the one with the most letters in their places.
         def nearness(name: str) -> tuple[float, int]:
             return difflib.SequenceMatcher(None, name, typed).ratio(), sum(map(str.__eq__, name, typed))

@@ -12,6 +12,7 @@ from collections.abc import Callable, Sequence
 
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
+from relayemu.compiler.ordering import reachable
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.logic.constants import constant_value
@@ -62,15 +63,18 @@ def gives_a_bit(context: Context, expression: Expression) -> bool:
 
 def settle_types(context: Context, assignments: Sequence[Assignment]) -> None:
     """A variable is a bit, and so has events, if every assignment to it gives a bit."""
-    changed = True
-    while changed:
-        changed = False
-        for target, expression in ((each.target.text, each.expression) for each in assignments):
-            signal = context.assembler.by_name[target]
-            inferred = target in context.owners and not _ALWAYS_A_BIT.fullmatch(target)
-            if inferred and signal.bit and expression and not gives_a_bit(context, expression):
-                context.assembler.amend(signal.slot, bit=False)
-                changed = True
+    numbers: set[int] = set()
+    copies: dict[int, set[int]] = {}  # for each signal, the variables that are given its bare value
+    for assignment in assignments:
+        target, expression = assignment.target.text, assignment.expression
+        if expression and target in context.owners and not _ALWAYS_A_BIT.fullmatch(target):
+            slot = context.assembler.by_name[target].slot
+            if not gives_a_bit(context, expression):
+                numbers.add(slot)
+            elif isinstance(expression, Name) and (source := context.find(expression.text)):
+                copies.setdefault(source.slot, set()).add(slot)
+    for slot in reachable(numbers, copies):
+        context.assembler.amend(slot, bit=False)
 
 
 def emit_logic(context: Context, assignments: Sequence[Assignment], prologue: Step) -> None:

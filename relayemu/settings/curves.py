@@ -1,5 +1,6 @@
 """A curve as settings give it: a name, a table of points, or an equation in M."""
 
+import functools
 import itertools
 import math
 import re
@@ -117,9 +118,10 @@ def _points(value: Any, info: ValidationInfo) -> Points:
     return tuple(sorted(points))
 
 
-def _equation(value: Any) -> str:
+@functools.lru_cache(maxsize=256)
+def _sound_equation(text: str) -> str:
     try:
-        expression = parse_equation(text := text_of(value))
+        expression = parse_equation(text)
     except EquationError as error:
         raise ValueError(error.cause) from None
     others = [name.text for name in names(expression) if name.text != "M"]
@@ -151,7 +153,7 @@ class CurveSettings(CurveConstants):
     name: Annotated[str, BeforeValidator(parse_curve_name)] | None = None
     points: Annotated[Points, PlainValidator(_points)] | None = None
     interpolate: Annotated[str, keyword("log", "linear")] | None = None
-    equation: Annotated[str, BeforeValidator(_equation)] | None = None
+    equation: Annotated[str, BeforeValidator(lambda value: _sound_equation(text_of(value)))] | None = None
 
     @classmethod
     def from_shorthand(cls, value: Any) -> Any:

@@ -74,12 +74,18 @@ def test_edge_triggers_last_one_interval_and_a_first_value_is_no_edge():
 
 def test_a_variable_is_a_bit_by_its_name_or_by_what_it_is_given():
     lines = ("PSV01 := 5", "PMV01 := IA < 1", "COLD := IA < 1", "COPY := COLD", "LEVEL := COLD + 1")
+    lines = ("FIRST := SECOND", "SECOND := LEVEL", *lines)
     assert {event.name for event in Bench(program(*lines)).run(0.01).events} == {
         "SRCOK",
         "PSV01",
         "COLD",
         "COPY",
     }
+
+
+def test_a_program_may_drive_what_no_other_setting_does():
+    bench = Bench(program("52A := IN101", "OUT105 := 52A + 1", "ER := 52A")).set(IN101=1).run(0.01)
+    assert (bench["52A"], bench["OUT105"], bench["ER"]) == (1, 1, 1)
 
 
 def truth(x):
