@@ -13,7 +13,18 @@ from relayemu.settings.relay import RelaySettings
 
 MAX_CHANGE_SIZE = 10_000  # characters in the changes to one element
 _READ_AT_START = ("modbus", "mqtt", "web", "recorder", "runtime")
-_RELAY_READ_AT_START = ("frequency", "ctr", "ptr", "ctrn", "ptrn", "source", "goose", "modes", "reports")
+_RELAY_READ_AT_START = (
+    "frequency",
+    "ctr",
+    "ptr",
+    "ctrn",
+    "ptrn",
+    "voltages",
+    "source",
+    "goose",
+    "modes",
+    "reports",
+)
 
 
 def _subscriptions(relay: RelaySettings) -> object:

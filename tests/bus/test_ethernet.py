@@ -97,6 +97,7 @@ def test_frames_carry_their_address_and_vlan_and_sniff_lists_them(network, tmp_p
 def test_a_real_merging_unit_trips_the_daemon_as_it_does_a_replay(network, tmp_path):
     capture = field_data("sv", "abb_mu_50hz_ptp.pcapng")
     bay, bench = network.pair()
+    bay.ip("address add 10.61.85.1/24 dev eth1")  # without one, mbpoll cannot look up even 127.0.0.1
     settings = """
     modbus: {listen: 5020}
     mqtt: {broker: "mqtt://127.0.0.1:1883"}
@@ -123,7 +124,7 @@ def test_a_real_merging_unit_trips_the_daemon_as_it_does_a_replay(network, tmp_p
                 "mbpoll",
                 "-1",
                 "-0",
-                *["-B"] * (table != 1),
+                "-B",
                 "-p",
                 5020,
                 "-t",
