@@ -12,6 +12,7 @@ from relayemu.errors import Problem, SettingsError, quoted, suggestion
 from relayemu.settings.document import MAX_NODES, Document, Entries, Items, Text, find_key, fold
 from relayemu.settings.lab import MAX_RELAYS
 
+_BY_RELAY = (("relays",), ("plant", "relays"), ("plant", "breakers"))
 _RUN = re.compile(r"(.*?)([0-9]{1,9})([^0-9]*?)\s*\.\.\s*(?:\1)?([0-9]{1,9})\3", re.IGNORECASE)
 _NUMBER = re.compile(r"([0-9]+)[^0-9]*$")
 _PLACEHOLDER = re.compile(r"\$\(([^()\n]{0,40})\)")
@@ -20,13 +21,22 @@ _MAX_NAME = 120  # of a key; a longer one is no run, and is refused as a name
 
 
 def expand_templates(document: Document) -> Document:
-    key = find_key(document.tree, "relays")
-    if key is None or not isinstance(relays := document.tree[key], dict):
-        return document
-    stamper = _Stamper(document.file, list(document.problems))
-    tree = _like(document.tree, Entries(document.tree))
-    tree[key] = _like(relays, stamper.stamp_all(relays))
-    return replace(document, tree=tree, problems=tuple(stamper.problems))
+    tree, problems = document.tree, list(document.problems)
+    for path in _BY_RELAY:
+        tree = _stamped(tree, path, _Stamper(document.file, problems))
+    return replace(document, tree=tree, problems=tuple(problems))
+
+
+def _stamped(node: Any, path: tuple[str, ...], stamper: "_Stamper") -> Any:
+    if not isinstance(node, dict):
+        return node
+    if not path:
+        return _like(node, stamper.stamp_all(node))
+    if (key := find_key(node, path[0])) is None:
+        return node
+    changed = _like(node, Entries(node))
+    changed[key] = _stamped(node[key], path[1:], stamper)
+    return changed
 
 
 def _like(original: Any, node: Any) -> Any:

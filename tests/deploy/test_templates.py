@@ -2,6 +2,8 @@ import pytest
 
 from relayemu.compiler import compile_lab, lab_from_text
 from relayemu.errors import SettingsError
+from relayemu.settings.document import parse_document
+from relayemu.settings.templates import expand_templates
 
 FEEDERS = """
 relays:
@@ -95,3 +97,9 @@ def test_a_mistake_is_reported_once_on_its_line(body, line, cause):
     [(found_line, found_cause)] = problems("relays:\n" + body)
     assert found_line == line
     assert cause in found_cause
+
+
+@pytest.mark.parametrize("key", ["relays", "breakers"])
+def test_the_plants_bindings_are_stamped_too(key):
+    document = expand_templates(parse_document(f"plant:\n  {key}:\n    F1..F2: Line.$(name)"))
+    assert document.tree == {"plant": {key: {"F1": "Line.F1", "F2": "Line.F2"}}}

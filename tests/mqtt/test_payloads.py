@@ -15,6 +15,7 @@ from relayemu.services.mqtt.outbox import Outbox
 from relayemu.services.mqtt.payloads import read_changes, read_level, read_phasors
 from relayemu.services.mqtt.state import State
 from relayemu.settings.mqtt import parse_broker
+from relayemu.settings.relay import RelaySettings
 
 ELEMENT = "{type: instantaneous, OQ: IMAX, PU: 40}"
 PROGRAM = lab_from_text(f"relays: {{T1: {{elements: {{50P: {ELEMENT}}}}}}}").programs["T1"]
@@ -104,14 +105,15 @@ def test_damaged_payloads_raise_only_the_users_error():
 class Recording:
     """Stands for both a relay and its wire."""
 
-    name, program, congested = "T1", PROGRAM, False
+    name, program, congested, intervals = "T1", PROGRAM, False, 1
+    settings = RelaySettings()
 
     def __init__(self):
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
         self.machine, self.arrays = self, {"word": self.values}
 
     def snapshot(self):
-        return Snapshot(self.program, 1, self.values.copy())
+        return Snapshot(self.program, self.intervals, self.values.copy())
 
     def send(self, topic, payload, retain=False):
         self.sent.append((topic.removeprefix("relayemu/T1/"), payload))
@@ -170,3 +172,14 @@ def test_events_lost_before_the_queue_are_counted_too():
     outbox = Outbox("T1", 10)
     assert [outbox.add(Event("T1", seq, 0, 0, 0, "TRIP", 1)) for seq in (1, 2, 7)] == [True, True, False]
     assert outbox.counters["events_dropped"] == 4
+
+
+@pytest.mark.parametrize(("clock", "meters"), [("lockstep", [True, False, True]), ("realtime", [False] * 3)])
+def test_in_lockstep_the_meter_follows_relay_time(clock, meters):
+    recording, sent = Recording(), []
+    recording.settings = RelaySettings(source={"mqtt": {}, "clock": clock})
+    state = State(recording, recording)
+    for recording.intervals in (1, 1, 2):
+        state.refresh(in_full=False)
+        sent.append("meter" in recording.taken())
+    assert sent == meters

@@ -47,6 +47,8 @@ class State:
         self._slots = np.zeros((0, len(_FIELDS)), np.intp)
         self._shown = np.zeros(self._slots.shape)
         self._seen = b""
+        self._lockstep = bool(relay.settings.source and relay.settings.source.lockstep)
+        self._metered = -1  # intervals that had run at the last meter
         self._adopt(relay.snapshot())
         self.bits_stale = False
 
@@ -74,6 +76,8 @@ class State:
 
     def refresh(self, *, in_full: bool) -> None:
         """Send what has moved; `in_full`, also the meter and what has moved only a little."""
+        # A sender that sets a relay's pace reads the meter's time to see how far the relay has come.
+        in_full |= self._lockstep and self._relay.machine.intervals != self._metered
         if self._wire.congested or not (in_full or self.bits_stale or self._may_have_moved()):
             return
         snapshot = self._relay.snapshot()
@@ -88,6 +92,7 @@ class State:
             self._shown[number] = values[number]
             self._send_element(number, snapshot.t)
         if in_full:
+            self._metered = snapshot.intervals
             meter = _filled(_METER, snapshot.t, snapshot.values[: w.MEASUREMENT_COUNT])
             self._wire.send(self._prefix + "meter", meter)
 
