@@ -1,0 +1,1 @@
+"""A power system in the loop: OpenDSS feeds the relays, and their trips open its breakers."""

@@ -1,0 +1,244 @@
+"""A circuit in OpenDSS: its names, switches and faults, and the phasors at the end of a branch."""
+
+import contextlib
+import difflib
+import itertools
+import logging
+import tempfile
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from relayemu.errors import Problem, RunError, SettingsError, UserError, quoted
+from relayemu.lab.plant.script import ScriptReader
+from relayemu.sources.sequence.phasors import Complexes
+
+PHASES = {1: "A", 2: "B", 3: "C"}  # by OpenDSS's node number
+PROTECTION = ("Relay", "Recloser", "Fuse")
+MIN_ITERATIONS = 200  # OpenDSS's own 15 is too few for loads near a fault
+
+_BRANCHES = ("Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
+_DEVICES = ("Vsource", "Load", "Generator", "PVSystem", "Storage", "IndMach012", "Isource")
+_SLOW_CONTROLS = (
+    *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl", "StorageController"),
+    *("GenDispatcher", "UPFCControl", "ESPVLControl"),
+)
+_CONTROLS_UNSETTLED = 485
+
+log = logging.getLogger(__name__)
+
+
+class Unsolved(RunError):
+    """The circuit has no solution that can be trusted."""
+
+
+class End(NamedTuple):
+    branch: str  # such as Line.f01
+    number: int  # from 1
+
+
+def _new_context() -> Any:
+    try:
+        from dss import DSS
+    except ImportError:
+        raise RunError("the plant needs OpenDSS; install it with: pip install 'relayemu[plant]'") from None
+    DSS.AllowChangeDir = DSS.AllowEditor = DSS.AllowDOScmd = DSS.AllowForms = False
+    context = DSS.NewContext()
+    context.AllowForms = False
+    return context
+
+
+def near_matches(name: str, known: Collection[str]) -> str:
+    """A clause to append to an error. A name without its class is compared with the others' last parts."""
+    wanted, by_key = name.casefold(), dict[str, list[str]]()
+    for each in known:
+        by_key.setdefault(each.casefold() if "." in name else each.casefold().split(".")[-1], []).append(each)
+    near = [each for key in difflib.get_close_matches(wanted, by_key, 4, 0.5) for each in by_key[key]]
+    if near:
+        return f"; did you mean {', '.join(near[:4])}?"
+    return f"; there are {', '.join(itertools.islice(known, 6))}{', ...' * (len(known) > 6)}" if known else ""
+
+
+class Feeder:
+    """Solved once loaded. Regulators and other slow controls settle then, and stand still afterwards."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.dss = path, _new_context()
+        self.circuit = self.dss.ActiveCircuit
+        self._solution = self.circuit.Solution
+        self._shorts: dict[tuple[str, int, int], str] = {}  # the Fault object for a bus and two nodes
+        with tempfile.TemporaryDirectory(prefix="relayemu-") as scratch:
+            self.dss.DataPath = scratch
+            ScriptReader(self.dss, Path(scratch), self._settle).read(path)
+            if not self.dss.NumCircuits:
+                cause = "defines no circuit; name the master file, the one with `New Circuit`"
+                raise SettingsError([Problem(str(path), 0, cause)])
+            self._start()
+        self.frequency = float(self._solution.Frequency)
+        self._branches = {name.casefold(): name for name in self.elements(*_BRANCHES, *_DEVICES)}
+
+    def _start(self) -> None:
+        for name in self.elements("Fault"):
+            if self.element(name).Enabled:
+                log.warning("%s of %s is left out; put faults in plant.schedule", name, self.path.name)
+                self.element(name).Enabled = False
+        try:
+            with self._failures():
+                self._settle()
+                for name in self.elements(*_SLOW_CONTROLS):
+                    self.element(name).Enabled = False
+                self.circuit.CtrlQueue.ClearQueue()
+                self.dss.Text.Command = "set controlmode=time"
+            self.solve()
+        except Unsolved as error:
+            raise SettingsError([Problem(str(self.path), 0, f"as written, {error}")]) from None
+
+    def _settle(self) -> None:
+        """A power flow in which no fault is on and no protection operates."""
+        from dss import DSSException
+
+        resting = [name for name in self.elements("Fault", *PROTECTION) if self.element(name).Enabled]
+        for name in resting:
+            self.element(name).Enabled = False
+        self._solution.MaxIterations = max(self._solution.MaxIterations, MIN_ITERATIONS)
+        try:
+            self._solution.Solve()
+        except DSSException as error:
+            if error.args[0] != _CONTROLS_UNSETTLED:
+                raise
+            log.warning("the controls of %s do not settle; they stay where they stopped", self.path.name)
+        for name in resting:
+            self.element(name).Enabled = True
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        from dss import DSSException
+
+        try:
+            yield
+        except DSSException as error:
+            raise Unsolved(f"the circuit cannot be solved: {' '.join(error.args[1].split())[:400]}") from None
+
+    def solve(self) -> None:
+        with self._failures():
+            self._solution.SolveNoControl()
+            if not self._is_solved():
+                # The last solution may be a hopeless start; that with loads as impedances is a fair one.
+                self._solution.SolveDirect()
+                self._solution.SolveNoControl()
+            if not self._is_solved():
+                raise Unsolved(f"the power flow does not converge in {self._solution.MaxIterations} rounds")
+
+    def _is_solved(self) -> bool:
+        return bool(self._solution.Converged and np.isfinite(self.circuit.YNodeVarray).all())
+
+    def elements(self, *classes: str) -> list[str]:
+        found = []
+        for kind in classes:
+            self.dss.SetActiveClass(kind)
+            if self.dss.ActiveClass.Count:
+                found += [f"{kind}.{name}" for name in self.dss.ActiveClass.AllNames]
+        return found
+
+    def element(self, name: str) -> Any:
+        """OpenDSS has one active element, so the result holds only until the next call."""
+        self.circuit.SetActiveElement(name)
+        return self.circuit.ActiveCktElement
+
+    def find_branch(self, name: str, others: Collection[str] = ()) -> str:
+        """Without its class, a name is sought among lines and the like. `others` are suggested too."""
+        keys = [name.casefold(), *(f"{kind}.{name}".casefold() for kind in _BRANCHES)]
+        found = [self._branches[key] for key in keys if key in self._branches]
+        if len(found) > 1:
+            raise UserError(f"{quoted(name)} may be {' or '.join(found)}; write which")
+        if not found:
+            hint = near_matches(name, [*others, *self._branches.values()])
+            raise UserError(f"{self.path.name} has no branch {quoted(name)}{hint}")
+        return found[0]
+
+    def end(self, branch: str, number: int) -> End:
+        """A branch that the script has disabled becomes one that is open, so that it can be closed."""
+        element = self.element(branch)
+        if number > element.NumTerminals:
+            raise UserError(f"{branch} has no end {number}; its buses are {', '.join(element.BusNames)}")
+        if not element.Enabled:
+            element.Enabled = True
+            element.Open(number, 0)
+            self.solve()
+        return End(branch, number)
+
+    def ends(self, branch: str) -> list[End]:
+        return [End(branch, number + 1) for number in range(self.element(branch).NumTerminals)]
+
+    def find_bus(self, name: str) -> str:
+        known = self.circuit.AllBusNames
+        if name.lower() in known:
+            return name.lower()
+        if "." in name and name.lower().partition(".")[0] in known:
+            raise UserError(f"name the bus without its nodes, not {quoted(name)}; `type` chooses the phases")
+        raise UserError(f"{self.path.name} has no bus {quoted(name)}{near_matches(name, known)}")
+
+    def phases_at(self, bus: str) -> str:
+        self.circuit.SetActiveBus(bus)
+        return "".join(letter for node, letter in PHASES.items() if node in self.circuit.ActiveBus.Nodes)
+
+    def poles(self, end: End) -> list[bool]:
+        """Whether each of its phase conductors is closed."""
+        element = self.element(end.branch)
+        return [not element.IsOpen(end.number, pole + 1) for pole in range(element.NumPhases)]
+
+    def set_poles(self, end: End, closed: list[bool]) -> None:
+        element = self.element(end.branch)
+        for pole, is_closed in enumerate(closed, 1):
+            (element.Close if is_closed else element.Open)(end.number, pole)
+
+    def nodes(self, end: End) -> list[int]:
+        element = self.element(end.branch)
+        return list(element.NodeOrder.reshape(element.NumTerminals, -1)[end.number - 1])
+
+    def measure(self, end: End) -> Complexes:
+        """Primary IA to VN: the currents into the branch, and the voltages of its bus to ground."""
+        values, nodes = np.zeros(8, np.complex128), self.nodes(end)
+        element = self.element(end.branch)
+        currents = element.Currents.view(np.complex128).reshape(element.NumTerminals, -1)[end.number - 1]
+        for node, current in zip(nodes, currents, strict=True):
+            if node in PHASES:
+                values[node - 1] += current
+        self.circuit.SetActiveBus(element.BusNames[end.number - 1].partition(".")[0])
+        bus = self.circuit.ActiveBus
+        for node, voltage in zip(bus.Nodes, bus.Voltages.view(np.complex128), strict=True):
+            if node in PHASES:
+                values[node + 3] = voltage
+        values[3], values[7] = values[:3].sum(), values[4:7].sum()
+        return values
+
+    def apply_fault(self, bus: str, kind: str, ohms: float) -> None:
+        """`ohms` lies in each phase, or between the two of a phase-to-phase fault."""
+        self.remove_fault(bus)
+        nodes = [node for node, letter in PHASES.items() if letter in kind]
+        pairs = [(node, 0) for node in nodes] if "G" in kind else list(itertools.combinations(nodes, 2))
+        ohms *= 3 if kind == "ABC" else 1  # the delta that equals a star with a free point
+        for one, other in pairs:
+            verb = "edit" if (bus, one, other) in self._shorts else "new"
+            name = self._shorts.setdefault((bus, one, other), f"Fault.relayemu_{len(self._shorts)}")
+            with self._failures():
+                self.dss.Text.Command = (
+                    f'{verb} {name} phases=1 bus1="{bus}.{one}" bus2="{bus}.{other}" r={ohms!r} enabled=yes'
+                )
+
+    def remove_fault(self, bus: str) -> None:
+        for name in self._shorts_at(bus).values():
+            self.element(name).Enabled = False
+
+    def fault_current(self, bus: str) -> float:
+        """The largest of the phases' currents into the fault."""
+        by_node = np.zeros(4, np.complex128)
+        for nodes, name in self._shorts_at(bus).items():
+            by_node[list(nodes)] += self.element(name).Currents.view(np.complex128)
+        return float(np.abs(by_node[1:]).max())
+
+    def _shorts_at(self, bus: str) -> dict[tuple[int, int], str]:
+        shorts = self._shorts.items()
+        return {key[1:]: name for key, name in shorts if key[0] == bus and self.element(name).Enabled}

@@ -1,0 +1,224 @@
+"""The live plant on MQTT: the relays' bits and its own commands in, inputs and its own state out."""
+
+import asyncio
+import contextlib
+import json
+import logging
+import math
+import socket
+import uuid
+from collections.abc import AsyncIterator, Iterator
+
+import aiomqtt
+
+from relayemu.errors import RunError, UserError
+from relayemu.lab.plant.breaker import Bit
+from relayemu.lab.plant.remote import RemoteRelay
+from relayemu.lab.plant.system import PowerSystem
+from relayemu.lab.plant.timeline import Entry
+from relayemu.services.mqtt.tls import tls_context
+from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
+from relayemu.settings.document import parse_document
+from relayemu.settings.mqtt import MqttSettings
+from relayemu.settings.plant import Action
+from relayemu.settings.section import Problems, validate
+from relayemu.text import decode_text
+
+ROOT = "relayemu-plant/"  # beside the relays' own, where no relay's name can clash with it
+MAX_COMMAND = 4096  # bytes
+PATIENCE = 60.0  # seconds for a peer to come up, or to answer
+
+_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
+log = logging.getLogger(__name__)
+
+
+def parse_command(payload: bytes) -> Action:
+    """An entry of the schedule without its `at`, in JSON or YAML."""
+    if len(payload) > MAX_COMMAND:
+        raise UserError(f"the command is larger than the limit of {MAX_COMMAND} bytes")
+    # The settings' reader would put our environment in, and a refusal would then publish it.
+    if "${" in (text := decode_text(payload)):
+        raise UserError("a command cannot name a variable")
+    problems = Problems(parse_document(text, "command"))
+    action = validate(Action, problems)
+    if problems.found or action is None:
+        raise UserError("; ".join(problem.cause for problem in problems.found))
+    return action
+
+
+class StationBus:
+    def __init__(self, system: PowerSystem, mqtt: MqttSettings) -> None:
+        self._system, self._mqtt = system, mqtt
+        names = dict.fromkeys([*system.taps, *(relay for relay, _ in system.wired)])
+        self.relays = {n: RemoteRelay(system.lab.settings.relays[n], n in system.taps) for n in names}
+        self.news = asyncio.Event()
+        self.sent_until = 0.0
+        self._retained: dict[Bit, bool] = {}
+        self._started = False
+        self._inputs: dict[Bit, bool] = {}  # as last written
+        self._positions: dict[str, bool] = {}
+        self._refusals: list[str] = []
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
+        except aiomqtt.MqttError as error:
+            raise RunError(
+                f"the broker at {self._mqtt.broker} is lost, so no trip can be heard: {error}"
+            ) from None
+
+    @contextlib.asynccontextmanager
+    async def connected(self) -> AsyncIterator[None]:
+        self._client = await self._connect()
+        self._listener = asyncio.create_task(self._listen())
+        try:
+            topics = [ROOT + "command"]
+            for name in self.relays:
+                bits = {"SRCOK", *(bit for relay, bit in self._system.wired if relay == name)}
+                tails = ["event", "element/+", *(f"bit/{bit}" for bit in bits), "meter", "status"]
+                topics += [prefix(name) + tail for tail in tails]
+            with self._failures():
+                await self._client.subscribe([(topic, 1) for topic in topics])
+            yield
+        finally:
+            self._listener.cancel()
+            await asyncio.gather(self._listener, return_exceptions=True)
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.publish(ROOT + "status", OFFLINE, qos=1, retain=True, timeout=2)
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.__aexit__(None, None, None)
+
+    async def _connect(self) -> aiomqtt.Client:
+        broker, (user, password) = self._mqtt.broker, self._mqtt.login
+        assert broker
+        loop, told = asyncio.get_running_loop(), False
+        deadline = loop.time() + PATIENCE
+        while True:
+            client = aiomqtt.Client(
+                broker.address.host,
+                broker.address.port,
+                username=user or None,
+                password=password or None,
+                identifier=f"plant-{uuid.uuid4().hex[:12]}",
+                logger=_QUIET,
+                timeout=PATIENCE / 2,
+                will=aiomqtt.Will(ROOT + "status", OFFLINE, 1, retain=True),
+                tls_context=tls_context(self._mqtt.tls, server=False) if broker.tls else None,
+                socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+            )
+            try:
+                return await client.__aenter__()
+            except aiomqtt.MqttCodeError as error:
+                raise RunError(f"the broker at {broker} refuses the plant: {error}") from None
+            except aiomqtt.MqttError as error:
+                if loop.time() > deadline:
+                    remedy = "start the relays with `relayemu run`, or give --lockstep"
+                    raise RunError(f"no broker answers at {broker} ({error}); {remedy}") from None
+            if not told:
+                log.info("waiting for the broker at %s; without relays running, give --lockstep", broker)
+            told = True
+            await asyncio.sleep(0.25)
+
+    def check(self) -> None:
+        if self._listener.done():
+            self._listener.result()
+
+    async def start(self) -> None:
+        """The bits as they stand count from time 0, and the inputs are set before the first point."""
+        self._started = True
+        for bit, value in self._retained.items():
+            self._system.drive_coils(bit, value, 0.0)
+        await self.publish([], qos=1)
+        with self._failures():
+            await self._client.publish(ROOT + "status", ONLINE, qos=1, retain=True)
+
+    async def publish(self, entries: list[Entry], qos: int = 0) -> None:
+        """Send the entries, and whatever has changed since the last call."""
+        system, send = self._system, self._client.publish
+        with self._failures():
+            for (relay, name), value in system.inputs.items() - self._inputs.items():
+                self._inputs[relay, name] = value
+                await send(f"{prefix(relay)}set/{name}", str(int(value)), qos)
+            for name, breaker in system.breakers.items():
+                if self._positions.get(name) != breaker.closed:
+                    self._positions[name] = breaker.closed
+                    await send(f"{ROOT}breaker/{name}", "closed" if breaker.closed else "open", retain=True)
+            for entry in entries:
+                await send(ROOT + "event", json.dumps(entry))
+            refusals, self._refusals = self._refusals, []
+            for cause in refusals:
+                await send(ROOT + "error", json.dumps({"topic": ROOT + "command", "error": cause}))
+
+    async def _listen(self) -> None:
+        try:
+            with self._failures():
+                async for message in self._client.messages:
+                    self._receive(str(message.topic), message.payload, message.retain)
+                    self.news.set()
+        finally:
+            self.news.set()
+
+    def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if topic == ROOT + "command":
+            return self._obey(payload, retained)
+        _, name, kind, *rest = topic.split("/")
+        relay = self.relays[name]
+        if kind == "status":
+            self._take_status(name, payload == ONLINE)
+        elif kind == "bit":
+            if rest[0] == "SRCOK" and not self._started:
+                relay.source_ok = payload == b"1"
+            elif not self._started:
+                self._retained[name, rest[0]] = payload == b"1"
+        elif not retained:
+            # Anyone on the broker can publish here, and what a relay would not have sent is no news.
+            with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
+                self._take_report(name, kind, rest, json.loads(payload))
+        return None
+
+    def _obey(self, payload: bytes, retained: bool) -> None:
+        try:
+            if retained:
+                raise UserError("this is an old command that the broker has retained; send it without retain")
+            self._system.command(parse_command(payload))
+        except UserError as error:
+            if len(self._refusals) < 10:
+                self._refusals.append(str(error))
+
+    def _take_status(self, name: str, online: bool) -> None:
+        relay, now = self.relays[name], self.sent_until
+        if online:
+            if not relay.online:
+                relay.reached = now
+            relay.online = True
+            self._inputs = {bit: value for bit, value in self._inputs.items() if bit[0] != name}
+        elif relay.online:
+            relay.went_offline(now)
+            if self._started:
+                log.warning("%s is offline, so it trips nothing", name)
+                self._system.timeline.forget(now, name)
+                for bit in self._system.wired:
+                    if bit[0] == name:
+                        self._system.drive_coils(bit, False, now)
+
+    def _take_report(self, name: str, kind: str, rest: list[str], report: Entry) -> None:
+        relay, now = self.relays[name], self.sent_until
+        if not math.isfinite(own_time := float(report["t"])):
+            return
+        if kind == "event" and report["name"] == "SRCOK" and self._started:
+            relay.source_changed(bool(report["value"]), own_time, now)
+        t, relay.heard = relay.plant_time(own_time, now), True
+        if not self._started:
+            return
+        if kind == "meter":
+            relay.reached = t
+            relay.has_taken_signal |= relay.source_ok and t > 0
+        elif kind == "event":
+            bit, value = str(report["name"]), bool(report["value"])
+            relay.has_taken_signal |= bit == "SRCOK" and value
+            self._system.hear(name, bit, value, t)
+            if value and (name, bit) in self._system.timeline.picked_up:
+                relay.picked_up(bit, own_time)
+        elif (left := relay.seconds_left(rest[0], own_time, travel := float(report["travel"]))) is not None:
+            self._system.timeline.read(t, name, rest[0], travel, left)
