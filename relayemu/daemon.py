@@ -80,7 +80,7 @@ class Daemon:
         for callback in self._before_start:
             callback()
         for bus in self._buses:
-            bus.sockets.discard_backlog()
+            bus.begin()
         supervisor = Supervisor(self._buses)
         self._health_reports.insert(0, supervisor.health)
         now, utc = time.monotonic(), time.time()

@@ -25,13 +25,15 @@ def _counters(record: Record, names: tuple[str, ...]) -> dict[str, int]:
 class BusHealth:
     def __init__(self, bus: Bus) -> None:
         self._bus = bus
+        self._drops = [0] * len(bus.sockets.receivers)
         self._dropped_before = self._dropped_by_host()
         self._dropped = self._rounds = 0
         self._lag = 0.0
         self.idle_checks = 0  # in a row, in which the thread has made no round
 
     def _dropped_by_host(self) -> int:
-        return sum(map(dropped_by_host, self._bus.sockets.receivers))
+        self._drops = list(map(dropped_by_host, self._bus.sockets.receivers, self._drops))
+        return sum(self._drops)
 
     def check(self) -> None:
         """Call it at a steady pace: it notices what only shows between two looks."""

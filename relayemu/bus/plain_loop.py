@@ -4,12 +4,12 @@ import contextlib
 import selectors
 import socket
 import time
-from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from relayemu.bus.dispatch import take_frame
 from relayemu.bus.rounds import make_round
+from relayemu.bus.sockets import Sockets
 from relayemu.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
 from relayemu.compiled import announce_if_cold, array_at, entry, record_at
 from relayemu.formats.ethernet import LARGEST_FRAME
@@ -30,22 +30,16 @@ def _step(bus_at: int, receiver: int, frame_at: int, length: int, quiet_until: f
         make_round(bus, bus.now, quiet_until)
 
 
-class PlainLoop:
-    def __init__(
-        self,
-        bus_at: int,
-        receivers: Sequence[socket.socket],
-        doorbell: socket.socket,
-        senders: Mapping[int, socket.socket],
-    ) -> None:
+class PlainLoop(contextlib.ExitStack):
+    def __init__(self, bus_at: int, sockets: Sockets, doorbell: socket.socket) -> None:
+        super().__init__()
         self._bus_at, self._bus = bus_at, record_at(bus_at, BUS)
-        self._doorbell, self._senders = doorbell, senders
+        self._doorbell, self._senders, self._receivers = doorbell, sockets.senders, sockets.receivers
         self._frame = np.zeros(2**16, np.uint8)  # some hosts refuse a datagram that does not fit
-        self._selector = selectors.DefaultSelector()
+        self._selector = self.enter_context(selectors.DefaultSelector())
         self._selector.register(doorbell, selectors.EVENT_READ, _ROUND)
-        for place, receiver in enumerate(receivers):
+        for place, receiver in enumerate(sockets.receivers):
             self._selector.register(receiver, selectors.EVENT_READ, place)
-        self._receivers = receivers
         announce_if_cold(_step)
         _step(bus_at, _ROUND - 1, 0, 0, 0.0)
 
@@ -99,9 +93,6 @@ class PlainLoop:
                 publisher["sent" if sent else "failed"] += 1
                 publisher.is_failing |= not sent
         bus.outbox_used = 0
-
-    def close(self) -> None:
-        self._selector.close()
 
 
 def _try_send(sender: socket.socket, frame: bytes) -> bool:

@@ -41,6 +41,10 @@ class Receiver:
     is_paced: bool = False
 
     @property
+    def streams(self) -> int:
+        return len({(each.svid, each.appid) for each in self.wanted if isinstance(each, SvSource)})
+
+    @property
     def macs(self) -> set[bytes]:
         return {each.mac for each in self.wanted if each.mac}
 
@@ -148,7 +152,6 @@ class Sockets(contextlib.ExitStack):
                 self._interface_numbers[name] = present
 
     def discard_backlog(self) -> None:
-        """Frames that came while the daemon started are too old to act on."""
         for opened in self.receivers:
             with contextlib.suppress(OSError):
                 for _ in range(1_000_000):

@@ -57,6 +57,9 @@ OUTGOING = record(publisher_at="i8", start="i8", frame=("u1", (goose_writer.MAX_
 RECEIVER = record(
     **_arrays("routes"),
     descriptor="i8",
+    ring_at="i8",  # or 0
+    ring_slots="i8",
+    ring_place="i8",
     is_datagram="?",
     is_paced="?",  # some relay on it runs in real time, so a backlog is an overrun
     has_samples="?",

@@ -12,6 +12,7 @@ import numpy as np
 
 from relayemu.bus import linux_loop, tables
 from relayemu.bus.native import link_engine
+from relayemu.bus.plain_loop import PlainLoop
 from relayemu.bus.sockets import Sockets
 from relayemu.bus.wiring import Arrays, Station, wire_links
 from relayemu.engine import rows
@@ -70,15 +71,19 @@ class Bus(contextlib.ExitStack):
         self._doorbell.setblocking(False)
         far_end.setblocking(False)
         link_engine()
+        self._io: linux_loop.LinuxLoop | PlainLoop
         if self._runtime.sockets == "fast" and linux_loop.is_available():
-            loop = linux_loop.LinuxLoop(address(self._memory), self.sockets.receivers, far_end)
-            self._run, close = loop.run, loop.close
+            gather = self._runtime.gather.seconds(self._in_order[0].settings.frequency)
+            self._io = linux_loop.LinuxLoop(address(self._memory), self.sockets, far_end, gather)
         else:
-            from relayemu.bus.plain_loop import PlainLoop
+            self._io = PlainLoop(address(self._memory), self.sockets, far_end)
+        self.enter_context(self._io)
 
-            plain = PlainLoop(address(self._memory), self.sockets.receivers, far_end, self.sockets.senders)
-            self._run, close = plain.run, plain.close
-        self.callback(close)
+    def begin(self) -> None:
+        """Forget the frames that came while the daemon started: they are too old to act on."""
+        self.sockets.discard_backlog()
+        if isinstance(self._io, linux_loop.LinuxLoop):
+            self._io.open_rings()
 
     def wire_links(self) -> None:
         self.record.has_links = wire_links(self.stations)
@@ -96,7 +101,7 @@ class Bus(contextlib.ExitStack):
         def work() -> None:
             try:
                 while self._may_run.acquire() and not self._closing:
-                    self._run()
+                    self._io.run()
                     self._has_stopped.release()
             except BaseException as error:
                 log.exception("the engine thread died")

@@ -16,7 +16,8 @@ from relayemu.settings.values import HostPort
 
 RECEIVE_BUFFER = 32 * 2**20  # seconds of one stream, and a good part of one for dozens
 _ALL_PROTOCOLS = 3
-_SOL_PACKET, _ADD_MEMBERSHIP, _IGNORE_OUTGOING = 263, 1, 23
+SOL_PACKET = 263
+_ADD_MEMBERSHIP, _STATISTICS, _IGNORE_OUTGOING = 1, 6, 23
 _ALL_MULTICAST, _UNICAST = 2, 3
 _SO_ATTACH_FILTER, _SO_RCVBUFFORCE, _SO_MEMINFO = 26, 33, 55
 _LOOPBACK_HARDWARE = 772
@@ -61,10 +62,10 @@ def attach(receiver: socket.socket, interface: str, macs: Collection[bytes] = ()
     index = socket.if_nametoindex(interface)
     wanted = [(_ALL_MULTICAST, b""), *((_UNICAST, mac) for mac in macs if not mac[0] & 1)]
     for kind, mac in wanted:
-        receiver.setsockopt(_SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8s", index, kind, len(mac), mac))
+        receiver.setsockopt(SOL_PACKET, _ADD_MEMBERSHIP, struct.pack("iHH8s", index, kind, len(mac), mac))
     if receiver.getsockname()[3] == _LOOPBACK_HARDWARE:
         with contextlib.suppress(OSError):  # an old kernel shows each frame twice, and one is dropped
-            receiver.setsockopt(_SOL_PACKET, _IGNORE_OUTGOING, 1)
+            receiver.setsockopt(SOL_PACKET, _IGNORE_OUTGOING, 1)
 
 
 def _attach_filter(receiver: socket.socket, appids: Collection[int] | None) -> None:
@@ -127,9 +128,11 @@ def udp_sender(address: HostPort) -> socket.socket:
         return sender
 
 
-def dropped_by_host(receiver: socket.socket) -> int:
-    """Frames for which the socket's buffer had no room. Only Linux tells."""
+def dropped_by_host(receiver: socket.socket, before: int) -> int:
+    """Frames for which the socket had no room so far, given the last answer. Only Linux tells."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError, struct.error):
+            if receiver.family == socket.AF_PACKET:  # reading this count also clears it
+                return before + int(struct.unpack("2I", receiver.getsockopt(SOL_PACKET, _STATISTICS, 8))[1])
             return int(struct.unpack("9I", receiver.getsockopt(socket.SOL_SOCKET, _SO_MEMINFO, 36))[8])
-    return 0
+    return before

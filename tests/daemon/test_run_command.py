@@ -95,8 +95,8 @@ from relayemu.cli import main
 start = thread.Bus.start
 
 def start_doomed(bus, *arguments):
-    run = bus._run
-    bus._run = lambda: run() or 1 / 0
+    run = bus._io.run
+    bus._io.run = lambda: run() or 1 / 0
     start(bus, *arguments)
     threading.Timer(0.5, lambda: setattr(bus.record, "stop_asked", True)).start()
 

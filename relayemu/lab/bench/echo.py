@@ -7,23 +7,19 @@ import sys
 
 import numba
 import numpy as np
-from numba.core.types import int32, int64
 
-from relayemu.bus.native import c_function
+from relayemu.bus import libc
 from relayemu.formats.ber import Bytes
 from relayemu.settings.values import HostPort
 from relayemu.sources import link
 
-_recv = c_function("recv", int64, int32, int64, int64, int32)
-_send = c_function("send", int64, int32, int64, int64, int32)
-
 
 def _echo(receiver: int, sender: int, frame: Bytes, frame_at: int) -> None:
     while True:
-        size = _recv(receiver, frame_at, len(frame), 0)
+        size = libc.recv(receiver, frame_at, len(frame), 0)
         if size > 14 and frame[size - 2] != 0:
             frame[size - 2], frame[13] = 0, 0xB8  # unmarked, and on Ethernet with GOOSE's type
-            _send(sender, frame_at, size, 0)
+            libc.send(sender, frame_at, size, 0)
 
 
 def main(place: str) -> None:
