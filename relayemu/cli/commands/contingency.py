@@ -1,0 +1,72 @@
+import importlib.util
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from relayemu.errors import RunError, UserError
+
+log = logging.getLogger(__name__)
+
+
+def _option(name: str, metavar: str, text: str, *others: str) -> Any:
+    return typer.Option(name, *others, metavar=metavar, help=text, show_default=False)
+
+
+def contingency(
+    case: Annotated[
+        str,
+        typer.Argument(
+            metavar="CASE", help="pandapower JSON, MATPOWER .m or .mat, or a name such as case39."
+        ),
+    ],
+    relays: Annotated[Path | None, _option("--relays", "FILE", "The relays, in YAML or CSV.")] = None,
+    default_relay: Annotated[
+        str | None, _option("--default-relay", "PERCENT", "An IEEE-VI relay at this share of each rating.")
+    ] = None,
+    outage: Annotated[
+        list[str] | None, _option("--outage", "BRANCH[+BRANCH]", "Repeatable. With none, all of N-1.")
+    ] = None,
+    outages: Annotated[Path | None, _option("--outages", "FILE", "A file with one outage a line.")] = None,
+    timed: Annotated[
+        bool, typer.Option("--timed", help="Carry travel from one power flow to the next.")
+    ] = False,
+    q_limits: Annotated[
+        bool, typer.Option("--q-limits", help="Hold generators to their var limits.")
+    ] = False,
+    output: Annotated[Path | None, _option("--output", "FILE", "Also write the JSON here.", "-o")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
+) -> None:
+    """Take outages on a power flow case, and follow the overcurrent trips that they cause."""
+    if not importlib.util.find_spec("pandapower"):
+        raise RunError("the contingency study needs pandapower: pip install 'relayemu[studies]'")
+    if not (relays or default_relay):
+        raise UserError("give the relays with --relays FILE, or --default-relay PERCENT, or both")
+    from relayemu.studies.contingency import report
+    from relayemu.studies.contingency.cascade import Study
+    from relayemu.studies.contingency.network import load_network
+    from relayemu.studies.contingency.outages import list_outages
+    from relayemu.studies.contingency.relays import place_relays
+    from relayemu.studies.output import check_outputs, json_text, with_progress, write_json
+
+    check_outputs([output], [Path(case), relays, outages])
+    network = load_network(case, q_limits)
+    branches = network.branches
+    study = Study(network, place_relays(branches, relays, default_relay), timed)
+    listed = list_outages(branches, outage or (), outages)
+    network.expect(len(listed))
+    base = study.follow(())
+    if base.steps[0].trips or not base.last.converged:
+        log.warning(
+            "with no outage, %s", "relays trip" if base.steps[0].trips else "the case does not converge"
+        )
+    cascades = [base, *map(study.follow, with_progress(listed, "outages"))]
+    document = report.as_json(branches, cascades, case, timed)
+    print(json_text(document) if as_json else report.as_text(branches, cascades))
+    if output:
+        write_json(output, document)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(contingency)

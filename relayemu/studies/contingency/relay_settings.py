@@ -1,0 +1,135 @@
+"""One relay of the study, in the terms of WECC's generic overcurrent model."""
+
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, Self
+
+import numpy as np
+from pydantic import Field, PlainValidator, model_validator
+
+from relayemu.engine import curves
+from relayemu.errors import quoted
+from relayemu.settings.curves import CurveSettings, point_problem
+from relayemu.settings.document import fold
+from relayemu.settings.section import Section
+from relayemu.settings.values import ONE_OR_MORE, Integer, Number, parse_duration, parse_number, text_of
+from relayemu.studies.curve_times import operate_times
+
+IEEE, IEC, IAC = 1, 2, 3
+# PowerWorld's names for the same parameters, and the plain words for a branch's buses.
+OTHER_NAMES = {"thresholdcurrent": "Threshold", "breakertime": "Tcb", "resettime": "Treset"}
+OTHER_NAMES |= {"from": "FromBus", "to": "ToBus", "ckt": "Circuit", "comment": "Description"}
+_TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 60)
+_CONSTANTS = ("p", *"ABCDE")
+
+
+@dataclass(frozen=True)
+class Level:
+    amount: float
+    of_rating: bool  # in per cent of the branch's rating, and otherwise in amperes
+
+
+def _level(value: Any) -> Level:
+    text = text_of(value)
+    if not 1e-6 <= (amount := parse_number(text[:-1] if text.endswith(("%", "A", "a")) else text)) <= 1e9:
+        raise ValueError(f"must be above 0 and at most 1e9, not {quoted(text)}")
+    return Level(amount, text.endswith("%"))
+
+
+def _trips(value: Any) -> bool:
+    # True and false are refused: an element's `monitor: true` means the opposite of WECC's 1.
+    text = text_of(value).casefold().removesuffix(".0")
+    if text not in ("0", "alarm", "1", "trip"):
+        raise ValueError(f"must be 0 or alarm, or 1 or trip; not {quoted(value)}")
+    return text in ("1", "trip")
+
+
+def _seconds(value: Any) -> float:
+    if (span := parse_duration(value)).in_cycles:
+        raise ValueError("a case need not state its frequency, so give this time in seconds")
+    return span.amount
+
+
+def canonical_key(key: str) -> str | None:
+    """The setting that a key or a column's title stands for, with or without spaces between its words."""
+    joined = fold(key).replace("_", "").replace(" ", "")
+    known = {name.casefold(): name for name in StudyRelaySettings.model_fields}
+    return known.get(joined) or OTHER_NAMES.get(joined)
+
+
+Seconds = Annotated[float, PlainValidator(_seconds)]
+
+
+class StudyRelaySettings(Section):
+    Name: str = ""
+    Description: str = ""
+    Branch: str = ""
+    FromBus: str = ""
+    ToBus: str = ""
+    Circuit: Annotated[Integer, Field(ge=1)] | None = None
+    End: str = ""
+    Monitor: Annotated[bool, PlainValidator(_trips)] = True
+    Threshold: Annotated[Level, PlainValidator(_level)]
+    Tcb: Seconds = 0.0
+    Tdm: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
+    Treset: Seconds = 0.0
+    TransferTrip: Annotated[list[str], ONE_OR_MORE] = []
+    Curve: CurveSettings | None = None
+    CurveType: Annotated[Integer, Field(ge=IEEE, le=IAC)] | None = None
+    p: Number = 0.0
+    A: Number = 0.0
+    B: Number = 0.0
+    C: Number = 0.0
+    D: Number = 0.0
+    E: Number = 0.0
+    M1: Number = 0.0
+    Tm1: Number = 0.0
+    M2: Number = 0.0
+    Tm2: Number = 0.0
+    M3: Number = 0.0
+    Tm3: Number = 0.0
+    M4: Number = 0.0
+    Tm4: Number = 0.0
+    M5: Number = 0.0
+    Tm5: Number = 0.0
+
+    @property
+    def _points(self) -> tuple[tuple[float, float], ...]:
+        pairs = ((getattr(self, f"M{n}"), getattr(self, f"Tm{n}")) for n in range(1, 6))
+        return tuple(pair for pair in pairs if any(pair))
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        by_buses = self.FromBus or self.ToBus or self.Circuit
+        if by_buses if self.Branch else not (self.FromBus and self.ToBus):
+            raise ValueError("give either Branch, or FromBus and ToBus")
+        if sum(map(bool, (self.CurveType, self._points, self.Curve))) != 1:
+            raise ValueError("give exactly one of: CurveType and its constants; M1, Tm1, M2, ...; Curve")
+        if not self.CurveType and any(getattr(self, key) for key in _CONSTANTS):
+            raise ValueError("p and A to E go only with CurveType")
+        if self.Curve and (self.Curve.custom_keys or self.Curve.TR is not None):
+            raise ValueError("give constants with CurveType, and the reset time as Treset")
+        if self._points and (problem := point_problem(self._points)):
+            raise ValueError(problem[1])
+        if self.CurveType in (IEEE, IEC) and self.p <= 0:
+            raise ValueError(f"CurveType {self.CurveType} needs p above 0")
+        if self.CurveType == IAC and self.C > 1:
+            raise ValueError("CurveType 3 needs C of 1 or less")
+        if self.CurveType and not (operate_times(self.curve, _TESTED_MULTIPLES) > 0).all():
+            raise ValueError("these constants do not give a time above 0 at every multiple from 1 to 100")
+        return self
+
+    @property
+    def curve(self) -> curves.Curve:
+        if self.Curve:
+            curve = self.Curve.described()
+            if curve.points and not self.Curve.interpolate:
+                curve = replace(curve, form=curves.LINEAR_POINTS)
+        elif self._points:
+            curve = curves.Curve("points", curves.LINEAR_POINTS, points=tuple(sorted(self._points)))
+        elif self.CurveType == IAC:
+            curve = curves.Curve("IAC", curves.GE_FORM, (self.A, self.B, self.C, self.D, self.E))
+        else:
+            curve = curves.Curve(
+                "IEEE", curves.IEEE_FORM, (self.A, self.B * (self.CurveType == IEEE), self.p)
+            )
+        return replace(curve, reset_time=self.Treset)

@@ -1,0 +1,112 @@
+"""The contingency study as tables and as JSON."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+from relayemu.studies.contingency.branches import Branch, Branches
+from relayemu.studies.contingency.cascade import Cascade, Operation, Step
+from relayemu.studies.contingency.islands import Island
+from relayemu.studies.output import aligned, json_number
+
+JSON_VERSION = 1
+_BUSES_SHOWN = 12
+
+
+def _result(cascade: Cascade) -> str:
+    if not cascade.last.converged:
+        return "not converged"
+    if len(cascade.steps) > 1:
+        return "trips"
+    return "islands" if cascade.last.split.islands else "alarms" if cascade.last.alarms else "secure"
+
+
+def _title(branches: Branches, cascade: Cascade) -> str:
+    return " + ".join(map(branches.label, cascade.outage)) or "base case"
+
+
+def _island_line(island: Island) -> str:
+    buses = ", ".join(island.buses[:_BUSES_SHOWN])
+    more = f" and {len(island.buses) - _BUSES_SHOWN} more" * (len(island.buses) > _BUSES_SHOWN)
+    state = "energized" if island.energized else "dead"
+    return f"island, {state}, with {island.load:.1f} MW of load: {buses}{more}"
+
+
+def _step_rows(branches: Branches, number: int, step: Step) -> Iterator[list[str]]:
+    for operation in (*step.alarms, *step.trips):
+        relay = operation.relay
+        seconds = step.seconds if relay.trips else operation.seconds
+        opened = [each for each in step.opened if each is relay.branch or each in relay.transfer_trips]
+        yield [
+            str(number),
+            f"{seconds:.3f}" if seconds < math.inf else "-",
+            "trip" if relay.trips else "alarm",
+            relay.name,
+            f"{operation.amperes:.1f}",
+            f"{operation.amperes / relay.threshold:.3f}",
+            ", ".join(map(branches.label, opened)) * relay.trips,
+        ]
+
+
+def _details(branches: Branches, cascade: Cascade) -> list[str]:
+    rows = [row for number, step in enumerate(cascade.steps, 1) for row in _step_rows(branches, number, step)]
+    titles = ["step", "time_s", "event", "relay", "current_A", "M", "opens"]
+    lines = aligned([titles, *rows], right=(0, 1, 4, 5)) if rows else []
+    lines += map(_island_line, cascade.last.split.islands)
+    if not cascade.last.converged:
+        lines.append(f"the power flow of step {len(cascade.steps)} does not converge")
+    return [_title(branches, cascade), *(f"  {line}" for line in lines), ""] if lines else []
+
+
+def as_text(branches: Branches, cascades: Sequence[Cascade]) -> str:
+    rows = [["outage", "result", "opened", "alarms", "islands", "lost_MW"]]
+    for cascade in cascades:
+        steps, split = cascade.steps, cascade.last.split
+        counts = (sum(len(s.opened) for s in steps), sum(len(s.alarms) for s in steps), len(split.islands))
+        lost = ">= " * (not cascade.last.converged) + f"{split.lost_load:.1f}"
+        rows.append([_title(branches, cascade), _result(cascade), *map(str, counts), lost])
+    results = [row[1] for row in rows[2:]]
+    tally = ", ".join(f"{results.count(result)} {result}" for result in sorted(set(results)))
+    details = [line for cascade in cascades for line in _details(branches, cascade)]
+    return "\n".join([*details, *aligned(rows, right=(2, 3, 4, 5)), "", f"outages: {len(results)} ({tally})"])
+
+
+def as_json(branches: Branches, cascades: Sequence[Cascade], case: str, timed: bool) -> dict[str, Any]:
+    def labels(several: Iterable[Branch]) -> list[str]:
+        return [branches.label(branch) for branch in several]
+
+    def operation(each: Operation) -> dict[str, Any]:
+        return {
+            "relay": each.relay.name,
+            "branch": branches.label(each.relay.branch),
+            "bus": each.relay.branch.ends[each.relay.end].bus,
+            "current": json_number(each.amperes),
+            "threshold": json_number(each.relay.threshold),
+            "time": json_number(each.seconds),
+        }
+
+    def step(each: Step) -> dict[str, Any]:
+        return {
+            "converged": each.converged,
+            "lost_load_mw": json_number(each.split.lost_load),
+            "alarms": list(map(operation, each.alarms)),
+            "trips": list(map(operation, each.trips)),
+            "opened": labels(each.opened),
+            "time": json_number(each.seconds),
+        }
+
+    def outage(cascade: Cascade) -> dict[str, Any]:
+        return {
+            "outage": labels(cascade.outage),
+            "result": _result(cascade),
+            "converged": cascade.last.converged,
+            "lost_load_mw": json_number(cascade.last.split.lost_load),
+            "islands": [
+                {"buses": list(each.buses), "load_mw": json_number(each.load), "energized": each.energized}
+                for each in cascade.last.split.islands
+            ],
+            "steps": list(map(step, cascade.steps)),
+        }
+
+    base, *outages = map(outage, cascades)
+    return {"version": JSON_VERSION, "case": case, "timed": timed, "base": base, "outages": outages}

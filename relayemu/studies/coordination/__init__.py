@@ -1,0 +1,1 @@
+"""Whether each backup waits long enough for its primary."""
