@@ -1,0 +1,169 @@
+"""What goes wrong around the relays. Each lasts at least `seconds`, and shows that it took effect."""
+
+import contextlib
+import errno
+import functools
+import signal
+import socket
+import struct
+import time
+from datetime import datetime
+
+from tests.endurance.rig import READ_TRIP_COUNT
+
+
+@contextlib.contextmanager
+def _frozen(*processes):
+    for process in processes:
+        process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        for process in processes:
+            process.send_signal(signal.SIGCONT)
+
+
+def _until_the_broker_is_missed(rig):
+    rig.until(lambda: not rig.health("mqtt", "PATIENT")["ok"], "the broker was not missed")
+
+
+def restart_broker(rig, seconds, _):
+    rig.broker.stop()
+    time.sleep(seconds)
+    _until_the_broker_is_missed(rig)
+    rig.broker.start()
+
+
+def freeze_broker(rig, seconds, _):
+    with _frozen(rig.broker.process):
+        time.sleep(seconds)
+        _until_the_broker_is_missed(rig)
+
+
+def freeze_subscribers(rig, seconds, _):
+    with (
+        _frozen(rig.mqtt.process, rig.mms.process),
+        rig.connect("web") as browser,
+    ):
+        browser.sendall(b"GET /api/events.csv HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
+        time.sleep(seconds)
+
+
+def flood_modbus(rig, seconds, chance):
+    """Clients that say nothing, half a request, garbage, or requests whose answers they never read."""
+    held, end, count = [], time.monotonic() + seconds, 0
+    address = rig.daemon.addresses["modbus"]
+    with contextlib.ExitStack() as cleanup:
+        cleanup.callback(lambda: [link.close() for link in held])
+        while time.monotonic() < end or count < 300:
+            held.append(link := socket.socket())
+            count += 1
+            with contextlib.suppress(OSError):
+                link.settimeout(0.2)
+                link.connect((address.host, address.port))
+                noise = chance.randbytes(chance.randint(1, 300))
+                framed = struct.pack(">HHHB", 1, 0, len(noise) + 1, 1) + noise
+                link.send(chance.choice([b"", READ_TRIP_COUNT[:9], noise, framed, READ_TRIP_COUNT * 200]))
+                if chance.random() < 0.2:
+                    link.shutdown(socket.SHUT_WR)
+                elif chance.random() < 0.2:  # in TCP's repair mode it will vanish without a FIN or a reset
+                    link.setsockopt(socket.IPPROTO_TCP, 19, 1)
+            if len(held) > 400:
+                held.pop(chance.randrange(len(held))).close()
+            time.sleep(0.002)
+    counters = rig.health("modbus")["counters"]
+    assert counters["garbled"] and counters["evicted"] + counters["refused"], counters
+    rig.until(functools.partial(_modbus_answers, rig), "Modbus did not recover")
+
+
+def _modbus_answers(rig):
+    with contextlib.suppress(ConnectionError):
+        return rig.modbus_trips()
+
+
+def take_interface_down(rig, seconds, _):
+    start = rig.bench.now
+    rig.bay.ip("link set eth1 down")
+    time.sleep(seconds)
+    rig.until(lambda: not rig.signal("STOCK", "SRCOK"), "SRCOK stayed up without a stream")
+    rig.bay.ip("link set eth1 up")
+    # The kernel may take a second more to give the far end its carrier.
+    rig.bench.absences.append(("eth1", "planned", start, rig.bench.now + 1))
+
+
+def _impair(rig, seconds, how, counter, kind="sv", relay="PATIENT"):
+    before = rig.health(kind, relay)["counters"][counter]
+    rig.bench.impair(how)
+    time.sleep(seconds)
+    rig.until(lambda: rig.health(kind, relay)["counters"][counter] > before, f"{counter} was not counted")
+    rig.bench.impair("")
+
+
+def lose_frames(rig, seconds, _):
+    _impair(rig, seconds, "lose", "lost")
+
+
+def repeat_frames(rig, seconds, _):
+    _impair(rig, seconds, "repeat", "duplicates")
+
+
+def reorder_frames(rig, seconds, _):
+    _impair(rig, seconds, "reorder", "reordered")
+
+
+def mutate_frames(rig, seconds, _):
+    _impair(rig, seconds, "mutate", "malformed", "bus", None)
+
+
+def stop_daemon(rig, _seconds, _):
+    before = rig.health("bus")["counters"]["overruns"]
+    was_overloaded = rig.health("bus")["gauges"]["overrun"]
+    with _frozen(rig.daemon.process):
+        time.sleep(1)
+    rig.until(lambda: was_overloaded or rig.health("bus")["counters"]["overruns"] > before, "no overrun")
+
+
+def step_clock(rig, _seconds, chance):
+    """An hour or a few seconds, one way and back again."""
+
+    def events_follow():
+        latest = rig.latest_event()["time"]
+        return abs(datetime.fromisoformat(latest).timestamp() - time.time() - rig.clock.offset) < 1.5
+
+    for offset in (chance.choice([-3600, -5, 5, 3600]), 0):
+        rig.clock.set_offset(offset)
+        rig.until(events_follow, "the times of events did not follow the system clock")
+
+
+def fill_disk(rig, seconds, _):
+    file = rig.disk / "ballast"
+
+    def is_alarmed():
+        try:
+            while True:
+                ballast.write(bytes(65536))
+        except OSError as error:
+            assert error.errno == errno.ENOSPC
+        return rig.signal("PATIENT", "RELAY.ALARM")
+
+    with file.open("wb", buffering=0) as ballast:
+        rig.until(is_alarmed, "a full disk raised no alarm")
+        time.sleep(seconds)
+    file.unlink()
+    rig.until(lambda: not rig.signal("PATIENT", "RELAY.ALARM"), "the alarm did not clear")
+
+
+UPSETS = [
+    restart_broker,
+    freeze_broker,
+    freeze_subscribers,
+    flood_modbus,
+    take_interface_down,
+    lose_frames,
+    repeat_frames,
+    reorder_frames,
+    mutate_frames,
+    stop_daemon,
+    step_clock,
+    fill_disk,
+]
