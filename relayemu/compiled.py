@@ -1,4 +1,4 @@
-"""How relayemu uses Numba: two decorators, raw memory, and a cache that notices every edit.
+"""How relayemu uses Numba: three decorators, raw memory, and a cache that notices every edit.
 
 Everything here also runs under NUMBA_DISABLE_JIT=1.
 """
@@ -33,6 +33,11 @@ log = logging.getLogger(__name__)
 def kernel(function: Function) -> Function:
     """Make a function callable from compiled code. From Python it stays plain Python."""
     return cast(Function, register_jitable(**OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A `kernel` that is copied into each caller, for small steps on the path of every sample."""
+    return cast(Function, register_jitable(forceinline=True, **OPTIONS)(function))
 
 
 def entry(function: Function) -> Function:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, WINDOW
 from relayemu.layout import Floats, Record
 
@@ -57,7 +57,7 @@ def load_sample(relay: Record, values: Floats, valid: int, period: float) -> Non
             relay.current[8 + channel] = value * value
 
 
-@kernel
+@inlined
 def integrate(relay: Record, width: float, middle: float) -> None:
     """Add a stretch of the segment to the open bin; `middle` is its centre, from 0 to 1 along it."""
     for lane in range(LANES):
@@ -65,7 +65,7 @@ def integrate(relay: Record, width: float, middle: float) -> None:
         relay.area[lane] += width * (start + middle * (relay.current[lane] - start))
 
 
-@kernel
+@inlined
 def close_bin(relay: Record) -> None:
     place = relay.bin_count & (BIN_RING - 1)
     per_second = 1.0 / relay.bin_width
@@ -73,6 +73,18 @@ def close_bin(relay: Record) -> None:
         relay.bins[place, lane] = relay.area[lane] * per_second
         relay.area[lane] = 0.0
     relay.bin_count += 1
+
+
+@inlined
+def _cosine(relay: Record, newest: int, channel: int) -> float:
+    """Over a cycle of bins. Each weight comes four times, twice with each sign."""
+    bins, total, half, mask = relay.bins, 0.0, BINS_PER_CYCLE // 2, BIN_RING - 1
+    for age in range(_QUARTER):
+        late, early = newest - age, newest + age + 1 - BINS_PER_CYCLE
+        outer = bins[late & mask, channel] + bins[early & mask, channel]
+        inner = bins[(late - half) & mask, channel] + bins[(early + half) & mask, channel]
+        total += _COSINE[age] * (outer - inner)
+    return total
 
 
 @kernel
@@ -89,10 +101,7 @@ def update_phasors(relay: Record) -> None:
                 relay.channels[channel] = 0.0
                 continue
             relay.suspect &= ~(1 << channel)
-        now = before = 0.0
-        for age in range(BINS_PER_CYCLE):
-            now += _COSINE[age] * relay.bins[(newest - age) & (BIN_RING - 1), channel]
-            before += _COSINE[age] * relay.bins[(newest - age - _QUARTER) & (BIN_RING - 1), channel]
+        now, before = _cosine(relay, newest, channel), _cosine(relay, newest - _QUARTER, channel)
         relay.channels[channel] = complex(now, before) * turn
     relay.valid = 0xFF & ~relay.suspect
 

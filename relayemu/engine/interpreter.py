@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import array_at, kernel, record_at
+from relayemu.compiled import array_at, inlined, kernel, record_at
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
@@ -43,7 +43,7 @@ def run_program(relay: Record, word: Floats) -> None:
     word[w.MATHERR] = relay.math_error
 
 
-@kernel
+@inlined
 def calculate(code: int, a: float, b: float) -> float:
     if code == op.ADD:
         return a + b
@@ -100,7 +100,7 @@ def _call(code: int, a: float, b: float) -> Record:
     return np.floor(a)
 
 
-@kernel
+@inlined
 def _move(relay: Record, word: Floats, instruction: Record) -> None:
     code, target, a, b = instruction.op, instruction.target, word[instruction.a], word[instruction.b]
     if code == op.COPY:

@@ -3,20 +3,20 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from relayemu.compiled import implemented_by, kernel
+from relayemu.compiled import implemented_by, inlined, kernel
 
 Bytes = NDArray[np.uint8]
 BROKEN = -1
 _DIGEST_MASK = 2**55 - 1  # a product with the base still fits in 63 bits
 
 
-@implemented_by(lambda data, at: lambda data, at: np.int64(data[at]))
+@implemented_by(lambda data, at: lambda data, at: np.int64(data[np.uint64(at)]))
 def byte(data: Bytes, at: int) -> int:
     """In compiled code `int` would leave it unsigned, and unsigned with signed makes a float."""
     return int(data[at])
 
 
-@kernel
+@inlined
 def item(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
     """The tag at `at`, and where its content starts and ends. BROKEN if it does not lie before `end`."""
     if at + 2 > end:
@@ -33,9 +33,16 @@ def item(data: Bytes, at: int, end: int) -> tuple[int, int, int]:
     return tag, start, start + length
 
 
-@kernel
+@inlined
 def unsigned(data: Bytes, start: int, end: int) -> int:
     """Big-endian; of a longer number, the last seven bytes."""
+    if end - start == 1:  # spelt out, the usual sizes take a few instructions in place of a loop
+        return byte(data, start)
+    if end - start == 2:
+        return byte(data, start) << 8 | byte(data, start + 1)
+    if end - start == 4:
+        high = byte(data, start) << 24 | byte(data, start + 1) << 16
+        return high | byte(data, start + 2) << 8 | byte(data, start + 3)
     value = 0
     for at in range(max(start, end - 7), end):
         value = value << 8 | byte(data, at)
@@ -55,7 +62,7 @@ def float32(bits: int) -> float:
     return float(np.uint32(bits).view(np.float32))
 
 
-@kernel
+@inlined
 def digest(data: Bytes, start: int, end: int) -> int:
     """Stands for a name, so that matching a frame against many subscriptions is cheap."""
     value = end - start

@@ -1,6 +1,6 @@
 """The envelope that Sampled Values and GOOSE share: on Ethernet, or bare in a datagram."""
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.formats import ber
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import GOOSE_ETHERTYPE, SV_ETHERTYPE, UDP
@@ -26,7 +26,7 @@ ENVELOPE = record(
 )
 
 
-@kernel
+@inlined
 def open_payload(data: Bytes, start: int, end: int, envelope: Record) -> None:
     """Read what follows the EtherType. Its length field is often wrong, so only the message's own counts."""
     tag, envelope.start, envelope.end = ber.item(data, start + HEADER_SIZE, end)

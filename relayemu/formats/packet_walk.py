@@ -1,13 +1,9 @@
 """The compiled part of reading a capture: from blocks to packets, and past their headers."""
 
-import numpy as np
-from numpy.typing import NDArray
-
-from relayemu.compiled import entry, kernel
+from relayemu.compiled import entry, inlined, kernel
+from relayemu.formats.ber import Bytes, byte
 from relayemu.formats.packets import TCP, UDP
 from relayemu.layout import Record, Records, record
-
-Bytes = NDArray[np.uint8]
 
 INTERFACE = record(link="i8", ticks="f8", offset="f8")  # ticks in a second; seconds added to each stamp
 
@@ -87,23 +83,23 @@ def _packet_block(data: Bytes, at: int, big: bool, interfaces: Records, packet: 
     return True
 
 
-@kernel
+@inlined
 def _number(data: Bytes, at: int, size: int) -> int:
     value = 0
     for place in range(size):
-        value = value << 8 | int(np.int64(data[at + place]))
+        value = value << 8 | byte(data, at + place)
     return value
 
 
-@kernel
+@inlined
 def _word(data: Bytes, at: int, big: bool) -> int:
     value = 0
     for place in range(4):
-        value = value << 8 | int(np.int64(data[at + (place if big else 3 - place)]))
+        value = value << 8 | byte(data, at + (place if big else 3 - place))
     return value
 
 
-@kernel
+@inlined
 def _dissect(data: Bytes, at: int, end: int, link: int, packet: Record) -> None:
     packet.mac = -1
     packet.protocol = packet.flow = packet.sequence = 0

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.formats import ber, ethernet
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import SV_ETHERTYPE
@@ -55,7 +55,7 @@ def parse(data: Bytes, envelope: Record, asdus: Records) -> int:
     return found if found == declared else 0
 
 
-@kernel
+@inlined
 def _parse_asdu(data: Bytes, at: int, end: int, asdu: Record) -> bool:
     asdu.svid = asdu.count = asdu.data_at = asdu.rate_mode = -1
     asdu.rate = asdu.confrev = 0
@@ -78,7 +78,7 @@ def _parse_asdu(data: Bytes, at: int, end: int, asdu: Record) -> bool:
     return bool(asdu.svid >= 0 and asdu.count >= 0 and asdu.data_at >= 0)
 
 
-@kernel
+@inlined
 def declared_rate(rate: int, mode: int, frequency: int) -> int:
     """Samples a second by a frame's smpRate and smpMod, or 0 if it gives none that a relay could use."""
     # Without smpMod the standard means a cycle, but makers also put 4000 or 4800 there.
@@ -86,7 +86,7 @@ def declared_rate(rate: int, mode: int, frequency: int) -> int:
     return per_second if mode <= PER_SECOND and 200 <= per_second <= 100_000 else 0
 
 
-@kernel
+@inlined
 def standard_rate(asdus: int, frequency: int) -> int:
     """Samples a second in 9-2LE and IEC 61869-9 for frames of so many ASDUs."""
     if asdus == 2:

@@ -1,6 +1,6 @@
 """One relay's subscription to Sampled Values: which ASDUs are its own, and their values as rows."""
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine import rows
 from relayemu.formats import ber, sv
 from relayemu.formats.ber import Bytes
@@ -76,7 +76,7 @@ def subscribe(subscription: Record, relay: RelaySettings) -> None:
         subscription.zero_points[channel] = scale.offset / relay.ratios[channel] if scale else 0.0
 
 
-@kernel
+@inlined
 def is_addressed(subscription: Record, envelope: Record, asdu: Record) -> bool:
     return bool(
         (subscription.svid == asdu.svid or subscription.svid == ANY)
@@ -85,7 +85,7 @@ def is_addressed(subscription: Record, envelope: Record, asdu: Record) -> bool:
     )
 
 
-@kernel
+@inlined
 def _is_followed(subscription: Record, data: Bytes, envelope: Record, asdu: Record) -> bool:
     """Settings that fit several streams keep to the first: another bay's currents must never stand in."""
     if subscription.followed_svid == asdu.svid and subscription.followed_appid == envelope.appid:
@@ -102,7 +102,7 @@ def _is_followed(subscription: Record, data: Bytes, envelope: Record, asdu: Reco
     return True
 
 
-@kernel
+@inlined
 def settle_rate(subscription: Record, asdus: int, rate: int, rate_mode: int) -> None:
     stated = subscription.set_rate or sv.declared_rate(rate, rate_mode, subscription.frequency)
     expected = stated or sv.standard_rate(asdus, subscription.frequency)
@@ -150,13 +150,7 @@ def take_asdu(
     return True
 
 
-@kernel
-def _word(data: Bytes, at: int) -> int:
-    high = ber.byte(data, at) << 24 | ber.byte(data, at + 1) << 16
-    return high | ber.byte(data, at + 2) << 8 | ber.byte(data, at + 3)
-
-
-@kernel
+@inlined
 def _read_channels(subscription: Record, data: Bytes, asdu: Record, test_mode: bool, row: Record) -> int:
     """Returns a digest of the values, by which a duplicate is told from a restart."""
     valid = digest = marks = 0
@@ -167,8 +161,9 @@ def _read_channels(subscription: Record, data: Bytes, asdu: Record, test_mode: b
         if offset == ZERO:
             valid |= 1 << channel
         elif offset >= 0 and offset + size <= asdu.data_length:
-            bits = _word(data, int(asdu.data_at + offset))
-            quality = _word(data, int(asdu.data_at + offset) + 4) if subscription.has_quality else 0
+            at = int(asdu.data_at + offset)
+            bits = ber.unsigned(data, at, at + 4)
+            quality = ber.unsigned(data, at + 4, at + 8) if subscription.has_quality else 0
             digest += bits * (channel + 1)
             marks |= quality & refused
             if quality & refused == 0:

@@ -6,7 +6,7 @@ silence took, and whether a jump is a loss or a restarted publisher.
 
 import numpy as np
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.layout import Record
 
 REMEMBERED = 256  # samples; a repeat older than these looks like a restart
@@ -109,7 +109,7 @@ def take_count(stream: Record, count: int, digest: int, frame: int, arrival: flo
     return _jump(stream, count, digest, arrival, step)
 
 
-@kernel
+@inlined
 def _near(stream: Record) -> int:
     return int(max(_NEAR * stream.rate / stream.frequency, 2.0))
 
@@ -173,7 +173,7 @@ def _begin(stream: Record, count: int, digest: int, arrival: float, gap: float) 
     return _advance(stream, count, digest, arrival, 0)
 
 
-@kernel
+@inlined
 def _advance(stream: Record, count: int, digest: int, arrival: float, step: int) -> bool:
     for skipped in range(1, min(step, REMEMBERED + 1)):
         stream.digests[(stream.position + skipped) % REMEMBERED] = _NOT_SEEN
