@@ -21,13 +21,16 @@ from relayemu.compiler import lab_from_text
 from relayemu.engine.machine import Machine
 from relayemu.formats import ethernet
 from relayemu.formats.packets import SV_ETHERTYPE
+from relayemu.formats.sv import SvStream
 from relayemu.layout import BYTE, address
-from tests.endurance import mutants
+from tests.endurance import mutants, schedule
 from tests.endurance.schedule import PROTECTION, RATE
+from tests.endurance.verdict import EARLY, LATE
 from tests.support import c37118_fuzz
+from tests.support.streams import GOOD, goose_frame
 
 KINDS = ("sv", "goose", "c37118")
-_FRAMES_A_LIFE = 5000  # a subscription that has learnt a wrong revision or name refuses much of what follows
+_FRAMES_A_LIFE = 5000  # then the relays must show that they still work, and new ones take their place
 
 
 def _member(path):
@@ -38,14 +41,15 @@ _MEDIUM = 'udp: "127.0.0.1:6185"'  # never opened: the frames are handed over
 _SETTINGS = f"""
 relays:
   NAMED: {PROTECTION}
-    source: {{sv: {{{_MEDIUM}, svid: {mutants.SVID}}}}}
+    source: {{sv: {{{_MEDIUM}, svid: {mutants.SVID}, appid: {mutants.APPID}}}}}
     inputs:
       IN101: {_member("0")}
       IN102: {_member("3")}
       RA01: {_member("2.0.0, quality: 2.1")}
       RA02: {_member("4")}
       RA03: {_member("5")}
-    iec61850: {{goose: {{{_MEDIUM}, send_to: "127.0.0.1:6186", publish: {{dataset: [TRIP, IA, RA01, RA03]}}}}}}
+    iec61850:
+      goose: {{{_MEDIUM}, send_to: "127.0.0.1:6186", publish: {{dataset: [TRIP, IA, RA01, RA03]}}}}
   ANY: {PROTECTION}
     source: {{sv: {{{_MEDIUM}}}}}
     inputs: {{RA01: {_member("5.0.0.0")}, RA02: {_member("900")}}}
@@ -135,6 +139,29 @@ def _show_that_checks_fail(lab):
     assert errors and isinstance(errors[0], IndexError), "the engine read out of bounds unnoticed"
 
 
+def _check_samples_recover(unplugged):
+    """Whatever came before, a clean stream is measured truly, and trips on time."""
+    machine, stream = unplugged.bus.stations["NAMED"].machine, SvStream(mutants.SVID, mutants.APPID)
+    for period in range(2):
+        machine.take_events()
+        for datagram in stream.datagrams(*schedule.samples(0, period)):
+            unplugged.deliver(datagram, True, 1 / RATE)
+    rises = {event.name: event.t for event in machine.take_events() if event.value}
+    assert "SRCOK" not in rises and "TRIP" in rises, rises
+    assert -EARLY < rises["TRIP"] - rises["51P"] - schedule.shot(0, 1).curve_time < LATE, rises
+    assert abs(machine.snapshot()["IMAX"] - schedule.LOAD) < 0.01
+
+
+def _check_goose_recovers(unplugged):
+    """Whatever came before, a publisher that carries on is followed again within 10 s."""
+    for sequence in range(10):
+        values = [True, GOOD, [[0.0], GOOD], "10", 61850, 0]
+        frame = goose_frame(values, 10**6, sequence, gocb=mutants.GOCB, changed=1_800_000_000)
+        unplugged.deliver(frame, True, 1.0)
+    snapshot = unplugged.bus.stations["NAMED"].machine.snapshot()
+    assert (snapshot["RA02"], snapshot["RA02.OK"]) == (61850, 1), unplugged.bus.stations["NAMED"].goose[3]
+
+
 def _fuzz_bus(lab, kind, count, seed):
     chance, outcomes = random.Random(seed), Counter()
     good = (mutants.sv_datagrams if kind == "sv" else mutants.goose_datagrams)(chance)
@@ -143,6 +170,7 @@ def _fuzz_bus(lab, kind, count, seed):
     with _engine_errors() as errors:
         while outcomes["mutated"] < count:
             unplugged, share = UnpluggedBus(lab), chance.choice([0.2, 0.5, 0.95])
+            unplugged.deliver(next(good), True, 0.0)
             for _ in range(_FRAMES_A_LIFE):
                 datagram, header, mutated = next(good), chance.choice(headers), chance.random() < share
                 frame = mutants.mutate(datagram, header, chance) if mutated else header + datagram
@@ -155,6 +183,7 @@ def _fuzz_bus(lab, kind, count, seed):
                     error.add_note(f"at the frame {frame.hex()}")
                     raise
             outcomes += unplugged.outcomes()
+            (_check_samples_recover if kind == "sv" else _check_goose_recovers)(unplugged)
     return outcomes
 
 

@@ -9,6 +9,7 @@ from datetime import datetime
 
 import psutil
 
+from tests.endurance.merging_unit import TIME_TO_LIVE
 from tests.endurance.rig import CABLES, Rig
 from tests.endurance.schedule import PERIOD, PULSE_START
 from tests.endurance.upsets import UPSETS, restart_broker
@@ -50,13 +51,13 @@ def _utc(event):
 
 
 def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
-    absences = [each[1:] for each in rig.bench.absences if each[0] == CABLES[relay]]
+    absences = [span for cable, _, *span in rig.bench.absences if cable == CABLES[relay]]
     verdict = Verdict(
         [(event["name"], event["value"], event["t"]) for event in events],
         seed,
         range(periods),
         rig.bench.start_utc - (_utc(events[0]) - events[0]["t"]),
-        [span for _, *span in absences],
+        absences,
         keeps_count=relay == "PATIENT",
     )
     problems, heard = verdict.problems, rig.mqtt_events[relay]
@@ -73,8 +74,10 @@ def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
         for period, t in verdict.pulses.items()
     ]
     utc_error = statistics.median(errors[len(errors) // 2 :])
-    stalls = [end - start for _, cause, start, end in rig.bench.absences if cause == "stall"]
-    if abs(utc_error) > MOST_UTC_ERROR + max(stalls, default=0):
+    expiries = sum((event["name"], event["value"]) == ("RA01.OK", 0) for event in events)
+    if relay == "PATIENT" and expiries > sum(stall > TIME_TO_LIVE / 2000 for stall in rig.bench.stalls):
+        problems.append(f"GOOSE expired {expiries} times while it was being sent")
+    if abs(utc_error) > MOST_UTC_ERROR + statistics.median([0, *rig.bench.stalls]):
         problems.append(f"events are stamped {utc_error:+.3f} s off")
     return [f"{relay}: {problem}" for problem in problems], {
         **verdict.counts,
@@ -114,9 +117,8 @@ def run_live(folder, seconds, seed, longest_upset, say=print):
     problems, by_quarter = _judge_usage(usage)
     if status or "Traceback" in rig.daemon.log or "bug" in rig.daemon.log:
         problems.append(f"the daemon exited with {status}, or logged a failure; see {rig.daemon.log_file}")
-    stalls = [end - start for _, cause, start, end in rig.bench.absences if cause == "stall"]
     figures = {"seconds": periods * PERIOD, "bus": bus, "by quarter": by_quarter}
-    figures["longest stall of the bench, s"] = round(max(stalls, default=0), 2)
+    figures["longest stall of the bench, s"] = round(max(rig.bench.stalls, default=0), 2)
     figures |= {
         name: {"times": done[name], "slowest recovery, s": round(recoveries[name], 1)} for name in done
     }

@@ -1,7 +1,7 @@
 """The bench's process: the schedule as Sampled Values on each cable, in real time, and a GOOSE publisher.
 
 It takes the name of an impairment on each line of stdin. It prints a JSON line for each span of stream
-time in which a cable did not get its frames on time, so that a stall of the host is not held against the relay.
+time in which a cable had no frames, so that a stall of the host is not held against the relay.
 """
 
 import contextlib
@@ -20,6 +20,7 @@ from tests.support.streams import goose_frame
 GOCB = "BENCH/LLN0$GO$cb"
 TOO_LATE = 0.05  # seconds
 STEP = 8  # samples sent at a time
+TIME_TO_LIVE = 750  # ms; less than the time for which the daemon is stopped
 _HEARTBEAT = SAMPLES // 5
 _GAP_START = 0.31  # into a period: in the fault, and never ending where the counter wraps
 
@@ -90,7 +91,7 @@ def main(seed):
         for cable in cables:
             cable.step(sample, time.monotonic() - due, impairment, chance)
             if within % _HEARTBEAT == 0:
-                state = goose_frame([period], period + 1, within, gocb=GOCB, changed=1_700_000_000 + period)
+                state = goose_frame([period], period + 1, within, gocb=GOCB, changed=period, ttl=TIME_TO_LIVE)
                 cable.send([mutants.GOOSE_HEADER + state])
         if (now := time.monotonic()) - last_sent > TOO_LATE:
             _say("eth1", "stall", last_sent - start, now - start)

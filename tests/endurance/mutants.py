@@ -10,12 +10,11 @@ from relayemu.formats.sv import SvStream
 from tests.endurance import schedule
 from tests.support.streams import GOOD, INVALID, TEST, enveloped, goose_frame, item
 
-SVID, GOCB = "MUTANTS", "MUTANTS/LLN0$GO$cb"
+SVID, APPID, GOCB = "MUTANTS", 0x4100, "MUTANTS/LLN0$GO$cb"
 GOOSE_HEADER = ethernet.header(bytes.fromhex("010CCD010010"), GOOSE_ETHERTYPE)
-_EXTREMES = [
-    bytes.fromhex(digits)
-    for digits in "00 7f 80 81 84 ff 0000 ffff 8100 82ffff 84ffffffff 7f800000 7fc00000 7f7fffff 80000000".split()
-]
+_ODD_LENGTHS = ["00", "7f", "80", "81", "84", "ff", "8100", "82ffff", "84ffffffff"]
+_ODD_NUMBERS = ["0000", "ffff", "7f800000", "7fc00000", "7f7fffff", "80000000"]
+_EXTREMES = [bytes.fromhex(digits) for digits in _ODD_LENGTHS + _ODD_NUMBERS]
 _TAGS = [0x30, 0x60, 0x61, 0xA1, 0xA2, 0xAB, *range(0x80, 0x8B)]
 _CONSTRUCTED = 0x20
 
@@ -24,7 +23,7 @@ def sv_datagrams(chance):
     """Without end: a stream in one framing after another."""
     for period in itertools.count():
         asdus, rate = chance.choice([1, 1, 2, 6, 8]), chance.choice([None, 4800])
-        stream = SvStream(SVID, 0x4100, asdus, simulated=chance.random() < 0.1, declared_rate=rate)
+        stream = SvStream(SVID, APPID, asdus, simulated=chance.random() < 0.1, declared_rate=rate)
         yield from stream.datagrams(*schedule.samples(0, period))
 
 

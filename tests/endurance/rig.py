@@ -53,6 +53,14 @@ relays:
 """
 
 
+def read_trip_count(link):
+    """0 if the server has closed the connection."""
+    with contextlib.suppress(ConnectionError):
+        link.sendall(READ_TRIP_COUNT)
+        return int.from_bytes(link.recv(11, socket.MSG_WAITALL)[9:])
+    return 0
+
+
 @contextlib.contextmanager
 def _inside(namespace):
     """This thread, and the threads and processes that it starts."""
@@ -96,6 +104,11 @@ class Bench:
     @property
     def now(self):
         return time.monotonic() - self.start
+
+    @property
+    def stalls(self):
+        """For how many seconds each time the host held the process up."""
+        return [end - start for _, cause, start, end in self.absences if cause == "stall"]
 
     def impair(self, how):
         self.process.stdin.write(f"{how}\n".encode())
@@ -149,8 +162,7 @@ class Rig(contextlib.ExitStack):
 
     def modbus_trips(self):
         with self.connect("modbus") as link:
-            link.sendall(READ_TRIP_COUNT)
-            return int.from_bytes(link.recv(11, socket.MSG_WAITALL)[9:])
+            return read_trip_count(link)
 
     def listen(self):
         """Take what the subscribers have heard."""

@@ -2,14 +2,13 @@
 
 import contextlib
 import errno
-import functools
 import signal
 import socket
 import struct
 import time
 from datetime import datetime
 
-from tests.endurance.rig import READ_TRIP_COUNT
+from tests.endurance.rig import READ_TRIP_COUNT, read_trip_count
 
 
 @contextlib.contextmanager
@@ -50,12 +49,18 @@ def freeze_subscribers(rig, seconds, _):
 
 
 def flood_modbus(rig, seconds, chance):
-    """Clients that say nothing, half a request, garbage, or requests whose answers they never read."""
+    """Clients that say nothing, half a request, garbage, or requests whose answers they never read.
+
+    One that was polling before the flood must be served all through it.
+    """
     held, end, count = [], time.monotonic() + seconds, 0
     address = rig.daemon.addresses["modbus"]
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(lambda: [link.close() for link in held])
+        poller = cleanup.enter_context(rig.connect("modbus"))
         while time.monotonic() < end or count < 300:
+            if count % 20 == 0:
+                assert read_trip_count(poller), "a polling client lost its connection"
             held.append(link := socket.socket())
             count += 1
             with contextlib.suppress(OSError):
@@ -73,12 +78,6 @@ def flood_modbus(rig, seconds, chance):
             time.sleep(0.002)
     counters = rig.health("modbus")["counters"]
     assert counters["garbled"] and counters["evicted"] + counters["refused"], counters
-    rig.until(functools.partial(_modbus_answers, rig), "Modbus did not recover")
-
-
-def _modbus_answers(rig):
-    with contextlib.suppress(ConnectionError):
-        return rig.modbus_trips()
 
 
 def take_interface_down(rig, seconds, _):
