@@ -4,10 +4,16 @@ import sys
 
 import pytest
 
-from benchmarks import ethernet_cpu, ethernet_latency, replay_speed, station_bus
+from benchmarks import ethernet_cpu, ethernet_latency, record_length, replay_speed, station_bus
 from relayemu.lab.bench.figure import show
 
-PARTS = {"cpu": ethernet_cpu, "latency": ethernet_latency, "station": station_bus, "replay": replay_speed}
+PARTS = {
+    "cpu": ethernet_cpu,
+    "latency": ethernet_latency,
+    "station": station_bus,
+    "replay": replay_speed,
+    "records": record_length,
+}
 
 parser = argparse.ArgumentParser(description="Exits 1 if a target is missed. cpu and latency need root.")
 parser.add_argument("parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all by default")

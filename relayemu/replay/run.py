@@ -15,6 +15,7 @@ from relayemu.formats.files import Progress, RecordError, Warn, log_warning
 from relayemu.layout import Records
 from relayemu.offline import OfflineLab, RelayTrace
 from relayemu.sources.records import Playback, Request, open_record
+from relayemu.sources.records.read_ahead import read_ahead
 from relayemu.sources.records.timeline import side_by_side
 from relayemu.store.rerun import rerun_report
 
@@ -92,7 +93,7 @@ class Replay:
             offline.machines[name].preset({**playback.initial, **self._held[name]})
             streams[name] = _without_writes(playback.batches, map(self.programs[name].port, self._held[name]))
         events: dict[str, list[Event]] = {name: [] for name in self.programs}
-        for batches in side_by_side(streams):
+        for batches in read_ahead(side_by_side(streams)):
             for event in offline.feed(batches):
                 events[event.relay].append(event)
             if progress:

@@ -1,8 +1,9 @@
 """The engine and `replay`, against real time."""
 
+import statistics
 import struct
-import time
-from collections.abc import Iterator
+import timeit
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import numpy as np
@@ -25,15 +26,16 @@ def _against_real_time(name: str, seconds: float, took: float) -> Figure:
     )
 
 
+def _median_time(work: Callable[[], object]) -> float:
+    """Of five runs, so that the first may load or compile."""
+    return statistics.median(timeit.repeat(work, number=1, repeat=5))
+
+
 def engine(seconds: int) -> Iterator[Figure]:
-    machine = Machine(lab_from_text(SETTINGS).programs["R"])
-    count = seconds * workload.RATE
+    program, count = lab_from_text(SETTINGS).programs["R"], seconds * workload.RATE
     values = workload.samples(np.full(count, workload.LOAD))
     batch = rows.samples(np.arange(count) / workload.RATE, values, 1 / workload.RATE)
-    machine.feed(batch[:1])
-    started = time.perf_counter()
-    machine.feed(batch[1:])
-    yield _against_real_time("engine", seconds, time.perf_counter() - started)
+    yield _against_real_time("engine", seconds, _median_time(lambda: Machine(program).feed(batch)))
 
 
 def write_capture(path: Path, seconds: int) -> None:
@@ -50,16 +52,7 @@ def write_capture(path: Path, seconds: int) -> None:
             file.write(packets.tobytes())
 
 
-def replay_time(capture: Path) -> float:
-    """Seconds to open, decode and run a capture, once the compiled code is loaded."""
-    lab, times = lab_from_text(SETTINGS), []
-    for _ in range(2):
-        started = time.perf_counter()
-        Replay(lab, capture).run()
-        times.append(time.perf_counter() - started)
-    return times[-1]
-
-
 def replay(folder: Path, seconds: int) -> Iterator[Figure]:
     write_capture(capture := folder / "bench.pcap", seconds)
-    yield _against_real_time("replay of a capture", seconds, replay_time(capture))
+    lab = lab_from_text(SETTINGS)
+    yield _against_real_time("replay of a capture", seconds, _median_time(lambda: Replay(lab, capture).run()))

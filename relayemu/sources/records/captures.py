@@ -17,6 +17,7 @@ from relayemu.settings.sv import MAX_MEMBERS, member_index
 from relayemu.sources import c37118_capture, goose_capture, sv_capture
 from relayemu.sources.records.capture_pass import CapturePass, Stream
 from relayemu.sources.records.interface import Playback, Request
+from relayemu.sources.records.read_ahead import read_ahead
 
 _MOST_LISTED = 40
 # The system that a stream of so many samples a frame and a second is usually from.
@@ -28,7 +29,7 @@ class CaptureRecord:
 
     def __init__(self, path: Path, warn: Warn) -> None:
         self.path = path
-        self.sv_streams = sv_capture.survey(read_packets(path, warn))
+        self.sv_streams = sv_capture.survey(read_ahead(read_packets(path, warn)))
 
     def packets(self, progress: Progress | None = None) -> Iterator[Packets]:
         return read_packets(self.path, lambda _: None, progress)  # the first pass has warned

@@ -1,27 +1,28 @@
-"""Replay's time against a record's length, for each kind: `python -m benchmarks.records`."""
+"""Replay's time against a record's length, for each kind."""
 
-import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from relayemu.compiler import lab_from_text
 from relayemu.formats.sv import SvStream
+from relayemu.lab.bench.figure import Figure
+from relayemu.layout import Floats
 from relayemu.replay import Replay
 from tests.support import captures, records
 
-RATE, SHORT, LONG = 4800, 5, 50  # samples a second, and the two lengths in seconds
-MOST_RATIO = 15
+RATE = 4800
 LAB = "relays: {R: {elements: {51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 1, curve: IEEE-VI}}}}"
 
 
-def waves(t):
+def waves(t: Floats) -> dict[str, Floats]:
     return records.three_phase(t, 2.0) | records.three_phase(t, 66.0, "V{}")
 
 
-def comtrade(folder, seconds, form):
+def comtrade(folder: Path, seconds: int, form: str) -> Path:
     t = np.arange(RATE) / RATE
     text, second = records.comtrade(waves(t), t, form=form)
     return records.write_pair(
@@ -29,7 +30,7 @@ def comtrade(folder, seconds, form):
     )
 
 
-def columns(folder, seconds):
+def columns(folder: Path, seconds: int) -> Path:
     t = np.arange(RATE * seconds) / RATE
     (folder / "r.csv").write_text(records.columns(waves(t), t))
     return folder / "r.csv"
@@ -45,7 +46,7 @@ KINDS = {
 }
 
 
-def cpu_seconds(path):
+def cpu_seconds(path: Path) -> float:
     """The least of three runs, so that compiling and loading do not count."""
     lab, times = lab_from_text(LAB), []
     for _ in range(3):
@@ -55,15 +56,11 @@ def cpu_seconds(path):
     return min(times)
 
 
-def main():
-    ratios = []
+def figures(quick: bool) -> Iterator[Figure]:
+    seconds = 1 if quick else 5
     with tempfile.TemporaryDirectory() as folder:
         for kind, write in KINDS.items():
-            short, long = (cpu_seconds(write(Path(folder), seconds)) for seconds in (SHORT, LONG))
-            ratios.append(long / short)
-            print(f"{kind:16} {LONG / long:5.0f} x real time; 10 x the length takes {long / short:.1f} x")
-    return max(ratios) > MOST_RATIO
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+            short, long = (cpu_seconds(write(Path(folder), length)) for length in (seconds, 10 * seconds))
+            ratio, beside = long / short, f"{seconds} s: {short:.3f} s"
+            name = f"CPU to replay {10 * seconds} s, {kind}"
+            yield Figure(name, f"{long:.3f} s", beside, f"{ratio:.1f} times", "about 10 times", ratio < 15)
