@@ -48,16 +48,7 @@ plant:
       reverse: true
       inputs: {IN101: T1, IN102: T2}
     T2: {<<: *low-side, branch: Transformer.T2}
-    F01: Line.F01
-    F02: Line.F02
-    F03: Line.F03
-    F04: Line.F04
-    F05: Line.F05
-    F06: Line.F06
-    F07: Line.F07
-    F08: Line.F08
-    F09: Line.F09
-    F10: Line.F10
+    F01..F10: Line.$(name)
   schedule:
     # The feeder's own relay clears its fault.
     - {at: 1 s, fault: End03, type: ABC, duration: 0.5 s}

@@ -19,18 +19,21 @@ MAX_LINES = 2_000_000
 MAX_DEPTH = 32
 
 _EDITING = {"new", "edit", "more", "m", "~", "batchedit"}
-_BUILDING = _EDITING | set(
-    """select enable disable open close clear clearall var calcvoltagebases setkvbase buildy makebuslist
-    reprocessbuses allocateloads makeposseq reduce remove reconductor rephase setloadandgenkv""".split()
-)
+_BUILDING = _EDITING | {
+    *("select", "enable", "disable", "open", "close", "clear", "clearall", "var", "calcvoltagebases"),
+    *("setkvbase", "buildy", "makebuslist", "reprocessbuses", "allocateloads", "makeposseq", "reduce"),
+    *("remove", "reconductor", "rephase", "setloadandgenkv"),
+}
 # These choose another kind of study, write files or start threads.
-_IGNORED_OPTIONS = set(
-    """mode number stepsize h time hour sec frequency harmonics editor tracecontrol log recorder querylog
-    demandinterval diverbose overloadreport voltexceptionreport showexport showreports casename
-    registryupdate dssvisualizationtool activeactor cpu parallel concatenatereports""".split()
-)
+_IGNORED_OPTIONS = {
+    *("mode", "number", "stepsize", "h", "time", "hour", "sec", "frequency", "harmonics", "editor", "log"),
+    *("tracecontrol", "recorder", "querylog", "demandinterval", "diverbose", "overloadreport", "casename"),
+    *("voltexceptionreport", "showexport", "showreports", "registryupdate", "dssvisualizationtool"),
+    *("activeactor", "cpu", "parallel", "concatenatereports"),
+}
 _LIBRARIES = ("usermodel", "shaftmodel", "dynadll")
 _ALREADY_DEFINED = 266
+_CLOSERS = dict(zip("\"'([{", "\"')]}", strict=True))
 
 _VALUE = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+"""
 _PARAMETER = re.compile(rf"(!|//)|(?:([^\s,=!\"'(\[{{]{{1,300}})\s*=\s*)?({_VALUE})")
@@ -52,7 +55,7 @@ def _parameters(line: str) -> Iterator[_Parameter]:
 
 
 def _bare(value: str) -> str:
-    return value[1:].rstrip("\"')]}").strip() if value[0] in "\"'([{" else value
+    return value[1:].removesuffix(_CLOSERS[value[0]]).strip() if value[0] in _CLOSERS else value
 
 
 def _in_full(word: str, names: Sequence[str]) -> str | None:

@@ -122,8 +122,8 @@ class PowerSystem:
             self._faults[target] = order
             self._fault_currents.pop(target, None)
             if order.seconds is not None:
-                end = Order("clear", order.name, target)
-                heapq.heappush(self._agenda, (t + order.seconds, next(self._count), end, order))
+                removal = Order("clear", order.name, target)
+                heapq.heappush(self._agenda, (t + order.seconds, next(self._count), removal, order))
         elif order.verb == "clear":
             if target not in self._faults or (ending and self._faults[target] is not ending):
                 return False

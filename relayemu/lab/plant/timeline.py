@@ -60,8 +60,8 @@ class Timeline:
         self.picked_up: set[tuple[str, str]] = set()  # relay and element, as last heard
 
     def _queue(self, t: float, rank: int, work: Callable[..., None], *arguments: Any) -> None:
-        entry = (round(t, 7), rank, next(self._count), functools.partial(work, t, *arguments))
-        heapq.heappush(self._waiting, entry)
+        call: Callable[[], None] = functools.partial(work, t, *arguments)
+        heapq.heappush(self._waiting, (round(t, 7), rank, next(self._count), call))
 
     def note(self, t: float, who: str, event: str, **details: Any) -> None:
         self._queue(t, _RELAY if event == "failed" else _CIRCUIT, self._tell, who, event, details)

@@ -32,7 +32,8 @@ class Tap:
         values[:4] *= -1 if self.reverse else 1
         if self.settings.voltages == "delta":
             values[4:7] -= np.roll(values[4:7], -1)
-        return values / np.array(self.settings.ratios)
+        values /= self.settings.ratios
+        return values
 
 
 @dataclass(frozen=True)
@@ -97,12 +98,6 @@ class Wiring:
             self.taps[relay] = Tap(end, binding.reverse, settings)
 
     def _place_breakers(self, settings: PlantSettings) -> None:
-        wired = {
-            relay
-            for each in settings.breakers.values()
-            for relay, bit in self._bits(each.trip or (), "trip")
-            if bit == "TRIP"
-        }
         own_ends = {name.casefold(): tap.end for name, tap in self.taps.items()}
         for name, given in settings.breakers.items():
             with self._at("breakers", name, "branch"):
@@ -110,6 +105,9 @@ class Wiring:
                 if branch := self._feeder.find_branch(given.branch) if given.branch else own and own.branch:
                     number = given.end or (own.number if own and own.branch == branch else 1)
                     self._add_breaker(name, self._feeder.end(branch, number), given)
+        if self._problems.found and settings.breakers.keys() - self.breakers.keys():
+            return
+        wired = {relay for each in self.breakers.values() for relay, bit in each.trip_bits if bit == "TRIP"}
         for name, tap in self.taps.items():
             if name not in wired and all(each.end != tap.end for each in self.breakers.values()):
                 with self._at("relays", name):
@@ -122,7 +120,9 @@ class Wiring:
     def _add_breaker(self, name: str, end: End, given: PlantBreaker) -> None:
         if other := next((each for each in self.breakers.values() if each.end == end), None):
             raise UserError(f"{other.name} is at end {end.number} of {end.branch} already")
-        here = [relay for relay, tap in self.taps.items() if tap.end == end]
+        here = [
+            relay for relay, tap in self.taps.items() if tap.end == end or relay.casefold() == name.casefold()
+        ]
         trip = here if given.trip is None else given.trip
         close = [wire for wire in trip if "." not in wire] if given.close is None else given.close
         models = [self._lab.settings.relays[relay].breaker for relay in here]
