@@ -193,6 +193,34 @@ def test_relays_block_each_other_by_links_and_by_goose(tmp_path, upstream, downs
     assert (run.one("UP", "trip")["t"], run.one("UP", "trip")["elements"]) == (near(1 + 2 / 60), ["50P"])
 
 
+@pytest.mark.parametrize("device", ["Load.X kW=900", "Capacitor.X kvar=900", "Generator.X kW=900"])
+@pytest.mark.parametrize("enabled", ["yes", "no"])
+def test_loads_and_the_like_can_be_switched(tmp_path, device, enabled):
+    name = device.split()[0]
+    feeder = f"{FEEDER}New {device} bus1=Far kV=12.47 enabled={enabled}\n"
+    schedule = f"schedule: [{{at: 0, open: {name}}}, {{at: 1, close: {name}}}]"
+    system = load(tmp_path, BOUND, schedule, feeder=feeder)
+    system.advance(0)
+    assert 100 * abs(system.phasors["UP"][0]) < 0.1
+    system.advance(1)
+    assert 100 * abs(system.phasors["UP"][0]) == approx(900e3 / 3 / VOLTS, rel=0.2)
+
+
+def test_a_relay_trips_a_generator_that_feeds_the_fault(tmp_path):
+    feeder = FEEDER + "New Generator.G bus1=Far kV=12.47 kW=900\n"
+    relays = "relays: {G: {elements: {27P: {type: instantaneous, OQ: VMIN, PU: 5000, mode: under}}}}\n"
+    schedule = (
+        "schedule: [{at: 0.1, fault: Mid, resistance: 1, duration: 0.2}, {at: 0.5, open: Vsource.source}]"
+    )
+    system = load(tmp_path, "relays: {G: Generator.G}", schedule, feeder=feeder, relays=relays)
+    assert abs(system.phasors["G"][0]) > 40
+    Lockstep(system).run(0.4, (run := Entries()).append)
+    assert run.times("G", "opened") == [0.15]
+    assert np.abs(system.phasors["G"][[0, 4]]) == approx([0, VOLTS], rel=1e-3)
+    system.advance(0.5)
+    assert abs(system.phasors["G"][4]) < 1
+
+
 def test_a_monitor_alarms_and_is_nobodys_margin(tmp_path):
     relays = RELAYS.replace("TD: 0.5", "TD: 0.1, monitor: true")
     run = play(tmp_path, BOUND, FAULT, relays=relays)

@@ -128,6 +128,7 @@ def test_a_regulator_settles_first_unless_the_script_has_stopped_it(tmp_path, en
         ("New Generator.G bus1=Far UserM=mine.dll", r"dss:5: userm would load a program library"),
         ("New Line.X bus1=Far bus2=Y r1=0 x1=0 r0=0 x0=0", r"dss: as written, the circuit cannot be solved"),
         ("New Load.L bus1=Far kV=12.47 kW=9e4 vminpu=0 vlowpu=0", r"dss: as written, .* does not converge"),
+        ("Vsource.Source.frequency=50", r"dss: as written, no source gives any voltage at 60 Hz"),
         ("Clear", r"dss: defines no circuit"),
     ],
 )
@@ -138,7 +139,7 @@ def test_a_mistake_in_the_feeder_is_refused_with_its_place(tmp_path, last_line, 
 
 def test_a_file_that_is_no_script_is_refused(tmp_path):
     (tmp_path / "feeder.dss").write_bytes(codecs.BOM_UTF8 + bytes(range(1, 256)) * 4)
-    with pytest.raises(SettingsError, match="feeder.dss:1: "):
+    with pytest.raises(SettingsError, match=r"feeder\.dss:1: "):
         load(tmp_path, BOUND, feeder=None)
 
 
@@ -195,7 +196,7 @@ def test_a_mistake_in_the_plant_section_names_its_cause(tmp_path, plant, message
 
 
 def test_a_missing_feeder_or_one_of_another_frequency_is_refused(tmp_path):
-    with pytest.raises(SettingsError, match="plant.feeder: there is no file"):
+    with pytest.raises(SettingsError, match=r"plant\.feeder: there is no file"):
         load(tmp_path, BOUND, feeder=None)
     with pytest.raises(SettingsError, match="DOWN is set to 50 Hz and the feeder to 60 Hz"):
         load(tmp_path, BOUND, relays=RELAYS + "    frequency: 50\n")

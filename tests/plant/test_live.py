@@ -14,6 +14,7 @@ from relayemu.errors import RunError, UserError
 from relayemu.lab.plant import live
 from relayemu.lab.plant.live import Live
 from relayemu.lab.plant.station_bus import parse_command
+from relayemu.lab.plant.streams import plan_feeds
 from tests.support.daemon import PATIENCE, RELAYEMU, RunningDaemon, relayemu, wait_for
 from tests.support.mosquitto import Mosquitto, Subscriber, publish
 from tests.support.peers import free_port, need_module
@@ -75,9 +76,9 @@ def test_relays_in_real_time_trip_on_samples_and_on_phasors(tmp_path):
         "MQTT": "mqtt: {}",
     }
     element = "{51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 0.2 + 9*IN101, curve: IEEE-VI}}"
+    common = f"ctr: 100, inputs: {{IN101: 1}}, elements: {element}"
     relays = f'mqtt: {{listen: "127.0.0.1:{free_port()}"}}\nrelays:\n' + "".join(
-        f"  {name}: {{ctr: 100, source: {{{source}, timeout: 20}}, inputs: {{IN101: 1}}, elements: {element}}}\n"
-        for name, source in sources.items()
+        f"  {name}: {{source: {{{source}, timeout: 20}}, {common}}}\n" for name, source in sources.items()
     )
     # A source so stiff that each feeder draws 7199.6 V / 5 ohms, whatever the others do.
     feeder = "New Circuit.Stiff basekv=12.47 R1=0 X1=1e-5 R0=0 X0=1e-5\n" + "".join(
@@ -110,7 +111,7 @@ def test_commands_by_mqtt_and_relays_that_stall_or_leave(tmp_path, broker):
     with (
         RunningDaemon(tmp_path, file.read_text(), "--only", "UP", name="up"),
         RunningDaemon(tmp_path, file.read_text(), "--only", "DOWN", name="down") as down,
-        Subscriber(broker.port, "relayemu-plant/#") as listener,
+        Subscriber(broker.port, "relayemu-plant/#", "relayemu/UP/bit/TRIP") as listener,
         plant_process(file) as plant,
     ):
 
@@ -141,6 +142,13 @@ def test_commands_by_mqtt_and_relays_that_stall_or_leave(tmp_path, broker):
         until("DOWN", "offline")
         publish(broker.port, COMMAND, "close: down")
         assert until("UP", "opened").one("UP", "trip")["after"] == approx(UP_TIME, abs=0.012)
+
+        until("UP", "dropout", 2)
+        for command, event, count in (("CLOSE", "closed", 1), ("OPEN", "opened", 2)):
+            publish(broker.port, COMMAND, {"clear": "Far"})
+            listener.wait_for("relayemu/UP/bit/TRIP", "0")
+            publish(broker.port, f"relayemu/UP/set/CMD.{command}", "1")
+            until("UP", event, count)
 
         broker.stop()
         out, log = plant.communicate(timeout=60)
@@ -174,7 +182,7 @@ async def test_a_failed_solve_drops_srcok_and_a_deaf_relay_is_an_error(tmp_path,
             await Live(load(tmp_path, BOUND, relays=astray)).run(1.1, run.append)
 
     monkeypatch.setattr(live, "PATIENCE", 0.1)
-    with pytest.raises(RunError, match="nothing shows that UP, DOWN is online"):
+    with pytest.raises(RunError, match="waits for UP, DOWN to come online"):
         await Live(load(tmp_path, BOUND, relays=relays)).run(1, run.append)
 
 
@@ -190,6 +198,15 @@ async def test_a_failed_solve_drops_srcok_and_a_deaf_relay_is_an_error(tmp_path,
 def test_a_lab_that_cannot_run_live_is_refused_before_any_socket_opens(tmp_path, relays, message):
     with pytest.raises(UserError, match=message):
         Live(load(tmp_path, BOUND, relays=relays))
+
+
+@pytest.mark.parametrize("asdus", [1, 8])
+def test_relays_at_one_end_share_a_stream_of_so_many_asdus(tmp_path, asdus):
+    relays = with_sources("", *["{sv: {udp: 6185}}"] * 2)
+    system = load(tmp_path, "relays: {UP: Head, DOWN: Head}", f"asdus: {asdus}", relays=relays)
+    (feed,) = plan_feeds(system)
+    assert len(feed.sender.frames(feed.signal.until(0.1, system.phasors["UP"]))) == 480 / asdus
+    assert [{relay for relay, _ in each.trip_bits} for each in system.breakers.values()] == [{"UP", "DOWN"}]
 
 
 @pytest.mark.parametrize(

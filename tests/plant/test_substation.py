@@ -161,4 +161,3 @@ def test_the_exported_lab_clears_its_faults_across_a_bridge(tmp_path, network):
 
         plant.process.terminate()
         assert plant.process.wait(60) == 0
-        print(plant.log.read_text())

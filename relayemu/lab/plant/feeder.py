@@ -1,4 +1,4 @@
-"""A circuit in OpenDSS: its names, switches and faults, and the phasors at the end of a branch."""
+"""A circuit in OpenDSS: its names and switches, and the phasors at the end of a branch."""
 
 import contextlib
 import difflib
@@ -20,12 +20,14 @@ PROTECTION = ("Relay", "Recloser", "Fuse")
 MIN_ITERATIONS = 200  # OpenDSS's own 15 is too few for loads near a fault
 
 _BRANCHES = ("Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
-_DEVICES = ("Vsource", "Load", "Generator", "PVSystem", "Storage", "IndMach012", "Isource")
+# These go on injecting current through an open terminal, so they are switched by being disabled.
+_INJECTORS = ("Load", "Generator", "PVSystem", "Storage", "IndMach012", "Isource")
 _SLOW_CONTROLS = (
     *("RegControl", "CapControl", "SwtControl", "InvControl", "ExpControl", "StorageController"),
     *("GenDispatcher", "UPFCControl", "ESPVLControl"),
 )
 _CONTROLS_UNSETTLED = 485
+_WHOLE_MATRIX = 2
 
 log = logging.getLogger(__name__)
 
@@ -68,7 +70,7 @@ class Feeder:
         self.path, self.dss = path, _new_context()
         self.circuit = self.dss.ActiveCircuit
         self._solution = self.circuit.Solution
-        self._shorts: dict[tuple[str, int, int], str] = {}  # the Fault object for a bus and two nodes
+        self._nodes: dict[End, list[int]] = {}  # OpenDSS tells them only while the element is enabled
         with tempfile.TemporaryDirectory(prefix="relayemu-") as scratch:
             self.dss.DataPath = scratch
             ScriptReader(self.dss, Path(scratch), self._settle).read(path)
@@ -77,7 +79,7 @@ class Feeder:
                 raise SettingsError([Problem(str(path), 0, cause)])
             self._start()
         self.frequency = float(self._solution.Frequency)
-        self._branches = {name.casefold(): name for name in self.elements(*_BRANCHES, *_DEVICES)}
+        self._branches = {name.casefold(): name for name in self.elements(*_BRANCHES, "Vsource", *_INJECTORS)}
 
     def _start(self) -> None:
         for name in self.elements("Fault"):
@@ -85,13 +87,15 @@ class Feeder:
                 log.warning("%s of %s is left out; put faults in plant.schedule", name, self.path.name)
                 self.element(name).Enabled = False
         try:
-            with self._failures():
+            with self.failures():
                 self._settle()
                 for name in self.elements(*_SLOW_CONTROLS):
                     self.element(name).Enabled = False
                 self.circuit.CtrlQueue.ClearQueue()
                 self.dss.Text.Command = "set controlmode=time"
             self.solve()
+            if not np.abs(self.circuit.YNodeVarray).max() > 0:
+                raise Unsolved(f"no source gives any voltage at {self._solution.Frequency:g} Hz")
         except Unsolved as error:
             raise SettingsError([Problem(str(self.path), 0, f"as written, {error}")]) from None
 
@@ -113,7 +117,7 @@ class Feeder:
             self.element(name).Enabled = True
 
     @contextlib.contextmanager
-    def _failures(self) -> Iterator[None]:
+    def failures(self) -> Iterator[None]:
         from dss import DSSException
 
         try:
@@ -122,7 +126,7 @@ class Feeder:
             raise Unsolved(f"the circuit cannot be solved: {' '.join(error.args[1].split())[:400]}") from None
 
     def solve(self) -> None:
-        with self._failures():
+        with self.failures():
             self._solution.SolveNoControl()
             if not self._is_solved():
                 # The last solution may be a hopeless start; that with loads as impedances is a fair one.
@@ -163,11 +167,16 @@ class Feeder:
         element = self.element(branch)
         if number > element.NumTerminals:
             raise UserError(f"{branch} has no end {number}; its buses are {', '.join(element.BusNames)}")
-        if not element.Enabled:
+        end = End(branch, number)
+        if not element.Enabled and end not in self._nodes:
             element.Enabled = True
-            element.Open(number, 0)
+            with self.failures():
+                self._solution.BuildYMatrix(_WHOLE_MATRIX, True)
+            self.nodes(end)
+            self.set_poles(end, [False] * len(self.poles(end)))
             self.solve()
-        return End(branch, number)
+        self.nodes(end)
+        return end
 
     def ends(self, branch: str) -> list[End]:
         return [End(branch, number + 1) for number in range(self.element(branch).NumTerminals)]
@@ -187,58 +196,36 @@ class Feeder:
     def poles(self, end: End) -> list[bool]:
         """Whether each of its phase conductors is closed."""
         element = self.element(end.branch)
-        return [not element.IsOpen(end.number, pole + 1) for pole in range(element.NumPhases)]
+        return [
+            element.Enabled and not element.IsOpen(end.number, pole + 1) for pole in range(element.NumPhases)
+        ]
 
     def set_poles(self, end: End, closed: list[bool]) -> None:
         element = self.element(end.branch)
         for pole, is_closed in enumerate(closed, 1):
             (element.Close if is_closed else element.Open)(end.number, pole)
+        if end.branch.partition(".")[0] in _INJECTORS:
+            element.Enabled = any(closed)
 
     def nodes(self, end: End) -> list[int]:
-        element = self.element(end.branch)
-        return list(element.NodeOrder.reshape(element.NumTerminals, -1)[end.number - 1])
+        if end not in self._nodes:
+            element = self.element(end.branch)
+            self._nodes[end] = element.NodeOrder.reshape(element.NumTerminals, -1)[end.number - 1].tolist()
+        return self._nodes[end]
 
     def measure(self, end: End) -> Complexes:
         """Primary IA to VN: the currents into the branch, and the voltages of its bus to ground."""
         values, nodes = np.zeros(8, np.complex128), self.nodes(end)
         element = self.element(end.branch)
-        currents = element.Currents.view(np.complex128).reshape(element.NumTerminals, -1)[end.number - 1]
-        for node, current in zip(nodes, currents, strict=True):
-            if node in PHASES:
-                values[node - 1] += current
-        self.circuit.SetActiveBus(element.BusNames[end.number - 1].partition(".")[0])
-        bus = self.circuit.ActiveBus
-        for node, voltage in zip(bus.Nodes, bus.Voltages.view(np.complex128), strict=True):
-            if node in PHASES:
-                values[node + 3] = voltage
+        if element.Enabled:
+            currents = element.Currents.view(np.complex128).reshape(element.NumTerminals, -1)[end.number - 1]
+            for node, current in zip(nodes, currents, strict=True):
+                if node in PHASES:
+                    values[node - 1] += current
+        if self.circuit.SetActiveBus(element.BusNames[end.number - 1].partition(".")[0]) >= 0:
+            bus = self.circuit.ActiveBus
+            for node, voltage in zip(bus.Nodes, bus.Voltages.view(np.complex128), strict=True):
+                if node in PHASES:
+                    values[node + 3] = voltage
         values[3], values[7] = values[:3].sum(), values[4:7].sum()
         return values
-
-    def apply_fault(self, bus: str, kind: str, ohms: float) -> None:
-        """`ohms` lies in each phase, or between the two of a phase-to-phase fault."""
-        self.remove_fault(bus)
-        nodes = [node for node, letter in PHASES.items() if letter in kind]
-        pairs = [(node, 0) for node in nodes] if "G" in kind else list(itertools.combinations(nodes, 2))
-        ohms *= 3 if kind == "ABC" else 1  # the delta that equals a star with a free point
-        for one, other in pairs:
-            verb = "edit" if (bus, one, other) in self._shorts else "new"
-            name = self._shorts.setdefault((bus, one, other), f"Fault.relayemu_{len(self._shorts)}")
-            with self._failures():
-                self.dss.Text.Command = (
-                    f'{verb} {name} phases=1 bus1="{bus}.{one}" bus2="{bus}.{other}" r={ohms!r} enabled=yes'
-                )
-
-    def remove_fault(self, bus: str) -> None:
-        for name in self._shorts_at(bus).values():
-            self.element(name).Enabled = False
-
-    def fault_current(self, bus: str) -> float:
-        """The largest of the phases' currents into the fault."""
-        by_node = np.zeros(4, np.complex128)
-        for nodes, name in self._shorts_at(bus).items():
-            by_node[list(nodes)] += self.element(name).Currents.view(np.complex128)
-        return float(np.abs(by_node[1:]).max())
-
-    def _shorts_at(self, bus: str) -> dict[tuple[int, int], str]:
-        shorts = self._shorts.items()
-        return {key[1:]: name for key, name in shorts if key[0] == bus and self.element(name).Enabled}

@@ -47,7 +47,7 @@ class Live:
     async def run(self, seconds: float | None, tell: Callable[[Entry], None]) -> None:
         system, bus = self._system, self._bus
         async with bus.connected(), contextlib.AsyncExitStack() as senders:
-            await self._wait_for(self._absent, "is online", "start the relays with `relayemu run`")
+            await self._wait_for(self._absent, "to come online", "start the relays with `relayemu run`")
             for feed in self._feeds:
                 await senders.enter_async_context(feed.sender)
             try:
@@ -112,7 +112,7 @@ class Live:
             relays = self._bus.relays.items()
             return [name for name, each in relays if each.lockstep and each.online and each.reached < t]
 
-        await self._wait_for(behind, "takes the plant's signal", "check the address in `source`")
+        await self._wait_for(behind, "to take its signal", "check the address in `source`")
 
     async def _wait_for(self, missing: Callable[[], list[str]], hope: str, remedy: str) -> None:
         began, told = time.monotonic(), False
@@ -120,7 +120,7 @@ class Live:
             self._bus.check()
             waited, listed = time.monotonic() - began, ", ".join(names[:12])
             if waited > PATIENCE:
-                raise RunError(f"after {PATIENCE:g} s nothing shows that {listed} {hope}; {remedy}")
+                raise RunError(f"after {PATIENCE:g} s the plant still waits for {listed} {hope}; {remedy}")
             if waited > 3.0 and not told:
                 told = True
                 log.info("waiting for %s", listed)

@@ -32,28 +32,33 @@ class OwnProtection:
         """After each solution. A device that sees a fault puts its operation in OpenDSS's queue."""
         if self._ends:
             self._set_time(t)
-            self._solution.SampleControlDevices()
-            queue = self._feeder.circuit.CtrlQueue
-            entries = [line.split(",") for line in queue.Queue[1:]] if queue.QueueSize else []
-            times = [3600 * int(entry[1]) + float(entry[2]) for entry in entries]
-            self.due = max(min(times, default=math.inf), t + _PAST_DUE)
+            with self._feeder.failures():
+                self._solution.SampleControlDevices()
+            self.due = max(min((due for due, _ in self._queue()), default=math.inf), t + _PAST_DUE)
 
     def operate(self, t: float) -> list[tuple[str, bool, str]]:
         """Each device that has moved, whether it closed, and the phases."""
-        before = {name: self._feeder.poles(end) for name, end in self._ends.items()}
+        acting = {device for due, device in self._queue() if due <= t + 2 * _PAST_DUE}
+        ends = {name: end for name, end in self._ends.items() if name.partition(".")[2] in acting}
+        before = {name: self._feeder.poles(end) for name, end in ends.items()}
         self._set_time(t + _PAST_DUE)
-        entries = [line.split(",") for line in self._feeder.circuit.CtrlQueue.Queue[1:]]
-        acting = {e[-1].strip() for e in entries if 3600 * int(e[1]) + float(e[2]) <= t + 2 * _PAST_DUE}
-        self._solution.DoControlActions()
+        with self._feeder.failures():
+            self._solution.DoControlActions()
         moved = []
-        for name, end in self._ends.items():
-            if name.partition(".")[2] in acting and (poles := self._feeder.poles(end)) != before[name]:
+        for name, end in ends.items():
+            if (poles := self._feeder.poles(end)) != before[name]:
                 places = [n for n, was in enumerate(before[name]) if poles[n] != was]
                 nodes = self._feeder.nodes(end)
                 moved.append(
                     (name, poles[places[0]], "".join(sorted(PHASES.get(nodes[n], "") for n in places)))
                 )
         return moved
+
+    def _queue(self) -> list[tuple[float, str]]:
+        """When each operation is due, and the device's name without its class."""
+        queue = self._feeder.circuit.CtrlQueue
+        entries = [line.split(",") for line in queue.Queue[1:]] if queue.QueueSize else []
+        return [(3600 * int(entry[1]) + float(entry[2]), entry[-1].strip()) for entry in entries]
 
     def _set_time(self, t: float) -> None:
         self._solution.Hour, self._solution.Seconds = int(t // 3600), t % 3600

@@ -26,7 +26,7 @@ _BUILDING = _EDITING | {
 }
 # These choose another kind of study, write files or start threads.
 _IGNORED_OPTIONS = {
-    *("mode", "number", "stepsize", "h", "time", "hour", "sec", "frequency", "harmonics", "editor", "log"),
+    *("mode", "number", "stepsize", "h", "time", "hour", "sec", "harmonics", "editor", "log"),
     *("tracecontrol", "recorder", "querylog", "demandinterval", "diverbose", "overloadreport", "casename"),
     *("voltexceptionreport", "showexport", "showreports", "registryupdate", "dssvisualizationtool"),
     *("activeactor", "cpu", "parallel", "concatenatereports"),

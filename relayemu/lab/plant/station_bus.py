@@ -53,7 +53,7 @@ class StationBus:
         self.relays = {n: RemoteRelay(system.lab.settings.relays[n], n in system.taps) for n in names}
         self.news = asyncio.Event()
         self.sent_until = 0.0
-        self._retained: dict[Bit, bool] = {}
+        self._levels: dict[str, dict[str, bool]] = {name: {} for name in names}  # from the bit topics
         self._started = False
         self._inputs: dict[Bit, bool] = {}  # as last written
         self._positions: dict[str, bool] = {}
@@ -127,8 +127,8 @@ class StationBus:
     async def start(self) -> None:
         """The bits as they stand count from time 0, and the inputs are set before the first point."""
         self._started = True
-        for bit, value in self._retained.items():
-            self._system.drive_coils(bit, value, 0.0)
+        for name in self.relays:
+            self._adopt_levels(name)
         await self.publish([], qos=1)
         with self._failures():
             await self._client.publish(ROOT + "status", ONLINE, qos=1, retain=True)
@@ -163,14 +163,10 @@ class StationBus:
         if topic == ROOT + "command":
             return self._obey(payload, retained)
         _, name, kind, *rest = topic.split("/")
-        relay = self.relays[name]
         if kind == "status":
             self._take_status(name, payload == ONLINE)
         elif kind == "bit":
-            if rest[0] == "SRCOK" and not self._started:
-                relay.source_ok = payload == b"1"
-            elif not self._started:
-                self._retained[name, rest[0]] = payload == b"1"
+            self._levels[name][rest[0]] = payload == b"1"
         elif not retained:
             # Anyone on the broker can publish here, and what a relay would not have sent is no news.
             with contextlib.suppress(ValueError, TypeError, KeyError, OverflowError, RecursionError):
@@ -186,15 +182,23 @@ class StationBus:
             if len(self._refusals) < 10:
                 self._refusals.append(str(error))
 
+    def _adopt_levels(self, name: str) -> None:
+        """Where a relay's bits stand when it joins. From then on its events count, as they carry a time."""
+        relay, levels = self.relays[name], self._levels[name]
+        relay.reached, relay.source_ok = self.sent_until, levels.get("SRCOK", False)
+        for bit, value in levels.items():
+            self._system.drive_coils((name, bit), value, self.sent_until)
+
     def _take_status(self, name: str, online: bool) -> None:
         relay, now = self.relays[name], self.sent_until
         if online:
-            if not relay.online:
-                relay.reached = now
+            if self._started and not relay.online:
+                self._adopt_levels(name)
             relay.online = True
             self._inputs = {bit: value for bit, value in self._inputs.items() if bit[0] != name}
         elif relay.online:
             relay.went_offline(now)
+            self._levels[name].clear()
             if self._started:
                 log.warning("%s is offline, so it trips nothing", name)
                 self._system.timeline.forget(now, name)

@@ -7,6 +7,7 @@ import math
 from relayemu.compiler import Lab
 from relayemu.errors import UserError
 from relayemu.lab.plant.breaker import Bit, Breaker
+from relayemu.lab.plant.faults import Faults
 from relayemu.lab.plant.feeder import Feeder, Unsolved
 from relayemu.lab.plant.own_protection import OwnProtection
 from relayemu.lab.plant.timeline import Timeline
@@ -39,6 +40,7 @@ class PowerSystem:
         self._agenda: list[tuple[float, int, Order, Order | None]] = sorted(
             (t, next(self._count), order, None) for t, order in wiring.schedule
         )
+        self._shorts = Faults(feeder)
         self._faults: dict[str, Order] = {}
         self._fault_currents: dict[str, float] = {}
         self._poles: dict[str, list[bool]] = {}  # of an open breaker's end: a blown fuse there stays blown
@@ -118,7 +120,7 @@ class PowerSystem:
             self._operate(target, order.verb)
             return False
         if order.verb == "fault":
-            self._feeder.apply_fault(target, order.kind, order.ohms)
+            self._shorts.apply(target, order.kind, order.ohms)
             self._faults[target] = order
             self._fault_currents.pop(target, None)
             if order.seconds is not None:
@@ -127,7 +129,7 @@ class PowerSystem:
         elif order.verb == "clear":
             if target not in self._faults or (ending and self._faults[target] is not ending):
                 return False
-            self._feeder.remove_fault(target)
+            self._shorts.remove(target)
             self.timeline.note(t, self._faults.pop(target).name, "cleared")
         else:
             closed, ends = order.verb == "close", self._feeder.ends(target)
@@ -178,7 +180,7 @@ class PowerSystem:
         self._own.sample(t)
         before, self._fault_currents = self._fault_currents, {}
         for bus, order in self._faults.items():
-            amperes = self._fault_currents[bus] = self._feeder.fault_current(bus)
+            amperes = self._fault_currents[bus] = self._shorts.current(bus)
             if bus not in before or before[bus] < NO_CURRENT <= amperes:
                 self.timeline.note(t, order.name, "fault", type=order.kind, amperes=round(amperes, 1))
             elif amperes < NO_CURRENT <= before[bus]:

@@ -96,11 +96,11 @@ class Timeline:
     def _tell(self, t: float, who: str, event: str, details: Entry) -> None:
         if event == "fault":
             self._fault_at = t
-            self._faults.add(who)
+            self._faults.add(who.lower())
         recent = self._faults or t < self._fault_ended_at + SETTLING
         since = {"after": round(t - self._fault_at, 6)} if self._fault_at is not None and recent else {}
-        if event in ("cleared", "interrupted") and who in self._faults:
-            self._faults.remove(who)
+        if event in ("cleared", "interrupted") and who.lower() in self._faults:
+            self._faults.remove(who.lower())
             self._fault_ended_at = t
         self._told.append({"t": round(t, 6), **since, "who": who, "event": event, **details})
 
