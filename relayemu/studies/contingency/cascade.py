@@ -75,9 +75,8 @@ class _Disks:
         if self.timed:
             ended = {n: each for n, each in due.items() if each.seconds <= end + TIE and times[n] < math.inf}
             alarms = {n: each for n, each in alarms.items() if n in ended}
-            self.opening = {
-                n: each for n, each in (self.opening | ended).items() if n in racing.keys() - trips
-            }
+            self.opening |= {n: each for n, each in ended.items() if each.relay.trips}
+            self.opening = {n: each for n, each in self.opening.items() if n not in trips}
             if trips:
                 self._move(amperes, times, end - self.now)
         self.spent |= {*alarms, *trips, *self.opening}

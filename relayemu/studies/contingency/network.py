@@ -25,7 +25,9 @@ from relayemu.studies.contingency.pandapower_case import (
 )
 
 _MAX_ITERATIONS = 30
-_COMPILING_PAYS = 100_000  # buses times outages; below this, pandapower's Numba code costs more than it saves
+_COMPILING_PAYS = 400  # outages; below this, compiling pandapower's Numba code costs more than it saves
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,7 @@ class Network:
             self._starts = [voltages, {}]
 
     def expect(self, outages: int) -> None:
-        self._options["numba"] = outages * len(self._net.bus) > _COMPILING_PAYS
+        self._options["numba"] = outages > _COMPILING_PAYS
 
     def meter(self, branch: Branch, end: int) -> int:
         """Where a flow holds the current at one end of a branch."""
@@ -93,7 +95,12 @@ class Network:
             gone = [branch.index for branch in opened if branch.table == table]
             net[table]["in_service"] = self._in_service[table] & ~net[table].index.isin(gone)
         net.gen["slack"] = self._slacks | net.gen.index.isin(split.new_slacks)
-        if not self._converges():
+        try:
+            converged = self._converges()
+        except Exception as error:  # whatever stops one power flow must not end the study
+            log.warning("a power flow failed, and counts as not converged: %r", error)
+            converged = False
+        if not converged:
             return Flow(split, None)
         columns = [
             net[f"res_{table}"]["i_ka" if table == "tcsc" else f"i_{bus.removesuffix('_bus')}_ka"].to_numpy(

@@ -66,9 +66,9 @@ def as_text(branches: Branches, cascades: Sequence[Cascade]) -> str:
         lost = ">= " * (not cascade.last.converged) + f"{split.lost_load:.1f}"
         rows.append([_title(branches, cascade), _result(cascade), *map(str, counts), lost])
     results = [row[1] for row in rows[2:]]
-    tally = ", ".join(f"{results.count(result)} {result}" for result in sorted(set(results)))
+    tally = ", ".join(f"{result}: {results.count(result)}" for result in sorted(set(results)))
     details = [line for cascade in cascades for line in _details(branches, cascade)]
-    return "\n".join([*details, *aligned(rows, right=(2, 3, 4, 5)), "", f"outages: {len(results)} ({tally})"])
+    return "\n".join([*details, *aligned(rows, right=(2, 3, 4, 5)), "", f"outages: {len(results)}; {tally}"])
 
 
 def as_json(branches: Branches, cascades: Sequence[Cascade], case: str, timed: bool) -> dict[str, Any]:

@@ -40,7 +40,9 @@ def _table(result: Result) -> list[str]:
         margin = f"{shot.margin:.4f}" if math.isfinite(shot.margin) else "-"
         flag = "below the CTI" * is_short(shot, case.cti)
         row = [_amperes(shot.amperes), *_cells(shot.primary), *_cells(shot.backup), margin, flag]
-        rows += [row] if row != rows[-1] else []
+        if row != rows[-1]:
+            rows[-1][0] = "<" * (row[0] == rows[-1][0]) + rows[-1][0]  # the lower side of a step
+            rows.append(row)
     share = f", the backup sees {case.conditions.share:.4g} of the current" * (case.conditions.share != 1)
     ranges = ", ".join(f"from {_amperes(low)} to {_amperes(high)} A" for low, high in result.short_ranges)
     return [

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayemu.studies.coordination.shots import Shot
+from relayemu.studies.coordination.shots import Bench, Shot
 
 RESOLUTION = 1e-6  # of the current
 _SLACK = 5e-5  # seconds: a margin that prints as the CTI is not below it
 _PER_DECADE = 20
 _BEND = 0.004  # how far a time may lie from the straight line between its neighbours, on log-log axes
 _ONE_INTERVAL = 1 / 400
+_LONG = 3.0  # seconds
 _DIPS_FOLLOWED = 6
 _MAX_SHOTS = 5000
 
@@ -34,16 +35,11 @@ def is_step(left: Shot, right: Shot) -> bool:
     )
 
 
-def _is_straight(left: float, middle: float, right: float) -> bool:
-    if math.inf in (left, middle, right):
-        return left == middle == right
-    return abs(middle - math.sqrt(left * right)) <= _BEND * middle + _ONE_INTERVAL
-
-
 @dataclass
 class _Search:
     shoot: Callable[[float], Shot]
     cti: float
+    max_time: float
     shots: dict[float, Shot]
 
     def at(self, amperes: float) -> Shot:
@@ -57,15 +53,28 @@ class _Search:
     def in_order(self) -> list[Shot]:
         return [self.shots[amperes] for amperes in sorted(self.shots)]
 
+    def _is_smooth(self, left: Shot, middle: Shot, right: Shot) -> bool:
+        three = left, middle, right
+        # Long times are slow to measure, and need no precision where the curves lie far apart.
+        apart = all(shot.backup.seconds >= 2 * shot.primary.seconds + self.cti for shot in three)
+        for operations in ([shot.primary for shot in three], [shot.backup for shot in three]):
+            first, second, third = times = [operation.seconds for operation in operations]
+            if apart and min(times) > self.max_time / 2:
+                continue
+            if len({(each.element, each.seconds < math.inf) for each in operations}) > 1:
+                return False
+            bend = _BEND * (8 if apart and second > _LONG else 1)
+            if second < math.inf and abs(second - math.sqrt(first * third)) > bend * second + _ONE_INTERVAL:
+                return False
+        return True
+
     def fill(self) -> None:
         """Halve each stretch until both curves are straight in it and nothing else changes."""
         stretches = list(itertools.pairwise(self.in_order()))
         for left, right in stretches:
             if right.amperes / left.amperes < 1 + 3 * RESOLUTION or len(self.shots) > _MAX_SHOTS:
                 continue
-            three = left, (middle := self.between(left, right)), right
-            alike = len({(each.primary.element, each.backup.element) for each in three}) == 1
-            if not (alike and all(map(_is_straight, *map(_times, three)))):
+            if not self._is_smooth(left, middle := self.between(left, right), right):
                 stretches += [(left, middle), (middle, right)]
 
     def follow_dips(self) -> None:
@@ -90,11 +99,9 @@ class _Search:
                 left, right = (middle, right) if same else (left, middle)
 
 
-def search(
-    shoot: Callable[[float], Shot], low: float, high: float, also: Iterable[float], cti: float
-) -> list[Shot]:
+def search(bench: Bench, low: float, high: float, also: Iterable[float]) -> list[Shot]:
     """Shots by rising current, from `low` to `high`, among them those of `also` that lie in the range."""
-    state = _Search(shoot, cti, {})
+    state = _Search(bench.shoot, bench.case.cti, bench.max_time, {})
     grid = np.geomspace(low, high, 2 + int(_PER_DECADE * math.log10(high / low)))[1:-1]
     for amperes in (low, high, *grid.tolist(), *also):
         if low <= amperes <= high:

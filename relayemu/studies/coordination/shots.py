@@ -17,7 +17,7 @@ from relayemu.studies.coordination.faults import fault_phasors
 
 _BOTH_RATES = 80  # intervals of 50 Hz and of 60 Hz relays begin together this often a second
 _MAX_EXCHANGES = 50
-_LONGEST_STRETCH = 5.0
+_LONGEST_STRETCH = 10  # seconds run at once
 _REST = 0.3  # seconds without any change, after which none is to come
 
 Writes = dict[str, list[tuple[int, int, float]]]  # by relay, as `Machine.schedule` takes them
@@ -52,6 +52,7 @@ class _Run:
     def __init__(self, case: Case, assumed: Writes) -> None:
         self.machines = {name: Machine(case.lab.programs[name]) for name in case.inputs}
         self.sent_back: Writes = {}
+        self.running = list(self.machines)
         self._readers: dict[tuple[str, str], list[tuple[str, int]]] = {}
         for name, machine in self.machines.items():
             machine.preset(case.inputs[name])
@@ -65,7 +66,8 @@ class _Run:
         """Run the intervals that begin before this time."""
         events, done = [], set()
         advance = rows.advance(seconds - 1e-6)
-        for name, machine in self.machines.items():
+        for name in self.running:
+            machine = self.machines[name]
             done.add(name)
             for event in machine.feed(rows.join(rows.held(phasors[name]), advance) if phasors else advance):
                 events.append(event)
@@ -82,6 +84,16 @@ class _Run:
         return {name: machine.arrays["word"].copy() for name, machine in self.machines.items()}
 
 
+def _at_rest(machine: Machine, before: Floats) -> bool:
+    word = machine.arrays["word"]
+    timers = (each.slot for each in machine.program.elements if each.type == "timer")
+    # These count unseen: a timer's dropout, the pause between settings groups, and the breaker.
+    waiting = any(word[slot + w.TIMED_OUT] > word[slot] for slot in timers) or not word[w.ENABLED]
+    switching = word[w.CLOSE] or (word[w.TRIP] and word[w.BREAKER_CLOSED])
+    same = np.array_equal(word[w.MEASUREMENT_COUNT :], before[w.MEASUREMENT_COUNT :], equal_nan=True)
+    return same and not (waiting or switching)
+
+
 class Bench:
     """Shots of one kind of fault. The fault stays on, as if no breaker opened."""
 
@@ -93,6 +105,7 @@ class Bench:
             math.ceil(case.conditions.prefault.seconds(frequency) * _BOTH_RATES - 1e-6) / _BOTH_RATES
         )
         self._healthy = self._phasors(0.0, 1.0)
+        self._linked = any(case.lab.programs[name].links for name in case.inputs)
         self._reads_demand = any(slot >= w.DEMAND for slot in case.measurements_read())
 
     def _phasors(self, amperes: float, voltage: float) -> dict[str, Floats]:
@@ -136,18 +149,22 @@ class Bench:
         found: list[Operation | None] = [None, None]
         phasors = self._phasors(amperes, self.case.conditions.voltage)
         before, ticks = run.words(), 0
-        while None in found and (elapsed := ticks / _BOTH_RATES) < self.max_time:
-            ticks += min(max(3 * ticks, 1), int(_LONGEST_STRETCH * _BOTH_RATES))
+        while run.running and None in found and (elapsed := ticks / _BOTH_RATES) < self.max_time:
+            ticks += min(max(3 * ticks, 1), max(ticks // 2, _BOTH_RATES), _LONGEST_STRETCH * _BOTH_RATES)
             events = run.run_to(self._start + ticks / _BOTH_RATES, None if elapsed else phasors)
             for place, device in enumerate(devices):
                 found[place] = found[place] or self._operation(device, events, before, elapsed)
             after = run.words()
-            if not events and ticks / _BOTH_RATES - elapsed > _REST and self._at_rest(run, before, after):
+            may_rest = not (events or self._reads_demand) and ticks / _BOTH_RATES - elapsed > _REST
+            moving = [n for n in run.running if not (may_rest and _at_rest(run.machines[n], before[n]))]
+            if not self._linked:
+                awaited = {each.program.name for each, done in zip(devices, found, strict=True) if not done}
+                run.running = [name for name in moving if name in awaited]
+            elif not moving:
                 break
             before = after
-        return Shot(
-            amperes, *(each if each and each.seconds <= self.max_time else Operation() for each in found)
-        )
+        in_time = (each if each and each.seconds <= self.max_time else Operation() for each in found)
+        return Shot(amperes, *in_time)
 
     def _operation(
         self, device: Device, events: list[Event], before: dict[str, Floats], elapsed: float
@@ -169,17 +186,3 @@ class Bench:
             if -1e-6 < foreseen - seconds < 1 / program.rate + 1e-6:
                 seconds = foreseen
         return Operation(seconds, cause.name)
-
-    def _at_rest(self, run: _Run, before: dict[str, Floats], after: dict[str, Floats]) -> bool:
-        if self._reads_demand:
-            return False
-        for name, word in after.items():
-            machine = run.machines[name]
-            timers = (each.slot for each in machine.program.elements if each.type == "timer")
-            # These count unseen: a timer's dropout, the pause between settings groups, TRIP and the breaker.
-            waiting = any(word[slot + w.TIMED_OUT] > word[slot] for slot in timers) or not word[w.ENABLED]
-            switching = word[w.CLOSE] or (word[w.TRIP] and word[w.BREAKER_CLOSED])
-            same = np.array_equal(word[w.MEASUREMENT_COUNT :], before[name][w.MEASUREMENT_COUNT :], True)
-            if waiting or switching or not same:
-                return False
-        return True

@@ -47,14 +47,7 @@ class Result:
         """The ends, round currents, both sides of each step, and the least margin."""
         chosen = {self.shots[0], self.shots[-1], self.least or self.shots[0]}
         chosen |= {shot for shot in self.shots if shot.amperes in _ROUND_CURRENTS}
-        for left, right in itertools.pairwise(self.shots):
-            # Where a curve climbs past max_time, nothing steps.
-            slowest = max(
-                t for s in (left, right) for t in (0, s.primary.seconds, s.backup.seconds) if t < 1e9
-            )
-            limit = self.case.conditions.max_time.seconds(self.case.primary.program.frequency)
-            if is_step(left, right) and slowest < 0.98 * limit:
-                chosen |= {left, right}
+        chosen |= {shot for pair in itertools.pairwise(self.shots) if is_step(*pair) for shot in pair}
         return sorted(chosen, key=lambda shot: shot.amperes)
 
 
@@ -100,7 +93,7 @@ def _study_fault(case: Case, fault: str) -> Result:
     high = conditions.max_current or max(high, 2 * (conditions.min_current or 0))
     low = conditions.min_current or min(low, high / 2)
     edges = [edge * (1 + side * RESOLUTION) for edge in {*pickups, *_constants(case)} for side in (-1, 1)]
-    shots = search(bench.shoot, low, high, [*edges, *_ROUND_CURRENTS], case.cti)
+    shots = search(bench, low, high, [*edges, *_ROUND_CURRENTS])
     if not conditions.min_current:
         shots = list(itertools.dropwhile(lambda shot: not _operates(shot), shots)) or shots
     return Result(case, fault, shots)
