@@ -4,6 +4,7 @@ A source at 100 kV feeds a load at unity power factor over five parallel lossles
 reactance X of those in service, V^4 - E^2 V^2 + (P X)^2 = 0, and the current divides by admittance.
 """
 
+import copy
 import math
 
 import pandapower
@@ -43,7 +44,7 @@ def five_lines(megawatts=MEGAWATTS):
 
 
 def network_of(net, **options):
-    return Network(net, list_branches(net), **options)
+    return Network(copy.deepcopy(net), list_branches(net), **options)
 
 
 @pytest.fixture(scope="module")
@@ -72,7 +73,7 @@ def alarms(outage):
 
 
 def close(value):
-    return pytest.approx(value, rel=1e-5)
+    return pytest.approx(value, abs=2e-4)
 
 
 CASCADE = [
@@ -225,13 +226,15 @@ def test_either_end_of_transformers_and_series_capacitors(follow):
     pandapower.create_transformer3w_from_parameters(net, 0, *buses[2:], *ratings, name="W")
     pandapower.create_loads(net, buses[1:], [10, 6, 3])
     ends = ["Cap", "Cap, End: to", "T", "T, End: lv", "LV-S", "W", "W, End: mv", "W, End: TV"]
-    relays = [f"Branch: {end}, Monitor: 0, Curve: DEFINITE, Threshold: {1}" for end in ends]
+    relays = [f"Branch: {end}, Monitor: 0, Curve: DEFINITE, Threshold: 1" for end in ends]
     outage = follow(
         [*relays, "Branch: T, End: lv, Monitor: 0, Curve: DEFINITE, Threshold: 10%"], network=network_of(net)
     )
     found = outage["steps"][0]["alarms"]
     mva_per_kv = [0.1, 0.1, 0.1, 0.5, 0.5, 0.09, 0.2, 0.3, 0.5]
-    assert [alarm["current"] for alarm in found] == close([1000 * each / math.sqrt(3) for each in mva_per_kv])
+    assert [alarm["current"] for alarm in found] == pytest.approx(
+        [1000 * each / math.sqrt(3) for each in mva_per_kv], rel=1e-5
+    )
     assert found[-1]["threshold"] == close(0.1 * 50e3 / (math.sqrt(3) * 20))
 
 

@@ -222,7 +222,7 @@ def test_faults_that_neither_element_answers_are_left_out(checks):
 
 def test_a_directional_backup_sees_the_fault_in_front(times):
     main = f"ctr: 200, elements: {{67: {{type: directional}}, 51P: {inverse(4, 0.8, more='TC: 67P')}}}"
-    found = times(4000, settings(main=main, pair="voltage: 0"), "--fault", "three-phase")
+    found = times(4000, settings(main=main, pair="voltage: 0.3"), "--fault", "three-phase")
     assert found[1] == pytest.approx(vi(5, 0.8), abs=3 * INTERVAL)
 
 

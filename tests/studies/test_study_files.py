@@ -190,7 +190,7 @@ def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
         ("Branch: 1-3, Monitor: true", "must be 0 or alarm, or 1 or trip"),
         ("Branch: 1-3, Tcb: 3 cycles", "give this time in seconds"),
         ("Branch: 1-3, Tcb: 1, BreakerTime: 2", "given twice"),
-        ("Branch: 1-3, Tmd: 3", "did you mean Tdm"),
+        ("Branch: 1-3, Trest: 3", "did you mean Treset"),
         ("Branch: 1-3, Name: first", "another relay is called 'first'"),
         ("Branch: 1-3, Curve: U1", "give exactly one of"),
         ("Branch: 1-3, CurveType: 4", "less than or equal to 3"),

@@ -68,7 +68,7 @@ def _add_generators(net: Any, bus: Floats, gen: Floats) -> None:
             pandapower.create_sgen(net, int(number), p, q)
 
 
-def _add_plain_branches(net: Any, rows: Floats, indices: Floats) -> None:
+def _add_plain_branches(net: Any, rows: Floats, indices: list[int]) -> None:
     """Lines and transformers alike, as the pi section that has the branch's admittances."""
     ratio, impedance = np.where(rows[:, 8] == 0, 1, rows[:, 8]), rows[:, 2] + 1j * rows[:, 3]
     series, own = impedance * ratio, 1 / impedance + 0.5j * rows[:, 4]
@@ -117,7 +117,7 @@ def read_matpower_case(path: Path) -> tuple[Any, list[Branch]]:
     _add_buses(net, bus)
     _add_generators(net, bus, gen)
     if (plain := rows[:, 9] == 0).any():
-        _add_plain_branches(net, rows[plain], np.flatnonzero(plain) + 1)
+        _add_plain_branches(net, rows[plain], (np.flatnonzero(plain) + 1).tolist())
     kilovolts, branches = dict(bus[:, [0, 9]].tolist()), []
     for index, row in enumerate(rows, 1):
         if row[9]:

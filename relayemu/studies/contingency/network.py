@@ -49,6 +49,11 @@ def _quietly() -> Iterator[None]:
         logger.setLevel(level)
 
 
+def _current_columns(table: str) -> list[str]:
+    sides = [column.removesuffix("_bus") for column in BUS_COLUMNS[table]]
+    return ["i_ka" if table == "tcsc" else f"i_{side}_ka" for side in sides]
+
+
 class Network:
     def __init__(self, net: Any, branches: Sequence[Branch], q_limits: bool = False) -> None:
         self._net, self._topology = net, Topology(net, branches)
@@ -67,13 +72,7 @@ class Network:
         self._meters = {end: place for place, end in enumerate(ends)}
         net.user_pf_options = {}
         self._options = {"numba": False, "enforce_q_lims": q_limits, "max_iteration": _MAX_ITERATIONS}
-        self._starts: list[dict[str, Any]] = [{}, {"init": "flat"}]
-        if self._converges():
-            voltages = {
-                "init_vm_pu": net.res_bus.vm_pu.fillna(1),
-                "init_va_degree": net.res_bus.va_degree.fillna(0),
-            }
-            self._starts = [voltages, {}]
+        self._converges()  # so that tables which pandapower cannot use at all are refused now
 
     def expect(self, outages: int) -> None:
         self._options["numba"] = outages > _COMPILING_PAYS
@@ -83,9 +82,9 @@ class Network:
         return self._meters[branch.table, branch.index, end]
 
     def _converges(self) -> bool:
-        for start in self._starts:
+        for start in ("auto", "flat"):
             with contextlib.suppress(pandapower.LoadflowNotConverged, np.linalg.LinAlgError), _quietly():
-                pandapower.runpp(self._net, lightsim2grid=False, **self._options, **start)
+                pandapower.runpp(self._net, init=start, lightsim2grid=False, **self._options)
                 return True
         return False
 
@@ -102,13 +101,7 @@ class Network:
             converged = False
         if not converged:
             return Flow(split, None)
-        columns = [
-            net[f"res_{table}"]["i_ka" if table == "tcsc" else f"i_{bus.removesuffix('_bus')}_ka"].to_numpy(
-                float
-            )
-            for table in self._tables
-            for bus in BUS_COLUMNS[table]
-        ]
+        columns = [net[f"res_{table}"][name] for table in self._tables for name in _current_columns(table)]
         return Flow(split, 1000 * np.nan_to_num(np.concatenate([[], *columns])))
 
 

@@ -35,4 +35,4 @@ def fault_phasors(
         currents, voltages = currents[[0, 2, 1]], voltages[[0, 2, 1]]
     currents, voltages = amperes * currents, (relay.nominal_voltage or DEFAULT_VOLTAGE) * relay.ptr * voltages
     measured = _line_to_line(voltages) if relay.voltages == "delta" else voltages
-    return np.array([*currents, currents.sum(), *measured, voltages.sum()]) / relay.ratios
+    return np.asarray(np.divide([*currents, currents.sum(), *measured, voltages.sum()], relay.ratios))
