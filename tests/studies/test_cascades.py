@@ -263,3 +263,12 @@ def test_all_of_n_minus_1_on_an_ieee_case(contingency, case, percent, count, rad
     for trip in trips:
         wanted = trip_time("IEEE-VI", trip["current"] / trip["threshold"])
         assert trip["time"] == pytest.approx(wanted, rel=1e-4)
+
+
+def test_a_controlled_series_capacitor_has_a_relay_too(follow):
+    net = five_lines()
+    pandapower.create_load(net, far := pandapower.create_bus(net, 100, "Far"), 10)
+    pandapower.create_tcsc(net, 0, far, 0.01, -0.1, 0, 170, controllable=False, name="Cap")
+    outage = follow(["Branch: tcsc 0, Threshold: 50, Curve: DEFINITE"], network=network_of(net))
+    assert outage["steps"][0]["trips"][0]["current"] == close(100 / math.sqrt(3))
+    assert (each_step(outage, "opened"), outage["lost_load_mw"]) == ([["Cap"], []], 10)

@@ -71,7 +71,7 @@ def _columns(path: Path, line: int, titles: list[str]) -> list[tuple[str, str]]:
             )
         elif unit not in _UNITS:
             causes.append(f"{quoted(title)}: the units are A or % for a current, and s or ms for a time")
-        elif key and key in dict(columns):
+        elif key not in ("", "Description") and key in dict(columns):
             causes.append(f"the column {key} is given twice")
         columns.append((key, _UNITS.get(unit, "")))
     if causes:
@@ -81,6 +81,7 @@ def _columns(path: Path, line: int, titles: list[str]) -> list[tuple[str, str]]:
 
 def _cell(table: Table, key: str, unit: str, cell: str) -> str:
     if key in _TEXT_COLUMNS:
+        cell = re.sub(r"^(\d+)[.,]0+$", r"\1", cell)  # a bus's number, formatted with decimals
         # A spreadsheet keeps 4-5 from becoming a date with an apostrophe or a formula.
         return re.sub(r"""^'|^="(.*)"$""", r"\1", cell)
     if not (match := re.fullmatch(r"([-+.,\d][-+.,'\d eE]*?)\s*(%|A|m?s)?", cell[:100])) or len(cell) > 100:

@@ -1,5 +1,6 @@
 """One relay of the study, in the terms of WECC's generic overcurrent model."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
@@ -17,7 +18,8 @@ from relayemu.studies.curve_times import operate_times
 IEEE, IEC, IAC = 1, 2, 3
 # PowerWorld's names for the same parameters, and the plain words for a branch's buses.
 OTHER_NAMES = {"thresholdcurrent": "Threshold", "breakertime": "Tcb", "resettime": "Treset"}
-OTHER_NAMES |= {"from": "FromBus", "to": "ToBus", "ckt": "Circuit", "comment": "Description"}
+OTHER_NAMES |= {"from": "FromBus", "to": "ToBus", "ckt": "Circuit"}
+OTHER_NAMES |= dict.fromkeys(("comment", "comments", "note", "notes", "remarks"), "Description")
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 60)
 _CONSTANTS = ("p", *"ABCDE")
 
@@ -30,7 +32,8 @@ class Level:
 
 def _level(value: Any) -> Level:
     text = text_of(value)
-    if not 1e-6 <= (amount := parse_number(text[:-1] if text.endswith(("%", "A", "a")) else text)) <= 1e9:
+    amount = parse_number(re.sub(r"(?<=[\d.])\s*[%Aa]$", "", text))
+    if not 1e-6 <= amount <= 1e9:
         raise ValueError(f"must be above 0 and at most 1e9, not {quoted(text)}")
     return Level(amount, text.endswith("%"))
 

@@ -120,6 +120,8 @@ def place_relays(branches: Branches, path: Path | None, default_percent: str | N
     found: list[Problem] = []
     for document in documents:
         try:
+            if document.problems:  # cells that could not be read would also be reported as missing
+                raise SettingsError(document.problems)
             entry = _Entry(validated(StudyRelaySettings, document), Problems(document), branches)
             if entry.is_default:
                 defaults.append(entry)
