@@ -142,9 +142,9 @@ class Daemon:
     async def change_settings(self, load: Callable[[], Lab]) -> list[str]:
         """Returns the relays that changed. After a `UserError` the old settings are still running."""
         async with self._changing:
-            return self._apply(await asyncio.to_thread(load))
+            return self._apply(await asyncio.to_thread(load), is_reload=True)
 
-    def _apply(self, lab: Lab) -> list[str]:
+    def _apply(self, lab: Lab, is_reload: bool = False) -> list[str]:
         reload.check_change(self.lab, lab, {name: relay.bus.number for name, relay in self.relays.items()})
         changed = [name for name, relay in self.relays.items() if relay.settings != lab.settings.relays[name]]
         with contextlib.ExitStack() as pause:
@@ -154,8 +154,9 @@ class Daemon:
             self.lab = lab
             for name in changed:
                 self.relays[name].machine.change_program(lab.programs[name])
-            for name, relay in self.relays.items():
-                relay.station.wire(lab.settings.relays[name], name in changed)
+                self.relays[name].station.wire(lab.settings.relays[name])
+            for relay in self.relays.values() if is_reload else ():
+                relay.station.forget_goose_shapes()
             for bus in self._buses:
                 bus.wire_links()
             for name in changed:

@@ -1,6 +1,7 @@
 """Watches the bus threads, and puts what happens to them and their streams in the log."""
 
 import asyncio
+import itertools
 import logging
 import time
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from relayemu.sources.goose import FIRST_PATIENCE
 
 CHECK_EVERY = 0.5  # seconds
 _CHECKS_UNTIL_DEAD = 20  # counted and not timed, so that a daemon that was stopped as a whole lives on
+_CHECKS_BETWEEN_LOOK_UPS = 4
 _REPEAT_AFTER = 10.0  # seconds before the same trouble is logged again
 _LOSSES = ("lost", "restarts", "malformed", "dropped_by_host", "missed")
 log = logging.getLogger(__name__)
@@ -31,16 +33,19 @@ class Supervisor:
 
     async def run(self) -> None:
         """Raises `RunError` if a bus thread stops working."""
-        connecting: asyncio.Future[None] | None = None
-        while True:
+        looking_up: dict[int, asyncio.Future[None]] = {}
+        for check in itertools.count(1):
             await asyncio.sleep(CHECK_EVERY)
             for bus, health in self._watched:
                 health.check()
                 if not bus.is_running or health.idle_checks >= _CHECKS_UNTIL_DEAD:
                     raise RunError("the engine thread has stopped, so no value can be trusted")
                 bus.sockets.follow_interfaces()
-                if bus.sockets.lacks_a_sender and (connecting is None or connecting.done()):
-                    connecting = asyncio.ensure_future(asyncio.to_thread(bus.sockets.connect_missing))
+                is_due = check % _CHECKS_BETWEEN_LOOK_UPS == 0 and bus.sockets.sends_datagrams
+                if is_due and (bus.number not in looking_up or looking_up[bus.number].done()):
+                    looking_up[bus.number] = asyncio.ensure_future(
+                        asyncio.to_thread(bus.sockets.find_subscribers)
+                    )
                 for station in bus.stations.values():
                     for topic, remark in remarks(station).items():
                         if (station.name, topic) not in self._said_at:

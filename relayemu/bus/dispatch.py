@@ -4,11 +4,9 @@ from relayemu.bus import notes, station
 from relayemu.bus.tables import ROUTE, STATION
 from relayemu.compiled import array_at, kernel, record_at
 from relayemu.engine import rows
-from relayemu.engine import word as w
-from relayemu.engine.state import RELAY
 from relayemu.formats import ethernet, goose, sv
 from relayemu.formats.ber import Bytes
-from relayemu.layout import FLOAT, Record
+from relayemu.layout import Record
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 
@@ -33,13 +31,6 @@ def take_frame(bus: Record, receiver: Record, data: Bytes, arrival: float) -> No
 
 
 @kernel
-def _modes(subscriber: Record) -> tuple[bool, bool]:
-    relay = record_at(subscriber.relay_at, RELAY)
-    word = array_at(relay.word_at, relay.word_length, FLOAT)
-    return word[w.TESTMODE] != 0.0, word[w.SIMMODE] != 0.0
-
-
-@kernel
 def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) -> int:
     """Returns how often a subscription wanted one of its ASDUs, or -1 if the frame is broken."""
     asdus = array_at(bus.asdus_at, bus.asdus_length, _ASDU)
@@ -55,7 +46,7 @@ def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) 
             subscriber = stations[route.station]
             subscription.started &= subscriber.streaming or subscriber.lockstep
             row = record_at(bus.sample_at, _ROW)
-            if sv_source.take_asdu(subscription, data, envelope, asdu, count, _modes(subscriber), row):
+            if sv_source.take_asdu(subscription, data, envelope, asdu, count, station.modes(subscriber), row):
                 station.catch_up(bus, subscriber, envelope.arrival)
                 station.run_row(bus, subscriber, bus.sample_at)
                 station.hear_stream(subscriber, envelope.arrival)
@@ -73,7 +64,9 @@ def _take_goose(bus: Record, receiver: Record, data: Bytes, envelope: Record) ->
         if route.kind == ethernet.GOOSE and goose_source.is_addressed(subscription, envelope, message):
             claims += 1
             subscriber = stations[route.station]
-            if goose_source.take_message(subscription, data, message, envelope.arrival, _modes(subscriber)):
+            if goose_source.take_message(
+                subscription, data, message, envelope.arrival, station.modes(subscriber)
+            ):
                 notes.add_from_goose(subscriber, subscription, envelope.arrival)
                 bus.next_tick = bus.now
     return claims

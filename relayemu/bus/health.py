@@ -94,6 +94,8 @@ def _stream_health(station: Station) -> Health:
     else:
         names = [name for channel, name in enumerate(rows.CHANNELS) if bad >> channel & 1]
         trouble = f"needed channels are invalid or absent: {', '.join(names)}" if names else ""
+        if subscription.t < subscription.distrust_until:
+            trouble = remarks.get("twins", trouble)
     wanted = source.sv.svid if source and source.sv else None
     return Health(
         "sv",
@@ -103,7 +105,12 @@ def _stream_health(station: Station) -> Health:
         trouble,
         _counters(subscription, SV_COUNTERS + SV_COUNTERS_OF_REFUSALS)
         | {"bridged": int(station.machine.record.bridged)},
-        {"rate": int(subscription.rate), "simulated": int(subscription.simulating)},
+        {
+            "rate": int(subscription.rate),
+            "simulated": int(subscription.simulating),
+            "active": int(station.record.streaming),
+            "needs_commissioning": int(subscription.is_mismatched),
+        },
     )
 
 
@@ -116,10 +123,13 @@ def _subscription_health(station: Station) -> Iterator[Health]:
         if wanted := station.settings.inputs[name].goose:
             by_block.setdefault(wanted.gocb, []).append((name, subscription))
     for gocb, inputs in by_block.items():
-        name, worst = max(inputs, key=lambda each: each[1].status != goose_source.GOOD)
+        name, worst = max(
+            inputs, key=lambda each: (each[1].status in _MISMATCHES, each[1].status != goose_source.GOOD)
+        )
         trouble = goose_source.explain(worst)
         gauges = {"stnum": int(worst.state), "simulated": int(worst.simulating)}
         gauges["needs_commissioning"] = int(worst.status in _MISMATCHES)
+        gauges["active"] = int(worst.alive and worst.status not in _MISMATCHES)
         counters = _counters(worst, _GOOSE_COUNTERS)
         yield Health(
             "goose", gocb, not trouble, station.name, trouble and f"{name}: {trouble}", counters, gauges

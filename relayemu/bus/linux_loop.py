@@ -21,6 +21,7 @@ from relayemu.compiled import announce_if_cold, array_at, entry, fence, kernel, 
 from relayemu.layout import BYTE, INT, Record, address, record
 
 GATHER_FROM = 8  # streams; with fewer, waking for each frame costs little
+_STEPPED = 0.5  # seconds; a stamp that is too old by more than this is from before a step of the clock
 _DOORBELL = -1
 _FRAME_OFFSET = OUTGOING.fields["frame"][1] if OUTGOING.fields else 0
 _OUTGOING_SIZE = OUTGOING.itemsize
@@ -67,10 +68,14 @@ def _flush(bus: Record) -> None:
 
 
 @kernel
-def _receive(loop: Record, bus: Record, receiver: Record) -> int:
+def _receive(loop: Record, bus: Record, receiver: Record, quiet_until: float) -> int:
+    """No frame that came before `quiet_until` is still unread, whatever its stamp says."""
     count = linux_intake.take_batch(loop, receiver)
     for place, frame in enumerate(array_at(loop.frames_at, count, FRAME)):
-        arrival = max(min(frame.stamp - bus.utc_offset, bus.now), receiver.last_arrival)
+        stamp = frame.stamp - bus.utc_offset
+        if stamp < quiet_until - _STEPPED:
+            stamp = bus.now
+        arrival = max(min(stamp, bus.now), receiver.last_arrival, quiet_until)
         if place == 0 and receiver.is_paced:
             note_lag(bus, bus.now - arrival)
         take_frame(bus, receiver, array_at(frame.at, frame.length, BYTE), arrival)
@@ -88,6 +93,7 @@ def _run(loop_at: int) -> None:
     places = array_at(loop.places_at, loop.places_length, INT)
     ready = array_at(loop.ready_at, loop.ready_length, _WORD)
     libc.prctl(libc.SET_TIMER_SLACK, 1000, 0, 0, 0)
+    quiet_until = 0.0
     while True:
         stopping, before = bus.stop_asked, _clock(loop, libc.MONOTONIC)
         wait = 0 if stopping else max(math.ceil(1000 * (bus.next_tick - before) - 0.2), 0)
@@ -107,12 +113,13 @@ def _run(loop_at: int) -> None:
                     libc.recv(loop.doorbell, loop.scratch_at, 64, libc.DONT_WAIT)
                     is_due = True
                 elif place != _DOORBELL and receivers[place].has_samples == with_samples:
-                    taken = _receive(loop, bus, receivers[place])
+                    taken = _receive(loop, bus, receivers[place], quiet_until)
                     largest_batch = max(largest_batch, taken)
                     if taken == BATCH:
                         horizon = min(horizon, receivers[place].last_arrival)
+        quiet_until = max(quiet_until, min(before, horizon))
         if is_due or bus.now >= bus.next_tick:
-            make_round(bus, bus.now if stopping else horizon, min(before, horizon))
+            make_round(bus, bus.now if stopping else horizon, quiet_until)
             _flush(bus)
         if bus.has_news:
             fence()

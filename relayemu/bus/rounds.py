@@ -58,13 +58,16 @@ def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None
         deadline = subscription.deadline
         if deadline < quiet_until and goose_source.expire(subscription):
             notes.add_from_goose(each, subscription, deadline)
+        if goose_source.end_tests(subscription, station.modes(each)):
+            notes.add_from_goose(each, subscription, horizon)
     overrun = bus.now < bus.overrun_until and not each.lockstep
     if overrun != each.shows_overrun:
         each.shows_overrun = overrun
         notes.add(each, notes.AT_ONCE, horizon, _OVERRUN_PORT, 1.0 if overrun else 0.0)
-    if each.inlet_written == each.inlet_read and quiet_until - each.heard > each.patience:
-        station.lose_source(bus, each)
     station.catch_up(bus, each, horizon)
+    if quiet_until - each.heard > each.patience:
+        station.lose_source(bus, each)
+        station.follow_wall_clock(bus, each, horizon)
     relay = record_at(each.relay_at, RELAY)
     _keep_utc(bus, each, relay)
     if each.publisher_at:

@@ -100,7 +100,7 @@ class Sockets(contextlib.ExitStack):
         for station in self._stations:
             if station.publication:
                 self._open_publisher(station)
-        self.connect_missing()
+        self.find_subscribers()
 
     def _keep_sender(self, sender: socket.socket) -> int:
         self.enter_context(sender).setblocking(False)
@@ -124,19 +124,20 @@ class Sockets(contextlib.ExitStack):
         station.publisher_arrays["sockets"][0] = sender.fileno()
 
     @property
-    def lacks_a_sender(self) -> bool:
-        return any(s.publication and (s.publisher_arrays["sockets"] < 0).any() for s in self._stations)
+    def sends_datagrams(self) -> bool:
+        return any(s.publication and s.settings.goose and s.settings.goose.send_to for s in self._stations)
 
-    def connect_missing(self) -> None:
-        """A subscriber's name may resolve only once its container runs. This can block."""
+    def find_subscribers(self) -> None:
+        """A name may resolve only once its container runs, and to another address later. This can block."""
         for station in self._stations:
             targets = station.settings.goose.send_to if station.settings.goose and station.publication else []
             for place, target in enumerate(targets):
-                if station.publisher_arrays["sockets"][place] < 0:
-                    with contextlib.suppress(OSError):
-                        station.publisher_arrays["sockets"][place] = self._keep_sender(
-                            link.udp_sender(target)
-                        )
+                descriptors = station.publisher_arrays["sockets"]
+                with contextlib.suppress(OSError):
+                    if sender := self.senders.get(descriptors[place]):
+                        sender.connect((target.host, target.port))
+                    else:
+                        descriptors[place] = self._keep_sender(link.udp_sender(target))
 
     def follow_interfaces(self) -> None:
         """An interface that was removed and made anew has another number, and must be bound again."""

@@ -10,10 +10,19 @@ from relayemu.bus.native import run_engine
 from relayemu.bus.tables import LINK, NOTE, PUBLISHER, STATION
 from relayemu.compiled import array_at, fence, kernel, record_at
 from relayemu.engine import rows
+from relayemu.engine import word as w
 from relayemu.engine.state import EVENT, RELAY
 from relayemu.layout import FLOAT, Record
 
 _ROW_SIZE = rows.ROW.itemsize
+
+
+@kernel
+def modes(station: Record) -> tuple[bool, bool]:
+    """Whether the relay is in test mode, and whether it takes simulated frames."""
+    relay = record_at(station.relay_at, RELAY)
+    word = array_at(relay.word_at, relay.word_length, FLOAT)
+    return word[w.TESTMODE] != 0.0, word[w.SIMMODE] != 0.0
 
 
 @kernel

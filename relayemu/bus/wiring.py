@@ -84,18 +84,19 @@ class Station:
         self.publisher_arrays.attach("sockets", np.full(destinations, -1, np.int64))
         self.publisher_arrays.attach("members", np.zeros(len(wanted.dataset), goose_writer.MEMBER))
 
-    def wire(self, settings: RelaySettings, has_new_program: bool = True) -> None:
+    def wire(self, settings: RelaySettings) -> None:
         """Find slots and ports in the present program."""
         self.settings, program = settings, self.machine.program
         goose_source.rewire(self.goose, program, settings)
-        if not has_new_program:
-            return
         self.arrays.attach("notes", np.zeros(len(program.ports) + SPARE_NOTES, tables.NOTE))
         self.record.notes_waiting = 0
         if self.publication:
             members = self.publisher_arrays["members"]
             signals = [program.signal(name) for name in self.publication.dataset]
             members["slot"], members["is_bit"] = [s.slot for s in signals], [s.bit for s in signals]
+
+    def forget_goose_shapes(self) -> None:
+        goose_source.forget_shapes(self.goose, self.settings)
 
     def start(self, now: float, utc: float) -> None:
         self.record.origin = self.record.utc_right_at = now

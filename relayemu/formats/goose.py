@@ -10,6 +10,7 @@ from relayemu.layout import Record, record
 GOCB, TIME_TO_LIVE, DATASET, GOID, TIME, STATE, SEQUENCE = range(0x80, 0x87)
 SIMULATION, CONFREV, NEEDS_COMMISSIONING, ENTRIES, ALL_DATA = 0x87, 0x88, 0x89, 0x8A, 0xAB
 ARRAY, STRUCTURE, BOOLEAN, BITS, INTEGER, UNSIGNED, FLOAT = 0xA1, 0xA2, 0x83, 0x84, 0x85, 0x86, 0x87
+OCTETS = 0x89
 # The two bytes of a quality, as one number.
 VALIDITY, INVALID, TEST = 0xC000, 0x4000, 0x0010
 INTERMEDIATE, OPEN, CLOSED, BAD_STATE = range(4)  # a double point
@@ -100,11 +101,19 @@ def _quality_among(data: Bytes, at: int, end: int, only_first: bool) -> int:
 
 
 @kernel
+def _is_origin(data: Bytes, tag: int, start: int, end: int) -> bool:
+    """Who last operated a controllable object, which comes before its value: a category and a name."""
+    category, _, at = ber.item(data, start, end)
+    name, _, at = ber.item(data, at, end)
+    return bool(tag == STRUCTURE and category == INTEGER and name == OCTETS and at == end)
+
+
+@kernel
 def find_member(data: Bytes, message: Record, path: Record, depth: int) -> tuple[int, int, int, int]:
     """The tag, start and end of the value at a path, and the quality that belongs to it or -1.
 
-    A structure stands for its first value. The quality is the first one after the value in the innermost
-    structure that has one; in a flat dataset, only one that comes right after it.
+    A structure stands for its first value, origin aside. The quality is the first one after the value in
+    the innermost structure that has one; in a flat dataset, only one that comes right after it.
     """
     tag, start, end, quality, level = STRUCTURE, message.start, message.end, -1, 0
     while level < depth or is_container(tag):
@@ -113,6 +122,10 @@ def find_member(data: Bytes, message: Record, path: Record, depth: int) -> tuple
         limit, end = end, start
         for _ in range(1 + (path[level] if level < depth else 0)):
             tag, start, end = ber.item(data, end, limit)
+        if level >= depth and _is_origin(data, tag, start, end):
+            tag, start, end = ber.item(data, end, limit)
+            if tag == UNSIGNED:  # ctlNum
+                tag, start, end = ber.item(data, end, limit)
         found = _quality_among(data, end, limit, level == 0)
         quality = found if found >= 0 else quality
         level += 1

@@ -41,6 +41,8 @@ SUBSCRIPTION = record(
     last_confrev="i8",
     status="i8",
     value="f8",  # what the input should be; NaN to leave it
+    real_value="f8",  # the last one that came from no test
+    is_of_test_quality="?",
     frames="i8",
     stale="i8",
     missed="i8",  # changes of state that never came
@@ -72,16 +74,23 @@ def subscribe(program: Program, relay: RelaySettings) -> Records:
         subscription.ignore_quality = wanted.ignore_quality
         subscription.position = goose.CLOSED if wanted.position == "closed" else goose.OPEN
         subscription.on_loss = math.nan if on_loss is None else on_loss
+        subscription.real_value = relay.inputs[name].initial
     rewire(subscriptions, program, relay)
+    forget_shapes(subscriptions, relay)
     return subscriptions
 
 
 def rewire(subscriptions: Records, program: Program, relay: RelaySettings) -> None:
-    """Find the ports in a new program, and forget the revision and shape learnt from the publisher."""
+    """Find the ports in a new program."""
+    for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=True):
+        subscription.port, subscription.ok_port = program.port(name), program.port(f"{name}.OK")
+
+
+def forget_shapes(subscriptions: Records, relay: RelaySettings) -> None:
+    """Learn anew from the publishers the revisions and sizes that the settings leave open."""
     for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=True):
         wanted = relay.inputs[name].goose
         assert wanted
-        subscription.port, subscription.ok_port = program.port(name), program.port(f"{name}.OK")
         subscription.confrev = ANY if wanted.confrev is None else wanted.confrev
         subscription.entries = wanted.entries or ANY
 
@@ -111,6 +120,19 @@ def expire(subscription: Record) -> bool:
     subscription.timeouts += subscription.alive
     subscription.alive, subscription.deadline = False, math.inf
     return _show(subscription, UNHEARD if subscription.status == UNHEARD else EXPIRED, math.nan)
+
+
+@kernel
+def end_tests(subscription: Record, modes: tuple[bool, bool]) -> bool:
+    """Take back a value that only a mode now off allowed. True if the input or its OK bit is to change."""
+    simulation_is_over = subscription.simulating and not modes[1]
+    if not (simulation_is_over or (subscription.is_of_test_quality and not modes[0])):
+        return False
+    subscription.is_of_test_quality, subscription.value = False, subscription.real_value
+    if simulation_is_over:
+        subscription.simulating = subscription.alive = False
+    _show(subscription, EXPIRED if simulation_is_over else TEST_QUALITY, math.nan)
+    return True
 
 
 @kernel
@@ -155,6 +177,8 @@ def take_message(
     subscription.changed, subscription.last_confrev = message.changed, message.confrev
     status, value = _read_member(subscription, data, message, modes[0])
     subscription.refused += status != GOOD
+    if status == GOOD and not (subscription.simulating or subscription.is_of_test_quality):
+        subscription.real_value = value
     return _show(subscription, status, value)
 
 
@@ -182,7 +206,10 @@ def _read_member(subscription: Record, data: Bytes, message: Record, test_mode: 
     quality = 0 if subscription.ignore_quality else max(quality, 0)
     if quality & goose.VALIDITY or not math.isfinite(value):
         return BAD_QUALITY, math.nan
-    return TEST_QUALITY if quality & goose.TEST and not test_mode else GOOD, value
+    if quality & goose.TEST and not test_mode:
+        return TEST_QUALITY, math.nan
+    subscription.is_of_test_quality = quality & goose.TEST != 0
+    return GOOD, value
 
 
 def explain(subscription: Record) -> str:

@@ -33,8 +33,9 @@ SUBSCRIPTION = record(
     has_rival="?",  # another stream that fits the settings has been heard beside it
     framing="i8",  # what the rate was last worked out from
     last_frame="i8",
-    last_confrev="i8",
-    last_size="i8",
+    refused_confrev="i8",
+    refused_size="i8",
+    is_mismatched="?",  # the last frame had the wrong revision or dataset
     valid="i8",
     frames="i8",
     invalid="i8",  # samples with a bad channel
@@ -133,17 +134,22 @@ def take_asdu(
         return False
     subscription.frames += envelope.serial != subscription.last_frame
     subscription.last_frame = envelope.serial
-    subscription.last_confrev, subscription.last_size = asdu.confrev, asdu.data_length
+    subscription.is_mismatched = True
     if subscription.confrev != ANY and subscription.confrev != asdu.confrev:
         subscription.wrong_confrev += 1
+        subscription.refused_confrev = asdu.confrev
         return False
     if subscription.only_le and asdu.data_length != sv.LE_DATA_SIZE:
         subscription.wrong_dataset += 1
+        subscription.refused_size = asdu.data_length
         return False
+    subscription.is_mismatched = False
     settle_rate(subscription, asdus, asdu.rate, asdu.rate_mode)
     digest = _read_channels(subscription, data, asdu, modes[0], row)
     if not sv_counter.take_count(subscription, asdu.count, digest, envelope.serial, envelope.arrival):
         return False
+    if subscription.t < subscription.distrust_until:
+        row.valid = 0
     subscription.valid = row.valid
     subscription.invalid += row.valid != rows.ALL_VALID
     row.kind, row.t, row.period = rows.SAMPLE, subscription.t, 1.0 / subscription.rate

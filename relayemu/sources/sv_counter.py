@@ -35,11 +35,15 @@ COUNTER = {
     "jump_start": "i8",  # the first count of a jump that waits to be confirmed, or -1
     "jump_count": "i8",
     "jump_frame": "i8",
+    "last_stray": "f8",
+    "distrust_until": "f8",
     "digests": ("i8", (REMEMBERED,)),
     "lost": "i8",
     "duplicates": "i8",
     "reordered": "i8",
     "restarts": "i8",
+    "strays": "i8",
+    "conflicts": "i8",
 }
 
 
@@ -86,14 +90,18 @@ def take_count(stream: Record, count: int, digest: int, frame: int, arrival: flo
         if stream.rate != rate:
             return _begin(stream, count, digest, arrival, 0.0)
     step = (count - stream.last_count) % stream.wrap if count < stream.wrap else UNKNOWN_WRAP
-    if waited > stream.silence_limit and _is_paced(stream):
+    is_silence, is_jump = waited > stream.silence_limit, step > _near(stream)
+    if (is_silence and _is_paced(stream, 0.02)) or (is_jump and waited > 0.5 and _is_paced(stream, 0.5)):
         turns = max(round((waited * stream.rate - step) / stream.wrap), 0)
-        if abs((step + turns * stream.wrap) / stream.rate - waited) < 0.02:
+        if abs((step + turns * stream.wrap) / stream.rate - waited) < (0.1 if is_jump and turns else 0.02):
             return _advance(stream, count, digest, arrival, step + turns * stream.wrap)
-        if step > _near(stream):
+        if is_jump and is_silence:
             stream.restarts += 1
             return _begin(stream, count, digest, arrival, waited)
-    if 0 < step <= _near(stream):
+    if step > 0 and not is_jump:
+        if stream.jump_start >= 0:
+            stream.strays += 1
+            stream.last_stray = arrival
         return _advance(stream, count, digest, arrival, step)
     behind = (stream.wrap - step) % stream.wrap
     if count < stream.wrap and behind < min(REMEMBERED, stream.wrap // 2):
@@ -104,6 +112,9 @@ def take_count(stream: Record, count: int, digest: int, frame: int, arrival: flo
         if before == _NOT_SEEN and behind <= stream.position + _near(stream):
             stream.reordered += 1
             return False
+        # Two different samples for one instant: either may be another publisher's, so neither is trusted.
+        stream.conflicts += stream.jump_start < 0 and behind <= _near(stream)
+        stream.distrust_until = stream.t + 1 / stream.frequency
     if not _confirms_jump(stream, count, frame):
         return False
     return _jump(stream, count, digest, arrival, step)
@@ -115,11 +126,11 @@ def _near(stream: Record) -> int:
 
 
 @kernel
-def _is_paced(stream: Record) -> bool:
+def _is_paced(stream: Record, slack: float) -> bool:
     """Whether the frames have come in real time, so that their arrival says anything about time."""
     span = stream.t - stream.base_time
     return bool(
-        not stream.lockstep and abs(stream.last_arrival - stream.base_arrival - span) < 0.02 + span / 20
+        not stream.lockstep and abs(stream.last_arrival - stream.base_arrival - span) < slack + span / 20
     )
 
 
@@ -153,12 +164,14 @@ def _jump(stream: Record, count: int, digest: int, arrival: float, step: int) ->
     if from_zero:
         is_loss = abs(early) < 0.02 and not stream.lockstep
     else:
-        is_loss = 0 < step < stream.rate and (early < 0.1 or not _is_paced(stream))
-    if is_loss:
+        is_loss = 0 < step < stream.rate and (early < 0.1 or not _is_paced(stream, 0.02))
+    # Among strays a jump is to a second publisher's count, and following those would run the clock away.
+    if is_loss and (arrival - stream.last_stray > 0.05 or abs(early) < 0.005):
         return _advance(stream, count, digest, arrival, step)
     stream.suspected_wrap = stream.last_count + 1 if from_zero else 0
+    stream.distrust_until = 0.0
     stream.restarts += 1
-    return _begin(stream, count, digest, arrival, waited if _is_paced(stream) else 0.0)
+    return _begin(stream, count, digest, arrival, waited if _is_paced(stream, 0.02) else 0.0)
 
 
 @kernel

@@ -5,7 +5,7 @@ from relayemu.layout import Record
 from relayemu.sources.simulation import IGNORED_SIMULATION, IGNORED_TEST
 from relayemu.sources.sv_counter import UNKNOWN_WRAP
 
-SV_COUNTERS = ("frames", "lost", "duplicates", "reordered", "restarts", "invalid")
+SV_COUNTERS = ("frames", "lost", "duplicates", "reordered", "restarts", "strays", "conflicts", "invalid")
 SV_COUNTERS_OF_REFUSALS = (
     "wrong_confrev",
     "wrong_dataset",
@@ -13,6 +13,7 @@ SV_COUNTERS_OF_REFUSALS = (
     "test_ignored",
     "rival_frames",
 )
+_SIGN_OF_A_TWIN = 20  # frames that fit no one counter
 
 
 def followed_name(subscription: Record) -> str:
@@ -22,8 +23,8 @@ def followed_name(subscription: Record) -> str:
 def sv_remarks(subscription: Record) -> dict[str, str]:
     """Sentences by topic; those on refused frames by the name of their counter."""
     causes = {
-        "wrong_confrev": f"the stream has confRev {subscription.last_confrev}, not {subscription.confrev}",
-        "wrong_dataset": f"the stream has {subscription.last_size} bytes a sample, not 9-2LE's 64; "
+        "wrong_confrev": f"the stream has confRev {subscription.refused_confrev}, not {subscription.confrev}",
+        "wrong_dataset": f"the stream has {subscription.refused_size} bytes a sample, not 9-2LE's 64; "
         "say where the channels are in source.channels",
         "simulated_ignored": f"Sampled Values {IGNORED_SIMULATION}",
         "test_ignored": f"Sampled Values {IGNORED_TEST}",
@@ -31,6 +32,8 @@ def sv_remarks(subscription: Record) -> dict[str, str]:
         "in use; set svid or appid",
     }
     remarks = {counter: cause for counter, cause in causes.items() if subscription[counter]}
+    if subscription.conflicts + subscription.strays >= _SIGN_OF_A_TWIN:
+        remarks["twins"] = "two publishers seem to send the same svID and APPID; stop one, or rename it"
     expected = subscription.framing // 2
     if subscription.frames and subscription.wrap not in (expected, UNKNOWN_WRAP, 0):
         remarks[f"wrap {subscription.wrap}"] = (

@@ -13,7 +13,7 @@ from relayemu.sources.sv_capture import SvCapture, survey
 from tests.support.bench import Bench, balanced
 from tests.support.live import LiveLab
 from tests.support.peers import free_port
-from tests.support.streams import as_packets, delayed, goose_frame, play_to, sv_frames
+from tests.support.streams import GOOD, TEST, as_packets, delayed, goose_frame, play_to, sv_frames
 
 INTERVAL = 1 / 480
 ELEMENT = "elements: {51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 0.2, curve: IEEE-VI}}"
@@ -200,3 +200,42 @@ async def test_real_time_priority_is_taken_or_refused_with_the_remedy():
             assert os.sched_getparam(lab.relays["R"].bus.thread_id).sched_priority == 7
     except RunError as error:
         assert "CAP_SYS_NICE" in str(error) or "need Linux" in str(error)
+
+
+GOOSE_INPUT = f"""
+relays:
+  R:
+    live_settings: true
+    inputs: {{IN101: {{goose: {{gocb: "IED/LLN0$GO$cb", member: 0}}}}}}
+    iec61850: {{goose: {{udp: 0}}, test_mode: true, simulation: true}}
+    {ELEMENT}
+"""
+
+
+async def hear(lab, *arguments, **fields):
+    """The input and its OK bit after one more frame."""
+    before = lab.entry("bus").counters["frames"]
+    await send(lab, "goose.R", [(0, goose_frame(*arguments, ttl=60000, **fields))])
+    await lab.until(lambda: lab.entry("bus").counters["frames"] > before)
+    await lab.settled()
+    return lab.relays["R"].commanded("IN101"), lab.relays["R"].commanded("IN101.OK")
+
+
+async def test_only_a_reload_accepts_a_publishers_new_revision():
+    async with LiveLab(GOOSE_INPUT) as lab:
+        assert await hear(lab, [False]) == (0, 1)
+        await lab.change_element("R", "51P", {"TD": "2"})
+        assert await hear(lab, [True], 2, confrev=2) == (0, 0)
+        await lab.change_settings(lambda: lab.lab)
+        assert await hear(lab, [True], 3, confrev=2) == (1, 1)
+
+
+@pytest.mark.parametrize(("mode", "quality"), [("TESTMODE", TEST), ("SIMMODE", GOOD)])
+async def test_a_value_taken_under_test_ends_with_the_test(mode, quality):
+    async with LiveLab(GOOSE_INPUT) as lab:
+        await hear(lab, [False, GOOD])
+        assert await hear(lab, [True, quality], 2, simulated=mode == "SIMMODE") == (1, 1)
+        await lab.rise("R", "IN101")
+        lab.relays["R"].drive(mode, 0)
+        assert await lab.rise("R", "IN101", 0) == await lab.rise("R", "IN101.OK", 0)
+        assert await hear(lab, [True, GOOD], 3) == (1, 1)

@@ -208,6 +208,26 @@ def test_simulated_frames_take_over_only_when_allowed(caplog):
     assert 0.2 < bench.times("TRIP")[0] < 0.23
 
 
+@pytest.mark.parametrize("ahead", [0, 3, -40, 400, 2000])
+def test_two_publishers_with_one_name_never_mix_into_a_trip(ahead, caplog):
+    chance = random.Random(ahead)
+    twin = sv_frames((0.3, 40), first_count=ahead)
+    pairs = [
+        pair
+        for ours, theirs in zip(LOAD[480:], twin[480:], strict=False)
+        for pair in chance.sample([ours, theirs], 2)
+    ]
+    bench, _ = run(LOAD[:481] + pairs[2:], "trip: IMAX > 12 AND IMAX < 35 AND SRCOK")
+    assert (bench.times("TRIP"), bench.now < 3) == ([], True)
+    assert "two publishers seem to send the same svID and APPID" in caplog.text
+
+
+def test_an_outage_shorter_than_the_timeout_keeps_its_whole_seconds():
+    frames = sv_frames((3.5, 5))
+    bench, capture = run(frames[:1000] + frames[15000:], "source: {timeout: 1 min}")
+    assert (counters(capture), bench.now) == ({"lost": 14000}, pytest.approx(3.5, abs=bench.interval))
+
+
 @pytest.mark.parametrize("choice", ["svid: B", "appid: 0x4002"])
 def test_one_stream_is_chosen_among_several(choice):
     frames = interleaved(sv_frames((0.1, 50), svid="A"), sv_frames((0.1, 5), svid="B", appid=0x4002))
