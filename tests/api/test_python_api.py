@@ -140,8 +140,9 @@ def test_a_client_s_write_counts_once_time_moves(relay_lab):
     host, port = lab.address("modbus")
     lab.advance(1)
     with ModbusTcpClient(host, port=port) as scada:
-        threading.Timer(0.1, scada.write_coil, (100, True)).start()
+        (writing := threading.Timer(0.1, scada.write_coil, (100, True))).start()
         assert lab["T1"].wait_for("RB01") == 1 + INTERVAL
+        writing.join()
         assert lab["T1"]["TRIP"] == 1
 
 
@@ -204,3 +205,30 @@ def test_closing_frees_everything_and_finishes_the_records(tmp_path):
     with pytest.raises(relayemu.RunError, match="closed"):
         lab.advance(1)
     assert lab["T1"].events("TRIP")
+
+
+@pytest.mark.parametrize("realtime", [False, True])
+def test_a_relay_with_a_source_is_blocked_until_phasors_are_applied(relay_lab, realtime):
+    settings = """
+        relays:
+          F1:
+            source: {sv: {udp: 6185}}
+            elements: {27P: {type: instantaneous, OQ: 66 - VMIN, PU: 10}}
+    """
+    lab = relay_lab(settings, realtime=realtime)
+    lab.advance(0.05)
+    assert (lab["F1"]["SRCOK"], lab["F1"].events("TRIP")) == (0, [])
+    lab["F1"].apply(V=50)
+    assert lab["F1"].wait_for("TRIP") == pytest.approx(lab["F1"].events("SRCOK")[0].t, abs=2 * INTERVAL)
+
+
+def test_a_call_that_could_be_read_two_ways_or_not_at_all_is_refused(relay_lab):
+    relay = relay_lab(FEEDER)["F1"]
+    for call, arguments, cause in [
+        (relay.apply, {"IA": 1, "ia": 2}, "twice"),
+        (relay.set, {"IN101": 1, "in101": 0}, "twice"),
+        (relay.apply, {"IA": 1e200}, "magnitude"),
+        (relay.apply, {"IA": 1, "frequency": "60"}, "frequency"),
+    ]:
+        with pytest.raises(relayemu.UserError, match=cause):
+            call(**arguments)

@@ -267,3 +267,9 @@ def test_parting_relays_that_shared_a_port_is_pointed_out():
     lab = lab_from_text("relays: {T1..T3: {source: {sv: {udp: 6185, svid: $(name)}}}}")
     assert ["each container" in note for note in plan_deployment(lab).notes] == [True]
     assert not plan_deployment(lab, 3).notes
+
+
+def test_a_relay_that_is_read_but_left_behind_is_named(file):
+    lab = load_lab(file)
+    assert any("read bits of F1" in note for note in plan_deployment(lab, only=["T1"]).notes)
+    assert not any("read bits" in note for note in plan_deployment(lab, only=["T1", "F1"]).notes)

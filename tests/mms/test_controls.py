@@ -14,7 +14,7 @@ DIAL = "T1PROT/PTOC1.TmMult.setMag.f"
 DONE = {"ok": True, "cause": 0}
 # AddCause of IEC 61850-7-2
 NOT_SUPPORTED, POSITION_REACHED, BY_MODE, BY_PROCESS, TIME_OVER = 1, 5, 8, 9, 16
-NOT_SELECTED, ALREADY_SELECTED, INCONSISTENT = 18, 19, 26
+NOT_SELECTED, ALREADY_SELECTED, INCONSISTENT, LOCKED_BY_OTHER = 18, 19, 26, 27
 
 
 def refused(cause):
@@ -53,6 +53,16 @@ def test_a_selection_belongs_to_one_client_one_value_and_one_breaker():
         assert one.control(BIT, False, ["select"]) == DONE
         assert one.control(BIT, True, ["operate"]) == refused(INCONSISTENT)
         assert (bay.signal("52A"), bay.signal("RB02")) == (1, 0)
+
+
+def test_a_plain_select_on_one_node_holds_the_breaker_on_the_other():
+    with Bay(feeder("control: sbo")) as bay:
+        one, other = bay.client(), bay.client()
+        assert one.control(BREAKER, False, ["select"]) == DONE
+        assert not other.control("T1PROT/XCBR1.Pos", False, ["select"])["ok"]
+        assert other.control(BREAKER, False, ["cancel"]) == refused(LOCKED_BY_OTHER)
+        assert one.control(BREAKER, False, ["operate"]) == DONE
+        bay.event("52A", 0)
 
 
 def test_a_selection_lapses():
@@ -102,6 +112,7 @@ def test_a_written_dial_and_pickup_change_the_trip_time():
         client.write(DIAL, "SP", 0.1)
         client.write("T1PROT/PTOC1.StrVal", "SP", [[5.0]])
         assert client.read(DIAL, "SP") == approx(0.1)
+        wait_for(lambda: bay.signal("51P.TD") == 0.1)  # as it was typed, and not as 32 bits hold it
         for wrong in (-1.0, float("nan")):
             with pytest.raises(Refused, match="value-invalid"):
                 client.write(DIAL, "SP", wrong)

@@ -196,3 +196,8 @@ def test_the_siemens_station(imported, stand_in):
     assert (relay.frequency, relay.source.sv.rate, relay.source.sv.svid) == (50, 4000, "24576")
     assert list(relay.source.channels.values()) == ["1", "2", "3", "4", "9", "10", "11"]
     assert len({each.goose.gocb for each in relay.inputs.values()}) == 4
+
+
+def test_a_rate_of_thousands_without_smpmod_is_per_second(imported):
+    relay = imported(('smpRate="96"', 'smpRate="4000"'))["from_MU"]
+    assert (relay.source.sv.rate, relay.frequency) == (4000, 50)

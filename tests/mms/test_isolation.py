@@ -13,10 +13,13 @@ import pytest
 from open61850 import ber
 from open61850.data import BoolData
 from open61850.mms import association, pdu
+from open61850.mms.association import association_request
 from open61850.mms.transport import IsoConnection
+from open61850.server import MmsServer
 from pytest import approx
 
 from relayemu.errors import RunError
+from relayemu.services.mms.child import connection
 from relayemu.settings.values import HostPort
 from tests.support import captures
 from tests.support.daemon import RunningDaemon, wait_for
@@ -131,11 +134,15 @@ def test_only_allowed_addresses_connect():
         assert bay.client(source="127.0.0.9").read("T1PROT/LLN0.Mod.stVal") == 1
 
 
-def test_a_connection_that_says_nothing_gives_up_its_place(caplog):
-    with Bay(feeder("max_clients: 1")) as bay:
-        with socket.create_connection((bay.address().host, bay.address().port), timeout=60) as silent:
-            assert silent.recv(1) == b""
-        wait_for(lambda: "did not associate" in caplog.text and bay.health().gauges["clients"] == 0)
+def test_a_connection_that_says_nothing_is_dropped(monkeypatch):
+    monkeypatch.setattr(connection, "ASSOCIATION_TIMEOUT", 0.05)
+    causes = []
+    with (
+        socket.create_server(("127.0.0.1", 0)) as listener,
+        socket.create_connection(listener.getsockname(), timeout=30) as silent,
+    ):
+        connection.Connection(MmsServer(None), listener.accept()[0], "127.0.0.1", causes.append).run()
+        assert (silent.recv(1), causes) == (b"", ["did not associate in time"])
 
 
 def test_a_port_in_use_is_said_in_one_sentence():
@@ -195,8 +202,16 @@ def recording_proxy(server, packets):
         yield HostPort(*listener.getsockname())
 
 
+def dissected(folder, packets):
+    path = captures.write_capture(folder / "mms.pcap", packets)
+    command = [need_program("tshark"), "-r", path, "-o", "tcp.analyze_sequence_numbers:false", "-V"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert not [line for line in text.splitlines() if "Malformed" in line or "BER Error" in line]
+    return text
+
+
 def test_tshark_finds_nothing_malformed(tmp_path):
-    tshark, packets = need_program("tshark"), []
+    packets = []
     with (
         Bay(feeder("control: sbo-enhanced", "live_settings: true")) as bay,
         recording_proxy(bay.address(), packets) as address,
@@ -210,8 +225,18 @@ def test_tshark_finds_nothing_malformed(tmp_path):
         assert [client.control("T1PROT/CSWI1.Pos", False)["ok"] for _ in range(2)] == [True, False]
         bay.fault()
         client.until(tripped)
-    path = captures.write_capture(tmp_path / "mms.pcap", packets)
-    command = [tshark, "-r", path, "-o", "tcp.analyze_sequence_numbers:false", "-V"]
-    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    text = dissected(tmp_path, packets)
     assert all(word in text for word in ("initiate-ResponsePDU", "informationReport", "LastApplError"))
-    assert not [line for line in text.splitlines() if "Malformed" in line or "BER Error" in line]
+
+
+def test_a_release_is_answered(tmp_path):
+    packets, finish = [], bytes.fromhex("0910c10e610c300a020101a0056203800100")
+    with Bay(feeder()) as bay, recording_proxy(bay.address(), packets) as address:
+        with contextlib.closing(IsoConnection.connect(address.host, address.port, timeout=30)) as link:
+            for request in (association_request(), pdu.wrap(pdu.conclude_request()), finish):
+                link.send(request)
+                assert link.recv()
+        wait_for(lambda: bay.health().gauges["clients"] == 0)
+        assert bay.health().counters["dropped"] == 0
+    text = dissected(tmp_path, packets)
+    assert all(word in text for word in ("conclude-ResponsePDU", "DISCONNECT (DN)", "rlre"))

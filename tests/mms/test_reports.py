@@ -41,6 +41,17 @@ def test_a_trip_is_reported_with_its_own_time(bay):
     wait_for(lambda: client.read("T1PROT/XCBR1.OpCnt.stVal") == 1)
 
 
+@pytest.mark.parametrize("block", [BUFFERED, UNBUFFERED])
+def test_the_first_report_after_enabling_has_the_number_0(bay, block):
+    for name in ("IN101", "IN102"):
+        with MmsClient(bay.address()) as client:
+            client.enable(block)
+            bay.switch(name, 1)
+            reports = client.until(shows(f"GGIO1.Ind{name[-1]}", True))
+        assert [report["seq"] for report in reports] == list(range(len(reports)))
+        wait_for(lambda: bay.health().gauges["clients"] == 0)
+
+
 def test_a_client_gets_what_happened_before_it_came_and_while_it_was_away(bay):
     bay.switch("IN105", 1)
     with MmsClient(bay.address()) as first:

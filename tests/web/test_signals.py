@@ -28,6 +28,19 @@ async def test_a_put_writes_inputs_remote_bits_and_analogs():
         assert [signals[name] for name in ("IN102", "51P.TD", "RB01", "RA01")] == [1, 0.2, 1, -25]
 
 
+async def test_a_read_that_follows_a_put_shows_it(monkeypatch):
+    monkeypatch.setattr("relayemu.services.web.signals.WRITE_PATIENCE", 30)
+    async with running_panel({"T1": "elements: {LT01: {type: latch, set: RB01, reset: TRGTR}}"}) as panel:
+
+        async def after(name, value):
+            await panel.ask("PUT", f"/api/relays/T1/signals/{name}", data=str(value))
+            return panel.host.relays["T1"].snapshot()
+
+        assert [(await after("RA01", number))["RA01"] for number in range(20)] == list(range(20))
+        assert (await after("RB01", 1))["LT01"] == (await after("RB01", 0))["LT01"] == 1
+        assert (await after("TRGTR", 1))["LT01"] == 0
+
+
 async def test_a_wrong_write_is_refused_with_its_cause_and_changes_nothing():
     cases = [
         ("T11/signals/IN102", "1", 404, "did you mean T1"),
@@ -35,6 +48,7 @@ async def test_a_wrong_write_is_refused_with_its_cause_and_changes_nothing():
         ("T1/signals/TRIP", "1", 400, "cannot be written"),
         ("T1/signals/IN102", "2", 400, "takes 0 or 1"),
         ("T1/signals/IN102", '"1"', 400, "JSON number"),
+        ("T1/signals/IN102", '{"value": [1, null]}', 400, '{"value": [1, null]}'),
         ("T1/signals/IN102", "", 400, "must be JSON"),
         ("T1/signals/IN102", b"\xff\xfe\xfd", 400, "must be JSON"),
         ("T1/signals/IN102", "[" * 50_000, 400, "must be JSON"),

@@ -5,6 +5,7 @@ import contextlib
 import math
 from collections import deque
 from collections.abc import Callable, Mapping
+from numbers import Real
 
 from relayemu.compiler import Lab
 from relayemu.daemon import Daemon
@@ -29,15 +30,22 @@ class Bench:
         self._latest: dict[tuple[str, str, int], Event] = {}
         self._goose = _goose_wiring(filed)
         self._order = filed.senders_first(filed.programs)
+        self._sourced = [name for name, program in filed.programs.items() if program.metering.has_source]
         self._time = 0.0
         self._stepping = asyncio.Lock()
         daemon.on_events(self._see)
+        daemon.before_start(self._await_phasors)
         daemon.before_start(self._preset_goose_inputs)
 
     @property
     def time(self) -> float:
         first = next(iter(self.daemon.relays.values()))
         return first.snapshot().t if self.realtime else round(self._time, 9)
+
+    def _await_phasors(self) -> None:
+        """Until `apply` the source is absent. Good zeros in its place would trip an undervoltage element."""
+        for name in self._sourced:
+            self.daemon.relays[name].machine.record.has_source = True
 
     def _preset_goose_inputs(self) -> None:
         relays = self.daemon.relays
@@ -74,6 +82,8 @@ class Bench:
 
     async def write(self, relay: str, values: Mapping[str, float]) -> None:
         program = self.daemon.relays[relay].program
+        if len({program.signal(name).name for name in values}) < len(values):
+            raise UserError(f"a signal is given twice in {', '.join(values)}")
         await self.submit(relay, rows.join(*(_write_row(program, *pair) for pair in values.items())))
 
     async def advance(self, seconds: float) -> None:
@@ -151,10 +161,10 @@ def _write_row(program: Program, name: str, value: float) -> Records:
     return rows.write(port, number)
 
 
-def _duration(seconds: float) -> float:
-    if not (isinstance(seconds, int | float) and 0 <= seconds <= MAX_SECONDS):
+def _duration(seconds: object) -> float:
+    if not (isinstance(seconds, Real) and 0 <= float(seconds) <= MAX_SECONDS):
         raise UserError(f"give a number of seconds from 0 to a year, not {quoted(seconds)}")
-    return seconds
+    return float(seconds)
 
 
 def _goose_wiring(lab: Lab) -> dict[tuple[str, str], list[tuple[str, str]]]:

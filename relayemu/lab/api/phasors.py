@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 from relayemu.engine import rows
@@ -12,10 +13,13 @@ from relayemu.layout import Records
 Phasor = float | complex | tuple[float, float]
 
 _BALANCED = ("I", "V")
+_LARGEST = 1e9  # far larger values would make the engine mark the channel invalid
 
 
 def held_row(given: Mapping[str, Phasor], acb: bool, frequency: float | None) -> Records:
     shifts = {"A": 0.0, "B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
+    if len({name.upper() for name in given}) < len(given):
+        raise UserError(f"a channel is given twice in {', '.join(given)}")
     polar: dict[str, tuple[float, float]] = {}
     for name, value in sorted(given.items(), key=lambda pair: len(pair[0])):
         if (channel := name.upper()) in _BALANCED:
@@ -26,9 +30,13 @@ def held_row(given: Mapping[str, Phasor], acb: bool, frequency: float | None) ->
         else:
             hint = suggestion(name, rows.CHANNELS) or f"; give I, V or any of {', '.join(rows.CHANNELS)}"
             raise UserError(f"there is no channel {quoted(name)}{hint}")
-    if frequency is not None and not 0 < frequency < math.inf:
-        raise UserError(f"a frequency must be above 0 Hz, not {quoted(frequency)}")
-    return rows.held(rows.from_polar(polar), frequency=frequency or 0.0)
+    return rows.held(rows.from_polar(polar), frequency=0.0 if frequency is None else _hertz(frequency))
+
+
+def _hertz(value: object) -> float:
+    if not (isinstance(value, Real) and 0 < float(value) <= _LARGEST):
+        raise UserError(f"a frequency must be above 0 Hz, not {quoted(value)}")
+    return float(value)
 
 
 def _polar(name: str, value: Any, usual_angle: float) -> tuple[float, float]:
@@ -38,6 +46,7 @@ def _polar(name: str, value: Any, usual_angle: float) -> tuple[float, float]:
         size, angle = map(float, value if isinstance(value, tuple | list) else (value, usual_angle))
     except (TypeError, ValueError, OverflowError):
         size = angle = math.nan
-    if not (0 <= size < math.inf and math.isfinite(angle)):
-        raise UserError(f"{name} takes a magnitude from 0, or a magnitude and degrees, not {quoted(value)}")
+    if not (0 <= size <= _LARGEST and math.isfinite(angle)):
+        wanted = f"a magnitude from 0 to {_LARGEST:g}, or a magnitude and degrees"
+        raise UserError(f"{name} takes {wanted}, not {quoted(value)}")
     return size, angle

@@ -33,7 +33,7 @@ def plan_deployment(
     relays = [name for name in settings.relays if name in chosen or not chosen]
     groups = [relays[first : first + per_container] for first in range(0, len(relays), per_container)]
     members = dict(zip(container_names(groups), groups, strict=True))
-    notes: list[str] = []
+    notes = _left_behind(lab, relays)
 
     addresses = Addresses(settings, tree, {r: name for name, group in members.items() for r in group}, notes)
     named = _named_files(lab, tree)
@@ -70,6 +70,13 @@ def plan_deployment(
             "capability but NET_RAW, and need a network that carries Ethernet multicast."
         )
     return Deployment(legal_name(Path(lab.document.file).stem), containers, addresses.reaches_host, notes)
+
+
+def _left_behind(lab: Lab, relays: list[str]) -> list[str]:
+    wanted = {link.relay for name in relays for link in lab.programs[name].links}
+    if not (absent := ", ".join(sorted(wanted - {*relays}))):
+        return []
+    return [f"The relays read bits of {absent}, which read 0 until those run elsewhere on the same broker."]
 
 
 def _plant(image: str, tree: Any, addresses: Addresses, files: list[File]) -> Container:

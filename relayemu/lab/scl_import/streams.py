@@ -45,7 +45,7 @@ class Stream:
     def settings(self, frequency: int) -> dict[str, object]:
         tag = self.block.tag
         settings = ({"svid": tag["smvID"]} if tag["smvID"] else {}) | address_settings(self.block)
-        rate, per_second = _sample_rate(self.block), tag["smpMod"] == "SmpPerSec"
+        rate, per_second = _sample_rate(self.block), _counts_per_second(self.block)
         # The relay works out the two rates of 9-2LE itself, also if its frequency is corrected later.
         if rate and (per_second or (rate, tag["nofASDU"]) not in ((80, "1"), (256, "8"))):
             settings["rate"] = rate if per_second else rate * frequency
@@ -54,6 +54,11 @@ class Stream:
 
 def _sample_rate(block: Block) -> int:
     return block.tag.integer(block.tag["smpRate"] or "0", "smpRate", 2**32)
+
+
+def _counts_per_second(block: Block) -> bool:
+    """Without smpMod the standard means a cycle, but makers also put 4000 or 4800 there."""
+    return block.tag["smpMod"] == "SmpPerSec" or _sample_rate(block) >= 1000
 
 
 def stream_of(station: Station, block: Block, wanted: list[Leaf], notes: list[str]) -> Stream:
@@ -71,7 +76,7 @@ def stream_of(station: Station, block: Block, wanted: list[Leaf], notes: list[st
     stream = Stream(block, layout, [(channel_of.get(leaf), leaf.reference) for leaf in values])
     ratings = (_number(station, leaf, "HzRtg", "setMag", "f") for leaf in chosen.values())
     stream.frequency = next((int(each) for each in ratings if each in (50, 60) and each), None)
-    if not stream.frequency and block.tag["smpMod"] == "SmpPerSec":
+    if not stream.frequency and _counts_per_second(block):
         stream.frequency = _FREQUENCY_OF_RATE.get(_sample_rate(block))
     for key, channel in _RATIOS.items():
         ratio = _number(station, chosen[channel], "Rat", "setMag", "f") if channel in chosen else None

@@ -4,6 +4,8 @@ import asyncio
 import logging
 import math
 
+import numpy as np
+
 from relayemu.errors import UserError
 from relayemu.services.host import Host
 from relayemu.services.mms.feed import Feed
@@ -49,7 +51,7 @@ class Commands:
             answer, cause = "invalid", "the value is not finite"
         else:
             try:
-                await self._host.change_element(name, setting.element, {setting.key: repr(value)})
+                await self._host.change_element(name, setting.element, {setting.key: _as_typed(value)})
             except UserError as error:
                 answer, cause = "invalid", str(error)
             else:
@@ -59,6 +61,11 @@ class Commands:
                 return "done"
         log.warning("%s: MMS client %s cannot write %s: %s", name, client, item, cause)
         return answer
+
+
+def _as_typed(value: float) -> str:
+    """The shortest decimal that gives this 32-bit float: 0.3, and not 0.30000001192092896."""
+    return str(np.float32(value)) if abs(value) < 1e38 else repr(value)
 
 
 async def _take_turn(turn: asyncio.Lock, spacing: float) -> None:

@@ -13,7 +13,7 @@ from relayemu.engine.word import SRCOK
 from relayemu.services.host import Health, Relay
 from relayemu.services.mms.icd import scl_tree
 from relayemu.services.mms.metering_nodes import CHANNEL_FLAGS, MEASURING
-from relayemu.services.mms.nodes import build_model
+from relayemu.services.mms.nodes import SUPERVISION, build_model
 from relayemu.settings.mms import MmsSettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
@@ -91,11 +91,8 @@ class Feed:
         changes, numbers = {}, {}
         for node, (kind, name) in self.model.subscriptions.items():
             found = next((each for each in health if each.kind == kind and name in (None, each.name)), None)
-            gauges = found.gauges if found else {}
-            changes[f"{node} ok"] = int(bool(found and found.ok))
-            changes |= {
-                f"{node} {key}": int(gauges.get(key, 0)) for key in ("simulated", "needs_commissioning")
-            }
+            gauges = {"active": found.ok, **found.gauges} if found else {}
+            changes |= {f"{node} {key}": int(gauges.get(key, 0)) for key in SUPERVISION.values()}
             numbers[f"{node} stnum"] = gauges.get("stnum", 0)
         self._change(utc, changes)
         self._constants |= numbers

@@ -13,6 +13,7 @@ from relayemu.settings.relay import RelaySettings
 
 BREAKER_GRACE = 3.0  # seconds beyond its stroke after which a command has failed
 NEVER = "never"  # a signal that is always false
+SUPERVISION = {"St": "active", "SimSt": "simulated", "NdsCom": "needs_commissioning"}  # the gauge of each
 _STATUS_BITS = ("ENABLED", "SRCOK", "LOP", "MATHERR")
 
 
@@ -152,7 +153,7 @@ def _add_supervision(model: Model, settings: RelaySettings) -> None:
 
 def _add_subscription(model: Model, ln_class: str, description: str) -> LogicalNode:
     node = model.node(ln_class, description)
-    for name, gauge in (("St", "ok"), ("SimSt", "simulated"), ("NdsCom", "needs_commissioning")):
+    for name, gauge in SUPERVISION.items():
         model.status(node, name, "SPS", Attribute("stVal", "any", (f"{node.name} {gauge}",)))
     node.values["St.d"] = description
     return node

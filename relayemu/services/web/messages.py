@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from typing import Any
 
 from aiohttp import web
@@ -50,9 +51,17 @@ async def json_body(request: web.Request) -> Any:
         raise UserError(f"the body must be JSON, not {quoted(body.decode(errors='replace'))}") from None
 
 
+def as_json(value: Any) -> str:
+    """A refused value as the client wrote it, and not as Python would."""
+    try:
+        return quoted(re.sub(r"\.0\b", "", json.dumps(value)))
+    except RecursionError:
+        return "a nest of lists or objects"
+
+
 def number_in(value: Any, what: str, low: float, high: float) -> float:
     if not isinstance(value, float) or not low <= value <= high:
-        raise UserError(f"{what} must be a number from {low:g} to {high:g}, not {quoted(value)}")
+        raise UserError(f"{what} must be a number from {low:g} to {high:g}, not {as_json(value)}")
     return value
 
 

@@ -1,12 +1,27 @@
 """Reading and writing signals."""
 
+import asyncio
+import time
+
 from aiohttp import web
 
+from relayemu.engine.program import PULSE
 from relayemu.engine.word import Signal
-from relayemu.errors import UserError, quoted
+from relayemu.errors import UserError
 from relayemu.services.host import Host, Relay
-from relayemu.services.web.messages import Refusal, answer, answer_encoded, encoded, json_body, relay_of
+from relayemu.services.web.messages import (
+    Refusal,
+    answer,
+    answer_encoded,
+    as_json,
+    encoded,
+    json_body,
+    relay_of,
+)
 from relayemu.services.web.pacing import Pacer
+
+WRITE_PATIENCE = 0.25  # seconds; a debounce may be longer, and a relay's stream may just have stopped
+_PULSE_TAKES = 0.025  # seconds of relay time, which may be a few intervals behind as the write comes
 
 
 def _signal_of(relay: Relay, request: web.Request) -> Signal:
@@ -18,6 +33,19 @@ def _signal_of(relay: Relay, request: web.Request) -> Signal:
 
 def _member(relay: Relay) -> str:
     return f"{encoded(relay.name)}:{encoded(relay.snapshot().as_dict())}"
+
+
+async def _until_shown(relay: Relay, signal: Signal, value: float) -> None:
+    """So that a client which reads next finds what it has written. In lockstep no interval may come."""
+    if relay.settings.source and relay.settings.source.lockstep:
+        return
+    is_pulse = relay.program.ports[relay.program.port(signal.name)].mode == PULSE
+    pulse_ends, give_up = relay.snapshot().t + _PULSE_TAKES, time.monotonic() + WRITE_PATIENCE
+    while time.monotonic() < give_up:
+        await asyncio.sleep(0.001)
+        now = relay.snapshot()
+        if now.t >= pulse_ends if is_pulse else now[signal.name] == value:
+            return
 
 
 class SignalRoutes:
@@ -50,6 +78,7 @@ class SignalRoutes:
         relay = relay_of(self._host, request)
         signal, value = _signal_of(relay, request), await json_body(request)
         if not isinstance(value, float | bool):
-            raise UserError(f"{signal.name} takes a JSON number, true or false, not {quoted(value)}")
+            raise UserError(f"{signal.name} takes a JSON number, true or false, not {as_json(value)}")
         relay.write(signal.name, float(value))
+        await _until_shown(relay, signal, float(value))
         return answer({signal.name: int(value) if signal.bit else float(value)})

@@ -11,7 +11,7 @@ from relayemu.engine.rows import CHANNELS
 from relayemu.errors import RunError, UserError, quoted
 from relayemu.layout import Records
 from relayemu.services.host import Host, Relay
-from relayemu.services.web.messages import Refusal, answer, json_body, number_in, relay_of
+from relayemu.services.web.messages import Refusal, answer, as_json, json_body, number_in, relay_of
 from relayemu.settings.web import WebSettings
 
 Phasors = Mapping[str, tuple[float, float]]  # secondary magnitude and degrees; a channel left out is 0
@@ -87,7 +87,7 @@ def _phasors(body: Any) -> Phasors:
         if name in phasors:
             raise UserError(f"{name} is given twice")
         if not isinstance(pair, list) or len(pair) != 2:
-            raise UserError(f"{name} takes [magnitude, degrees], not {quoted(pair)}")
+            raise UserError(f"{name} takes [magnitude, degrees], not {as_json(pair)}")
         phasors[name] = (
             number_in(pair[0], f"the magnitude of {name}", 0, MAX_MAGNITUDE),
             number_in(pair[1], f"the angle of {name}", -720, 720),

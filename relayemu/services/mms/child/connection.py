@@ -6,6 +6,7 @@ import socket
 import threading
 from collections.abc import Callable
 
+from open61850 import ber
 from open61850.data import IECData
 from open61850.mms import pdu
 from open61850.mms.pdu import ObjectName
@@ -17,6 +18,15 @@ MAX_UNREAD = 4 * 2**20  # bytes; every report buffer of a relay at once is less
 MAX_REQUEST = 2**17  # twice the largest message that the server agrees to
 _SERVICE_ERROR, _PDU_SIZE = 4, 3
 _SMALLEST_VALUE = 3  # bytes
+_FINISH, _DISCONNECT, _USER_DATA = 0x09, 0x0A, 0xC1  # of the session layer
+_RELEASED = bytes.fromhex("6303800100")  # ACSE's RLRE, with the reason "normal"
+
+
+def _release_response(acse_context: int) -> bytes:
+    """The library would hang up, which a client that releases in good order logs as an abort."""
+    value = ber.encode_tlv(0x02, ber.encode_integer(acse_context)) + ber.encode_tlv(0xA0, _RELEASED)
+    data = ber.encode_tlv(0x61, ber.encode_tlv(0x30, value))
+    return bytes([_DISCONNECT, len(data) + 2, _USER_DATA, len(data)]) + data
 
 
 class _TooLarge(Exception):
@@ -69,6 +79,10 @@ class Connection(ServerConnection):
             writer.start()
             while not self.closed.is_set() and (data := self.iso.recv()) is not None:
                 self._socket.taken = 0
+                if data[0] == _FINISH:
+                    self._outbox.put(None)
+                    writer.join()
+                    self.iso.send(_release_response(request.acse_context))
                 if data[0] != pdu.SESSION_DATA[0]:  # a release or an abort
                     break
                 self._handle(pdu.unwrap(data))

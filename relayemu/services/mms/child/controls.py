@@ -5,9 +5,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from open61850.data import IECData
+from open61850.data import IECData, StructureData, VisibleStringData
 from open61850.mms.pdu import ObjectName
-from open61850.server import MmsServer, ServerConnection
+from open61850.server import MmsServer, Node, ServerConnection
 from open61850.server import control as library
 from open61850.server.control import Command, ControlEngine
 from open61850.server.model import ACCESS_TYPE_INCONSISTENT, _fits
@@ -16,6 +16,15 @@ from relayemu.services.mms.child.values import Values
 from relayemu.services.mms.points import MODE_ON, MODE_TEST, Control
 
 _SETTLING = 0.25  # seconds; a relay in lockstep may not run an interval at all
+_LOCKED_BY_OTHER_CLIENT = 27
+
+
+def _cancellation(client: object, name: ObjectName, node: Node, value: StructureData) -> Command:
+    fields = dict(zip(node.children, value.members, strict=True))
+    item, number = name.item.removesuffix("$Cancel"), getattr(fields["ctlNum"], "value", 0)
+    return Command(
+        name.domain or "", item, fields["ctlVal"], fields["origin"], number, False, False, False, client
+    )
 
 
 class Controls(ControlEngine):
@@ -33,7 +42,39 @@ class Controls(ControlEngine):
         node = self.model.node(name)
         if node and node.name in ("Oper", "SBOw", "Cancel") and not _fits(node.mms_type, value):
             return ACCESS_TYPE_INCONSISTENT  # the library would store it, and take a bad Test for false
-        return super()._on_write(connection, name, value)
+        with self._lock:
+            if node and node.name == "Cancel" and (cause := self._cannot_cancel(connection, name)):
+                assert isinstance(value, StructureData)
+                return self._refuse(connection, name, _cancellation(connection, name, node, value), cause)
+            return super()._on_write(connection, name, value)
+
+    def _cannot_cancel(self, client: object, name: ObjectName) -> int | None:
+        """The library would confirm a cancellation that stops nothing."""
+        if (key := (self._domain, name.item.removesuffix("$Cancel"))) in self._executions:
+            return library.ADD_CAUSE_COMMAND_IN_EXECUTION
+        return None if self._selected_by(key) in (None, client) else _LOCKED_BY_OTHER_CLIENT
+
+    def _on_read(self, connection: object, name: ObjectName) -> IECData | int | None:
+        """A select with normal security, which the library puts to no check."""
+        control = self._controls.get(name.item.removesuffix("$SBO"))
+        if not (control and name.item.endswith("$SBO") and self.model.node(name)):
+            return None
+        with self._lock:
+            return (
+                VisibleStringData("")
+                if self._busy(control, connection)
+                else super()._on_read(connection, name)
+            )
+
+    def _busy(self, control: Control, client: object) -> int | None:
+        """CSWI and XCBR are one breaker."""
+        twins = [each for each in self._controls.values() if each.kind == control.kind == "breaker"]
+        for key in ((self._domain, each.item) for each in twins):
+            if key in self._executions:
+                return library.ADD_CAUSE_COMMAND_IN_EXECUTION
+            if self._selected_by(key) not in (None, client):
+                return library.ADD_CAUSE_OBJECT_ALREADY_SELECTED
+        return None
 
     def _refusal(self, control: Control, command: Command) -> int | None:
         signals, wanted = self._values.signals, getattr(command.ctl_val, "value", None)
@@ -47,12 +88,8 @@ class Controls(ControlEngine):
             return library.ADD_CAUSE_INCONSISTENT_PARAMETERS
         if control.kind != "breaker":
             return None
-        # CSWI and XCBR are one breaker.
-        for key in ((self._domain, each.item) for each in self._controls.values() if each.kind == "breaker"):
-            if key in self._executions:
-                return library.ADD_CAUSE_COMMAND_IN_EXECUTION
-            if self._selected_by(key) not in (None, command.client):
-                return library.ADD_CAUSE_OBJECT_ALREADY_SELECTED
+        if cause := self._busy(control, command.client):
+            return cause
         if control.wait and bool(signals["52A"]) == wanted:
             return library.ADD_CAUSE_POSITION_REACHED
         return library.ADD_CAUSE_BLOCKED_BY_PROCESS if wanted and signals["TRIP"] else None

@@ -107,6 +107,11 @@ class Reports(ReportEngine):
         self._last_timer = due
         super()._at(due, action)
 
+    def _enabled(self, rcb: ReportControl) -> None:
+        """The first report after enabling has the number 0. The library goes on counting."""
+        rcb.set_attr("SqNum", UIntData(0))
+        super()._enabled(rcb)
+
     def _on_close(self, connection: object) -> None:
         """What was being gathered goes into the buffer now, or it would follow newer events."""
         with self.lock:
