@@ -1,6 +1,5 @@
 """Columns of samples in text, as simulators, oscilloscopes and spreadsheets write them."""
 
-import contextlib
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -9,23 +8,23 @@ from relayemu.errors import quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.number_rows import NumberRows, split_cells
 from relayemu.formats.text_lines import Line, encoding_of, is_unicode, line_runs, read_head
-from relayemu.formats.waveforms import Block, Channel, FrequencyProbe, StampClock
+from relayemu.formats.waveforms import Block, Channel, StampClock, measured_frequency
 
 MAX_COLUMNS = 10_000
 MAX_PREAMBLE_LINES = 1000
 
+_SLOWEST_STEP = 0.01  # seconds: half a cycle
 _SEPARATORS = "\t;|, "
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[ed][+-]?\d{1,4})?", re.IGNORECASE | re.ASCII)
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_TIME_UNIT = r"(?:(milli|m)|(micro|[u\u00b5\u03bc])|(nano|n))?s(?:ecs?|econds?)?"
 _LABEL = re.compile(
-    r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,8}(?:[ _]\w{3,9})?)\s*[)\]]|(?:_|/| in )(k[AV]|[mun]?s))"
+    r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,12}(?:[ _]\w{3,9})?)\s*[)\]]"
+    rf"|(?:[_/ ]| in )((?i:k[AV])|m[AV]|{_TIME_UNIT}))"
 )
-_UNIT = re.compile(
-    r"[km]?(?:a|v|amps?|volts?|w|va|var)(?:[ _]\w+)?|[mun\u00b5\u03bc]?s(?:ec|econds?)?|pu|deg|hz|-|", re.I
-)
+_UNIT = re.compile(rf"[km]?(?:a|v|amps?|volts?|w|va|var)(?:[ _]\w+|rms)?|{_TIME_UNIT}|pu|deg|hz|-|", re.I)
 _TIME = re.compile(r"t|x|x-axis|seconds?|secs?|domain|zeit|temps|tempo|tiempo|.*time.*", re.IGNORECASE)
-_SECONDS = {"ms": 1e-3, "us": 1e-6, "\u00b5s": 1e-6, "\u03bcs": 1e-6, "ns": 1e-9}
 
 
 class Columns:
@@ -48,14 +47,25 @@ class Columns:
         if not is_unicode(self._encoding) and not all(name.isascii() for name, _ in headings):
             warn(f"{path}: is not Unicode; names are read as {self._encoding}")
         self._time = self._time_column(headings)
-        self._tick = _SECONDS.get(headings[self._time][1].casefold(), 1.0)
+        self._tick = _seconds_in(headings[self._time][1]) or 1.0
         self._rows = NumberRows(path, width, separator, _decimal_mark(sample))
         self._columns = [column for column in range(width) if column != self._time]
         self.analog = self.status = [
             Channel(number, headings[column][0] or f"channel {number}", headings[column][1])
             for number, column in enumerate(self._columns, 1)
         ]
-        self.frequency = self._measured_frequency()
+        self.frequency = measured_frequency(self)
+        self._check_steps(sample, headings[self._time][0] or "t")
+
+    def _check_steps(self, sample: list[list[str]], name: str) -> None:
+        """A time in another unit than seconds would otherwise play as a record with no usable sample."""
+        try:
+            first, *_, last = (self._rows.value(row[self._time]) for row in sample)
+        except (ValueError, IndexError):
+            return
+        if (step := (last - first) * self._tick / (len(sample) - 1)) > _SLOWEST_STEP:
+            cause = f"its samples are {step:.3g} s apart, which is too slow for waveforms"
+            raise RecordError(self.path, f"{cause}; if {quoted(name)} is not in seconds, name it like t (ms)")
 
     def _first_row(self, lines: Sequence[Line]) -> tuple[int, str]:
         """Where the numbers start, and what separates them."""
@@ -76,19 +86,9 @@ class Columns:
             if _TIME.fullmatch(name):
                 return column
         name, unit = headings[0]
-        if unit.casefold() in ("s", *_SECONDS) or not any(name for name, _ in headings):
+        if _seconds_in(unit) or not any(name for name, _ in headings):
             return 0
         raise RecordError(self.path, f"has no column of time; if {quoted(name)} is one, name it t or time")
-
-    def _measured_frequency(self) -> float | None:
-        places = range(min(len(self.analog), 16))
-        probe = FrequencyProbe(len(places))
-        with contextlib.suppress(RecordError):  # it is raised again if the column is played
-            for block in self.blocks(places, ()):
-                probe.take(block.t, block.period, block.analog)
-                if probe.full:
-                    break
-        return probe.frequency
 
     def blocks(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Block]:
         clock = StampClock(self.path, self._tick)
@@ -100,6 +100,11 @@ class Columns:
                 yield Block(
                     t, period, values[:, 1 : 1 + len(analog)], values[:, 1 + len(analog) :] > 0.5, done
                 )
+
+
+def _seconds_in(unit: str) -> float | None:
+    match = re.fullmatch(_TIME_UNIT, unit, re.IGNORECASE)
+    return 1e-3 ** (match.lastindex or 0) if match else None
 
 
 def _is_numbers(text: str, separator: str) -> bool:

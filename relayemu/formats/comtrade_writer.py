@@ -9,6 +9,8 @@ import numpy as np
 
 from relayemu.layout import Records
 
+DEVICE = "relayemu"  # and then the version: the mark of our own reports
+BAD_SAMPLE = "SAMPLE.BAD"  # the status channel that marks a sample as missing or invalid
 _LARGEST = float(np.finfo(np.float32).max)
 _LONGEST_NAME = 64
 

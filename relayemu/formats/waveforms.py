@@ -1,5 +1,6 @@
 """A record of sampled channels, whichever format holds it."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -99,3 +100,15 @@ class FrequencyProbe:
         with np.errstate(all="ignore"):
             at_50, at_60 = (2 * abs(self._sums) ** 2 / (self.WINDOW * self._energy) > 0.8).any(axis=1)
         return None if at_50 == at_60 or not self.full else 50.0 if at_50 else 60.0
+
+
+def measured_frequency(record: Waveforms) -> float | None:
+    """For a record that does not state its system's."""
+    places = range(min(len(record.analog), 16))
+    probe = FrequencyProbe(len(places))
+    with contextlib.suppress(RecordError):  # it is raised again if the channel is played
+        for block in record.blocks(places, ()):
+            probe.take(block.t, block.period, block.analog)
+            if probe.full:
+                break
+    return probe.frequency

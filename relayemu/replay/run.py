@@ -1,5 +1,6 @@
 """Relays, a record and the user's options, put together and run."""
 
+import functools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,10 +15,11 @@ from relayemu.errors import UserError, quoted
 from relayemu.formats.files import Progress, RecordError, Warn, log_warning
 from relayemu.layout import Records
 from relayemu.offline import OfflineLab, RelayTrace
+from relayemu.replay.bare_report import rerun_bare_report
 from relayemu.sources.records import Playback, Request, open_record
 from relayemu.sources.records.read_ahead import read_ahead
 from relayemu.sources.records.timeline import side_by_side
-from relayemu.store.rerun import rerun_report
+from relayemu.store.rerun import Rerun, rerun_report
 
 
 @dataclass(frozen=True)
@@ -46,18 +48,23 @@ class Replay:
         self._held = _held_inputs(self.programs, inputs or {})
         self._playbacks: dict[str, Playback] = {}
         self._rerun = None
-        if not mapping and len(chosen) < 2:
+        opened = functools.cache(lambda: open_record(path, warn))
+
+        def rerun(held: Mapping[str, float]) -> Rerun | None:
             only = min(chosen, default=None)
-            self._rerun = rerun_report(lab, path, only)
+            return rerun_report(lab, path, only, held) or rerun_bare_report(lab, opened(), only, held)
+
+        if not mapping and len(chosen) < 2:
+            self._rerun = rerun({})
             if self._rerun and (held := self._held[self._rerun.relay]):
-                self._rerun = rerun_report(lab, path, only, held)
+                self._rerun = rerun(held)
         if self._rerun:
             self.kind = "event report, run from the relay's recorded state"
             self.programs = {self._rerun.relay: self._rerun.program}
             for note in self._rerun.notes:
                 warn(note)
             return
-        record = open_record(path, warn)
+        record = opened()
         self.kind = record.kind
         for name, program in self.programs.items():
             others = [lab.settings.relays[other] for other in self.programs if other != name]

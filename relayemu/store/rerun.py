@@ -1,5 +1,6 @@
 """Replays one of our own event reports, from the state that the relay was in."""
 
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -39,14 +40,13 @@ def rerun_report(
     lab: Lab, record: Path, relay: str | None = None, inputs: Mapping[str, float] | None = None
 ) -> Rerun | None:
     """None if the record is not an event report of a relay in this lab. `inputs` are held throughout."""
-    path = next((each for s in (".replay", ".REPLAY") if (each := record.with_suffix(s)).is_file()), None)
-    if path is None or not record.is_file():
+    suffixes = (".replay", ".REPLAY") if os.path.isfile(record) else ()
+    path = next((each for s in suffixes if os.path.isfile(each := record.with_suffix(s))), None)
+    if path is None:
         return None
     recording = stored.unpack(path)
     with reading(path):
-        same = [name for name in lab.programs if name.lower() == recording.relay.lower()]
-        name = next(iter(same or lab.programs))
-        if not (same or len(lab.programs) == 1) or (relay and lab.relay_name(relay) != name):
+        if (name := relay_of_report(lab, recording.relay, relay)) is None:
             return None
         if (frequency := lab.programs[name].frequency) != recording.frequency:
             raise UserError(
@@ -55,11 +55,24 @@ def rerun_report(
         return _run(lab, name, recording, inputs or {})
 
 
+def relay_of_report(lab: Lab, recorded: str, asked: str | None) -> str | None:
+    """The relay of that name, or else the lab's only one; None if there is neither, or another was asked."""
+    same = [name for name in lab.programs if name.lower() == recorded.lower()]
+    name = next(iter(same or lab.programs))
+    fits = (same or len(lab.programs) == 1) and (not asked or lab.relay_name(asked) == name)
+    return name if fits else None
+
+
+def held_inputs(program: Program, inputs: Mapping[str, float]) -> dict[str, float]:
+    """By the signals' own names. One that is no input is refused."""
+    for name in inputs:
+        program.port(name)
+    return {program.signal(name).name: value for name, value in inputs.items()}
+
+
 def _run(lab: Lab, name: str, recording: Recording, inputs: Mapping[str, float]) -> Rerun:
     shown_as, first, last = lab.programs[name], recording.first, recording.last
-    held = {shown_as.signal(signal).name: value for signal, value in inputs.items()}
-    for signal in held:
-        shown_as.port(signal)  # refuses a signal that is no input
+    held = held_inputs(shown_as, inputs)
     limit = stored.MAX_SECONDS * shown_as.rate
     if not (0 <= last - first <= limit and 0 <= first - recording.state["relay"]["intervals"] <= limit):
         raise ValueError(f"it claims to cover more than {stored.MAX_SECONDS:g} s")

@@ -33,6 +33,9 @@ TABLES = {
     "title and blank rows": "Case 7, fault at bus 2\n\n" + CLEAN.replace("\n", ",\n,,,\n"),
     "commented header": "# made by a simulator\n# Time (s) Ia (A) Ib (A) Ic (A)\n" + BODY.replace(",", " "),
     "units in names": "Time [ms],I_L1 [kA],I_L2 [kA],I_L3 [kA]\n" + IN_KILO,
+    "units spelt out": "Time (milliseconds),IA (kArms),IB (kArms),IC (kArms)\n" + IN_KILO,
+    "units after a space": "time ms,IA kA,IB kA,IC kA\n" + IN_KILO,
+    "units after a line": "t_msec,ia_ka,ib_ka,ic_ka\n" + IN_KILO,
     "units in a row": "Time,Phase A,Phase B,Phase C\nms,kA,kA,kA\n" + IN_KILO,
     "branches": "t,c:BUS1A-LOADA,c:BUS1B-LOADB,c:BUS1C-LOADC\n" + BODY,
     "phases in brackets": "time,I(A),I(B),I(C)\n" + BODY,
@@ -81,10 +84,11 @@ def test_columns_drive_inputs(saved, play):
         (r.columns(r.three_phase(T, 5, frequency=50), T), "50 Hz system"),
         ("Dear colleague,\nthe record follows.\n", "is not a record"),
         ("t (us);IA\n0;1,200\n400;1,100\n", "decimal comma or a thousands separator"),
+        ("t,IA,IB,IC\n" + IN_KILO, "0.417 s apart.* name it like t \\(ms\\)"),
         ("", "is empty"),
         ("1," * 2**20, "is longer than"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_mistakes_are_named(saved, play, text, message):
     with pytest.raises(UserError, match=message):

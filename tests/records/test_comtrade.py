@@ -44,6 +44,17 @@ def test_a_single_file_is_known_by_its_content(tmp_path, play, form):
     assert run.final["IB"] == approx(5, 1e-3) and not run.warnings
 
 
+@pytest.mark.parametrize("times", ["", "01-02-2020,03:04:05.0\r\n" * 2])
+def test_blank_or_dashed_dates_and_no_frequency(tmp_path, play, times):
+    t = np.arange(480) / 2400
+    text, data = r.comtrade(r.three_phase(t, 5.0, frequency=50), t, rates=[], frequency=0)
+    rate = "" if times else "0,480\r\n"
+    path = r.write_pair(tmp_path, text[: text.index("0,480\r\n")] + f"{rate}{times}ASCII\r\n", data)
+    assert play(path, "frequency: 50").final["I1"] == approx(5, 1e-3)
+    with pytest.raises(UserError, match="50 Hz system"):
+        play(path)
+
+
 def test_primary_values_are_divided_by_the_ratios_and_secondary_ones_are_not(pair, play):
     analog = {"IA": r.sine(T, 0.6), "IB": r.sine(T, 4), "IC": r.sine(T, 3000), "IN": r.sine(T, 50)}
     analog |= {"VA": r.sine(T, 66), "VB": r.sine(T, 0.06)}

@@ -24,7 +24,7 @@ async def until_the_source_is_lost(lab):
     events, lost = [], asyncio.Event()
 
     def listen(new):
-        events.extend(new)
+        events.extend(event for event in new if event.name != "OVERRUN")  # that is the host's doing
         if any((event.name, event.value) == ("SRCOK", 0) for event in new):
             lost.set()
 

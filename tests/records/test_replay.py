@@ -137,7 +137,11 @@ def test_a_wrong_option_is_exit_2(command, files, tmp_path, monkeypatch, options
     assert (result.status, result.out) == (2, "") and message in result.err
 
 
-@pytest.mark.parametrize(("name", "cause"), [("absent.cfg", "No such file"), (".", "is a folder")])
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("absent.cfg", "No such file"), (".", "is a folder"), ("/", "is a folder"), ("x" * 300, "too long")],
+    ids=range(4),
+)
 def test_a_record_that_is_no_file(command, files, tmp_path, name, cause):
     result = command("replay", files[0], tmp_path / name)
     assert result.status == 2 and cause in result.err

@@ -28,6 +28,8 @@ class Scaling:
 
 @dataclass(frozen=True)
 class Configuration:
+    station: str
+    device: str
     revision: str
     analog: list[Channel]
     scalings: list[Scaling]
@@ -40,14 +42,17 @@ class Configuration:
 
 def parse_configuration(path: Path, lines: Sequence[Line], warn: Warn) -> Configuration:
     reader = _Lines(path, lines)
+    station, device, *_ = *reader.peek().split(","), ""
     revision = _revision(reader, warn)
     analog_count, status_count = _counts(reader, warn)
     analog = [_analog(reader, place) for place in range(analog_count)]
     status = [_status(reader, place) for place in range(status_count)]
     frequency = _frequency(reader)
     rates = _rates(reader)
-    first_time = reader.next("the time of the first sample")
-    reader.next("the time of the trigger")
+    first_time = [""]
+    if reader.peek().strip().upper() not in FORMS:  # else the lines of both times were blank
+        first_time = reader.next("the time of the first sample")
+        reader.next("the time of the trigger")
     form = reader.next("the data file's type")[0].upper()
     if form not in FORMS:
         raise reader.error(f"the data file's type is {quoted(form)}, not one of {', '.join(FORMS)}")
@@ -55,7 +60,7 @@ def parse_configuration(path: Path, lines: Sequence[Line], warn: Warn) -> Config
     nanoseconds = revision == "2013" and re.search(r"\.\d{7}", first_time[-1])
     tick = (multiplier if multiplier > 0 else 1.0) * (1e-9 if nanoseconds else 1e-6)
     channels, scalings = [channel for channel, _ in analog], [scaling for _, scaling in analog]
-    return Configuration(revision, channels, scalings, status, frequency, rates, form, tick)
+    return Configuration(station, device, revision, channels, scalings, status, frequency, rates, form, tick)
 
 
 class _Lines:
@@ -174,7 +179,7 @@ def _frequency(reader: _Lines) -> float | None:
 def _rates(reader: _Lines) -> list[tuple[float, int]]:
     count = int(reader.number(reader.next("the number of rates")[0], "the number of rates", MAX_RATES))
     rates = []
-    for _ in range(count or "/" not in reader.peek()):
+    for _ in range(count or not re.search("[/:]", reader.peek())):
         fields = [*reader.next("the sample rates"), ""]
         rate = reader.number(fields[0], "the sample rate", MAX_RATE)
         rates.append((rate, int(reader.number(fields[1], "the number of samples", MAX_SAMPLES))))

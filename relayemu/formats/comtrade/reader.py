@@ -13,7 +13,7 @@ from relayemu.formats.comtrade.data import BinaryData, TextData
 from relayemu.formats.comtrade.timing import RateClock
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.text_lines import Line, decoded_lines, encoding_of, is_unicode, read_head
-from relayemu.formats.waveforms import LONGEST_RECORD, Block, StampClock
+from relayemu.formats.waveforms import LONGEST_RECORD, Block, StampClock, measured_frequency
 
 MAX_HEADER_BYTES = 2**23
 
@@ -65,9 +65,10 @@ class Comtrade:
             self._open_pair(lines)
         configuration = self._configuration
         self.kind = f"COMTRADE {configuration.revision} {configuration.form}"
-        self.frequency = configuration.frequency
+        self.station, self.device = configuration.station, configuration.device
         self.analog, self.status = configuration.analog, configuration.status
-        self._rates = self._checked_rates()
+        self.rates = self._checked_rates()
+        self.frequency = configuration.frequency or measured_frequency(self)
 
     def _open_pair(self, lines: list[Line]) -> None:
         self._configuration: Configuration = parse_configuration(self.path, lines, self._warn)
@@ -124,11 +125,11 @@ class Comtrade:
     def blocks(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Block]:
         scalings = [self._configuration.scalings[place] for place in analog]
         factors, offsets = [each.factor for each in scalings], [each.offset for each in scalings]
-        count, first = self._rates[-1][1], 0
-        stamped = not all(rate for rate, _ in self._rates)
+        count, first = self.rates[-1][1], 0
+        stamped = not all(rate for rate, _ in self.rates)
         tick = self._configuration.tick
-        clock = StampClock(self._data.path, tick) if stamped else RateClock(self._rates, tick)
-        for run in self._data.runs(count, analog, status, stamped or len(self._rates) > 1):
+        clock = StampClock(self._data.path, tick) if stamped else RateClock(self.rates, tick)
+        for run in self._data.runs(count, analog, status, stamped or len(self.rates) > 1):
             t, period = (
                 clock.take(run.stamps, run.lines) if isinstance(clock, StampClock) else clock.take(run.stamps)
             )

@@ -9,8 +9,16 @@ import numpy as np
 
 from relayemu import __version__
 from relayemu.engine import word as w
+from relayemu.engine.program import Program
 from relayemu.engine.rows import CHANNELS
-from relayemu.formats.comtrade_writer import AnalogChannel, OutgoingRecord, configuration_file, data_file
+from relayemu.formats.comtrade_writer import (
+    BAD_SAMPLE,
+    DEVICE,
+    AnalogChannel,
+    OutgoingRecord,
+    configuration_file,
+    data_file,
+)
 from relayemu.layout import Floats, Records
 from relayemu.services.recorder.fault import describe_fault
 from relayemu.services.recorder.history import Stretch
@@ -18,11 +26,11 @@ from relayemu.services.recorder.rebuild import Rebuilt, rebuild
 from relayemu.services.recorder.triggers import Window
 from relayemu.settings.document import dump_tree
 from relayemu.settings.relay import RelaySettings
+from relayemu.sources.records.retiming import on_sine
 from relayemu.store.formats import iso_time
 from relayemu.store.recording import pack
 from relayemu.store.reports import ReportSummary
 
-BAD_SAMPLE = "SAMPLE.BAD"
 _MOST_SAMPLES_PER_INTERVAL = 64
 _FEW_ELEMENTS = 32  # with more, only those that move get channels
 _MOST_ELEMENT_ANALOGS = 128
@@ -62,7 +70,8 @@ def make_report(order: Order) -> Report:
     per_interval, inputs, bits = _sampled(run, ratios) if sampled else (1, _phasors(run, ratios), {})
     analogs, statuses = _chosen_signals(run)
     analog_channels = inputs + [
-        AnalogChannel(name, _each_sample(v, per_interval)) for name, v in analogs.items()
+        AnalogChannel(name, _each_sample(v, per_interval), "Hz" if name == "FREQ" else "")
+        for name, v in analogs.items()
     ]
     bits = {name: _each_sample(values != 0, per_interval) for name, values in statuses.items()} | bits
     fault, offset = describe_fault(program, run.lines, trigger), trigger / program.rate
@@ -80,7 +89,7 @@ def make_report(order: Order) -> Report:
     )
     record = OutgoingRecord(
         station=program.name,
-        device=f"relayemu {__version__}",
+        device=f"{DEVICE} {__version__}",
         frequency=program.frequency,
         rate=per_interval * program.rate,
         start=event.utc - offset,
@@ -135,7 +144,9 @@ def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogCha
     channels, bad = [], ~present
     for number, name in enumerate(names):
         good = (samples["valid"] >> number & 1 == 1) & np.isfinite(samples["values"][:, number])
-        values = np.interp(grid, times, np.where(good, samples["values"][:, number], 0.0))
+        known = np.where(good, samples["values"][:, number], 0.0)
+        values = on_sine(times * run.program.frequency, known, grid * run.program.frequency)
+        values = np.where(np.isnan(values), known[nearest], values)
         channels.append(_channel(name, np.where(present & good[nearest], values, 0.0), ratios[number]))
         if run.program.metering.needed_channels >> number & 1:
             bad |= ~good[nearest]
@@ -158,11 +169,23 @@ def _chosen_signals(run: Rebuilt) -> tuple[dict[str, Floats], dict[str, Floats]]
     protection = [each.slot for each in program.elements if each.protection and each.slot not in unused]
     slots = [slot + w.TRAVEL for slot in protection]
     slots += [slot + offset for slot in protection for offset in (w.PU, w.TD) if moved[slot + offset]]
+    slots += [slot for slot in _other_state(program, named) if lines[:, slot].any()]
     slots = slots[:_MOST_ELEMENT_ANALOGS] + [
-        slot for slot in range(w.REMOTE_ANALOGS, w.TRGTR) if slot not in unused
+        slot for slot in (w.FREQ, *range(w.REMOTE_ANALOGS, w.TRGTR)) if slot not in unused
     ]
     analogs = {program.signals[slot].name: lines[:, slot] for slot in slots}
     return analogs, {bit.name: lines[:, bit.slot] for bit in program.bits if bit.slot not in unused}
+
+
+def _other_state(program: Program, named: set[str]) -> list[int]:
+    """Analogs that remember the time before the report: demand, counts, timers and variables."""
+    demand = range(w.DEMAND, w.MEASUREMENT_COUNT)
+    slots = list(demand) if any(program.signals[slot].name in named for slot in demand) else []
+    slots += [w.TRIP_COUNT, w.BREAKER_COUNT] if "COUNT" in named else []
+    slots += [each.slot + w.TRAVEL for each in program.elements if each.type == "timer"]
+    shown = {each.slot + offset for each in program.elements for offset in range(w.EXTRA)}
+    own = program.signals[len(w.FIXED_SIGNALS) :]
+    return slots + [signal.slot for signal in own if not signal.bit and signal.slot not in shown]
 
 
 def _header(summary: ReportSummary, run: Rebuilt) -> str:

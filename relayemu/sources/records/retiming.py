@@ -58,12 +58,12 @@ def _corrected(block: Block, skews: Sequence[float], frequency: float) -> Block:
         if (skew or not good.all()) and good.sum() > 1:
             wanted = np.arange(len(good)) if skew else np.flatnonzero(~good)
             cycles = block.t * frequency
-            found = _on_sine(cycles[good] + skew * frequency, values[good], cycles[wanted])
+            found = on_sine(cycles[good] + skew * frequency, values[good], cycles[wanted])
             values[wanted] = np.where(np.isnan(found), values[wanted], found)
     return Block(block.t, block.period, analog, block.status, block.done)
 
 
-def _on_sine(known_at: Floats, known: Floats, wanted_at: Floats) -> Floats:
+def on_sine(known_at: Floats, known: Floats, wanted_at: Floats) -> Floats:
     """Times are in cycles. NaN where the neighbours are too far away."""
     after = np.clip(np.searchsorted(known_at, wanted_at), 1, len(known_at) - 1)
     early, late = wanted_at - known_at[after - 1], known_at[after] - wanted_at

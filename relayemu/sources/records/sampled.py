@@ -6,6 +6,7 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.engine.intake import LONGEST_PERIOD
+from relayemu.formats.comtrade_writer import BAD_SAMPLE
 from relayemu.formats.waveforms import Block, Waveforms
 from relayemu.layout import Floats, Records
 from relayemu.sources.records.interface import Playback, Request
@@ -36,6 +37,9 @@ class _Pass:
         places = {channel.name.upper(): place for place, channel in enumerate(waveforms.analog)}
         angles = [places.get(waveforms.analog[place].name.upper() + ".ANG", -1) for place in choice.columns]
         self._angles = [] if -1 in angles else angles
+        # Such a report has zeros where the relay had no good values, and a bit that says so.
+        flag, self._good = ("SRCOK", True) if self._angles else (BAD_SAMPLE, False)
+        self._flags = [place for place, channel in enumerate(waveforms.status) if channel.name == flag][:1]
         self._done = self._slow_seconds = 0.0
         self._missing = 0
 
@@ -51,7 +55,7 @@ class _Pass:
     def _blocks(self) -> Iterator[Block]:
         choice = self._choice
         analog = [*choice.columns, *self._angles, *choice.analogs.values()]
-        blocks = map(self._noted, self._waveforms.blocks(analog, list(choice.bits.values())))
+        blocks = map(self._noted, self._waveforms.blocks(analog, [*choice.bits.values(), *self._flags]))
         skews = [] if self._angles else [self._waveforms.analog[place].skew for place in choice.columns]
         return retimed(blocks, skews, self._request.program.frequency)
 
@@ -61,7 +65,7 @@ class _Pass:
 
     def _levels(self, block: Block) -> Floats:
         analogs = block.analog[:, len(self._choice.columns) + len(self._angles) :].real
-        return np.hstack([block.status, analogs], dtype=np.float64)
+        return np.hstack([block.status[:, : len(self._choice.bits)], analogs], dtype=np.float64)
 
     def _batches(self, first: Block, blocks: Iterator[Block]) -> Iterator[Records]:
         before = np.full(len(self._inputs), np.nan)
@@ -88,6 +92,8 @@ class _Pass:
             with np.errstate(all="ignore"):
                 values = values * np.exp(1j * np.radians(block.analog[:, count : 2 * count].real))
         secondary, valid = self._choice.convert(values)
+        if self._flags:
+            valid[block.status[:, -1] != self._good] = 0
         if np.iscomplexobj(values):
             per_cycle = self._waveforms.tracking
             return rows.phasors(
