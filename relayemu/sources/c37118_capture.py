@@ -110,10 +110,13 @@ class C37118Capture:
         self._feed = Feed(self._name, configuration, self._request, self._counters)
         program = self._request.program
         if others := self._feed.frequencies - {program.frequency}:
-            raise UserError(
+            mismatch = (
                 f"{self._name} is of a {min(others)} Hz system, and {program.name} is set to "
                 f"{program.frequency} Hz; set `frequency: {min(others)}`"
             )
+            if "frequency" in self._request.settings.model_fields_set:
+                raise UserError(mismatch)
+            self._said.append(mismatch)  # the PMU has done the measuring, so the default does no harm
 
     def rows(self, packets: Packets) -> Records:
         """For each run of packets in turn, and then call `finish`."""

@@ -129,3 +129,12 @@ def test_what_does_not_fit_gets_a_message(play):
         play(both[2:3])
     with pytest.raises(UserError, match="no data frame follows"):
         play(both[2::-2])
+
+
+def test_another_nominal_frequency_is_refused_if_set_and_a_warning_by_default(play):
+    config = configuration(pmu(frequency=50))
+    frames = [udp(frame) for frame in (announce(config), data(config, 0, balanced(5)))]
+    played = play(frames)
+    assert played.currents == approx([5]) and "set `frequency: 50`" in played.warnings
+    with pytest.raises(UserError, match="is of a 50 Hz system"):
+        play(frames, "frequency: 60")

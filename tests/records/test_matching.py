@@ -33,6 +33,8 @@ def fed(names, unit, phases=""):
     "MPI3p1:I A|MPI3p1:I B|MPI3p1:I C|MPI3p1:IN",
     "A\u76f8\u7535\u6d41|B\u76f8\u7535\u6d41|C\u76f8\u7535\u6d41|3I0", "IA|IB|IC|IN|IG|IA87|IB87|IC87",
     "IA|IB|IC|IN|I DIFF LA|I DIFF LB|I DIFF LC|IA Mag|IB Mag|IC Mag|I BIAS|I1|I2", "IA|IB|IC|IN|IAW",
+    "IU|IV|IW|IN", "IR|IW|IB|IN", "IA|IB|IV|IN", "IGa|IGb|IGc|IN", "Iabc:1|Iabc:2|Iabc:3|IN",
+    "IL1B|IL2B|IL3B|Io", "MAGDALENA IA|MAGDALENA IB|MAGDALENA IC|IN", "HARMONY IA|HARMONY IB|HARMONY IC|IN",
 ])  # fmt: skip
 def test_makers_names_for_currents(names, unit):
     assert fed(names, unit).tolist() == [1, 2, 3, 4, 0, 0, 0, 0]
@@ -42,10 +44,31 @@ def test_makers_names_for_currents(names, unit):
 @pytest.mark.parametrize("names", [
     "VA|VB|VC", "UA|UB|UC", "LINE_UL1|LINE_UL2|LINE_UL3", "Van|Vbn|Vcn", "U1|U2|U3", "VAY|VBY|VCY|VS1|VDC",
     "BUS7A|BUS7B|BUS7C", "S1) BUS1UA|S1) BUS1UB|S1) BUS1UC", "Ua|Ub|Uc|Uab|Ubc|Uca", "uL1E|uL2E|uL3E",
-    "VA|VB|VC|VS|V1MEM", "LINE ULA|LINE ULB|LINE ULC",
+    "VA|VB|VC|VS|V1MEM", "LINE ULA|LINE ULB|LINE ULC", "VT1_L1|VT1_L2|VT1_L3", "UU|UV|UW",
+    "SEQUOIA VA|SEQUOIA VB|SEQUOIA VC",
 ])  # fmt: skip
 def test_makers_names_for_voltages(names, unit):
     assert fed(names, unit).tolist() == [0, 0, 0, 0, 1, 2, 3, 0]
+
+
+@pytest.mark.parametrize(("unit", "amperes"), [
+    ("Arms", 1), ("kA RMS", 1e3), ("[kA]", 1e3), ("kAp", 1e3), ("Amp\u00e8re", 1), ("I", 1), ("mA", 1e-3),
+])  # fmt: skip
+def test_makers_units(unit, amperes):
+    choice = match_channels("r", [Channel(1, "IA", unit)], [], Request.without_relay(60, {}))
+    assert choice.matrix[0, 0] == amperes
+
+
+def test_a_mapped_channel_in_an_unknown_unit_gets_a_warning(pair, play):
+    assert play(pair(r.three_phase(T, 5.0), unit={"IA": "counts"}), IA="1").warned("in 'counts'")
+
+
+def test_a_battery_or_stray_voltages_are_not_taken_for_the_phases(pair, play):
+    currents, level = r.three_phase(T, 5.0), np.full(len(T), 125.0)
+    under = "elements: {27P: {type: instantaneous, OQ: 66 - V1, PU: 10}}"
+    assert not play(pair(currents | {"VDC": level}), under).times("TRIP")
+    run = play(pair(currents | {"V spare": level, "V line": r.sine(T, 66), "Vsync": r.sine(T, 66)}))
+    assert (run.final["I1"], run.final["VMAX"]) == approx((5, 0), 1e-3) and run.warned("none is used")
 
 
 def test_order_phase_fields_and_partial_sets():

@@ -9,15 +9,15 @@ from relayemu.formats.waveforms import Channel
 CURRENT, VOLTAGE = "I", "V"
 PHASES, LINES = ("A", "B", "C"), ("AB", "BC", "CA")
 NEUTRAL, RESIDUAL = "N", "G"
-_LONGEST_NAME = 200
+LONGEST_NAME = 200
 
 # Cyrillic A, VE, ES, KA, EM, EN, O, TE and I, which people type for the Latin letters that look the same.
 _LOOKALIKES = str.maketrans("\u0410\u0412\u0421\u041a\u041c\u041d\u041e\u0422\u0406", "ABCKMNOTI")
 _UNIT = re.compile(
-    r"(K|KILO|M|MILLI)?(?:(A|AMPS?|AMPERES?|\u5b89\u57f9?)|(V|VOLTS?|\u4f0f\u7279?))"
-    r"[ _.]*(?:\(?(PRI|SEC)[A-Z]*\.?\)?)?"
+    r"(K|KILO|M|MILLI)? ?(?:(A|AMPS?|AMP[E\u00c8]RES?|\u5b89\u57f9?)|(V|VOLTS?|\u4f0f\u7279?))"
+    r"[ _.]*\(?(?:(PRI|SEC)[A-Z]*|RMS|PEAK|PK|P|AC|INST)?\.?\)?"
 )
-_VAGUE_UNITS = {"", "-", "_", "?", "NA", "N/A", "PU", "P.U.", "NONE", "UNKNOWN"}
+VAGUE_UNITS = {"", "-", "_", "?", "NA", "N/A", "PU", "P.U.", "NONE", "UNKNOWN", "I", "U"}
 _PHASE_NAMES = {
     name: phase
     for phase, names in {
@@ -36,10 +36,11 @@ _NUMBERED = {"1": "A", "2": "B", "3": "C"}
 _PHASE = "|".join(sorted(_PHASE_NAMES, key=len, reverse=True))
 _MARK = r"[ _\-:.(\[]*"
 _PHASE_WORD = rf"(?:(?:PHASE|PHS|PH|FASE|FAZA){_MARK})?"
-# In order of trust: IA or U_L1; IAW, LIA or VALPM; "Current phase A"; I1, which may also be a sequence;
+# In order of trust: IA or U_L1; IL1B; IAW, LIA or VALPM; "Current phase A"; I1, which may also be a sequence;
 # and a simulator's node, such as BUS1A.
 _PATTERNS = [
     re.compile(rf"(?<![A-Z])[IVU]{_MARK}{_PHASE_WORD}(?P<phase>{_PHASE})(?![A-Z])(?<!\d(?=\d))"),
+    re.compile(r"(?<![A-Z])[IVU](?P<phase>L[123]|12|23|31)[A-Z](?![A-Z])"),
     re.compile(
         r"(?<![A-Z])(?!LINE|LINK|VAR)L?[IVU](?P<phase>[ABCNG])(?:[A-Z]|[A-Z]?PM|SEC|PRIM?|BUS|LINE|LOAD)?(?![A-Z])"
     ),
@@ -51,9 +52,9 @@ _PATTERNS = [
     re.compile(r"(?<=[A-Z0-9])(?P<phase>[ABC])(?![A-Z])"),
 ]
 _COMPUTED = re.compile(
-    r"(?<![A-Z])(?:MAG\w*|ANG|ANGLE|RMS|THD|HARM\w*|FREQ\w*|DEMAND|AVG|SEQ\w*"
-    r"|[ID]?DIFF?\w*|I?BIAS|I?REST|I?STAB)(?![A-Z])"
-    r"|^IN\d{3}$|I[ABC]87"
+    r"(?<![A-Z])(?:MAGN?|MAGNITUDE|ANG|ANGLE|RMS|THD|HARM|HARMONICS?|FREQ|FREQUENCY|DEMAND|AVG|SEQ|SEQUENCE"
+    r"|[ID]?DIFF?(?:L|[ABC]|ERENTIAL|ERENCE)?|I?BIAS|I?REST|RESTRAINT|I?STAB|[IVU]DC|[VU]?BATT?|BATTERY)(?![A-Z])"
+    r"|^IN\d{3}$|I[ABC]87|[IVU][ABC](?:DEM|RMS|MAG|ANG)|(?<![A-Z])[UV][ _]?SYNC?(?![A-Z])"
     r"|\u5dee\u6d41|\u5dee\u52a8|\u5236\u52a8|\u0414\u0418\u0424"  # differential and restraint currents
 )
 _BRANCH = re.compile(r"(.{2,}?)([ABC]) ?- ?(\w{2,})\2")  # from node to node: BUSA-LOADA
@@ -76,7 +77,7 @@ def folded(text: str) -> str:
 
 def read_unit(unit: str) -> tuple[str | None, float, bool]:
     """The quantity, amperes or volts in one unit, and whether the unit itself says secondary."""
-    plain = folded(unit).replace("\u5343", "K")
+    plain = folded(unit).strip("[]()").replace("\u5343", "K")
     if "\u0412" in unit.upper() or plain in ("B", "KB"):  # the Russian sign for the volt
         plain = plain.replace("B", "V")
     if not (match := _UNIT.fullmatch(plain)):
@@ -87,12 +88,12 @@ def read_unit(unit: str) -> tuple[str | None, float, bool]:
 
 def role_of(channel: Channel) -> Role | None:
     """None for a channel that is not a measured current or voltage."""
-    name = folded(channel.name[:_LONGEST_NAME])
+    name = folded(channel.name[:LONGEST_NAME])
     if branch := _BRANCH.fullmatch(name):
         name = f"{branch[1]} {branch[3]} {branch[2]}"
     match = next(filter(None, (pattern.search(name) for pattern in _PATTERNS)), None)
     quantity = read_unit(channel.unit)[0]
-    if not quantity and folded(channel.unit) in _VAGUE_UNITS:
+    if not quantity and folded(channel.unit) in VAGUE_UNITS:
         quantity = _quantity_in(name, match.start() if match else 0)
     if not quantity or _COMPUTED.search(name):
         return None

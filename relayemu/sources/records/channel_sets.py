@@ -3,7 +3,19 @@
 from collections.abc import Sequence
 
 from relayemu.formats.waveforms import Channel
-from relayemu.sources.records.channel_names import LINES, NEUTRAL, PHASES, RESIDUAL, Role, role_of
+from relayemu.sources.records.channel_names import (
+    LINES,
+    LONGEST_NAME,
+    NEUTRAL,
+    PHASES,
+    RESIDUAL,
+    Role,
+    folded,
+    read_unit,
+    role_of,
+)
+
+_LETTER_RUNS = ("ABC", "RST", "UVW", "RYB", "RWB", "ABV")
 
 ChannelSet = dict[str, int]  # a channel's place in the record, by phase
 
@@ -15,7 +27,10 @@ def find_sets(channels: Sequence[Channel], quantity: str) -> list[ChannelSet]:
         for place, channel in enumerate(channels)
         if (role := role_of(channel)) and role.quantity == quantity
     }
-    _rename_red_yellow_blue(roles, channels)
+    _rename_lettered_runs(roles, channels)
+    with_unit = {place: role for place, role in roles.items() if read_unit(channels[place].unit)[0]}
+    if any(len(found) == 3 for found in _grouped(with_unit, PHASES)):
+        roles = with_unit  # a name alone, such as a variable's, is no rival to these
     wye, delta = _grouped(roles, PHASES), _grouped(roles, LINES if quantity == "V" else ())
     sets = (
         [found for found in wye if len(found) == 3]
@@ -38,14 +53,24 @@ def find_sets(channels: Sequence[Channel], quantity: str) -> list[ChannelSet]:
     return sorted(sets, key=lambda found: min(found.values()))
 
 
-def _rename_red_yellow_blue(roles: dict[int, Role], channels: Sequence[Channel]) -> None:
-    """In a set named R, Y, B, the B is the third phase."""
-    for place, role in roles.items():
-        before, first = roles.get(place - 1), roles.get(place - 2)
-        if before and first and (first.phase, before.phase, role.phase) == ("A", "B", "B"):
-            middle = channels[place - 1]
-            if "Y" in (middle.name + middle.phase).upper() and (first.family == role.family or middle.phase):
-                roles[place] = Role(role.quantity, "C", role.family)
+def _rename_lettered_runs(roles: dict[int, Role], channels: Sequence[Channel]) -> None:
+    """Three neighbours that differ only in a run of phase letters are a set, whatever each seems alone."""
+    for place in list(roles):
+        run = range(place, place + 3)
+        if not all(each in roles for each in run) or {roles[each].phase for each in run} == set(PHASES):
+            continue
+        names = [folded(f"{channels[each].name[:LONGEST_NAME]}|{channels[each].circuit}") for each in run]
+        fields = "".join(folded(channels[each].phase) for each in run)
+        differing = [at for at, letters in enumerate(zip(*names, strict=False)) if len(set(letters)) > 1]
+        same_length = len(set(map(len, names))) == 1
+        if fields in _LETTER_RUNS or (same_length and len(differing) == 1 and _is_run(names, differing[0])):
+            for each, phase in zip(run, PHASES, strict=True):
+                roles[each] = Role(roles[each].quantity, phase, roles[place].family)
+
+
+def _is_run(names: list[str], at: int) -> bool:
+    letters = "".join(name[at] for name in names)
+    return letters in _LETTER_RUNS or (letters == "123" and names[0][:at].endswith(("L", "ABC:", "ABC")))
 
 
 def _grouped(roles: dict[int, Role], phases: tuple[str, ...]) -> list[ChannelSet]:

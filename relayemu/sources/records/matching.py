@@ -13,7 +13,7 @@ from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.formats.waveforms import Channel
 from relayemu.layout import Floats, Records
-from relayemu.sources.records.channel_names import CURRENT, VOLTAGE, folded, read_unit
+from relayemu.sources.records.channel_names import CURRENT, VAGUE_UNITS, VOLTAGE, folded, read_unit
 from relayemu.sources.records.channel_sets import find_sets
 from relayemu.sources.records.interface import Request
 
@@ -57,7 +57,10 @@ def match_channels(
         needed = request.program.metering.needed_channels & ~_VOLTAGE_MASK
         if len(sets) == 1:
             fed |= sets[0]
-        elif sets and by_hand and (quantity == VOLTAGE or not needed):
+        elif sets and (
+            (by_hand and (quantity == VOLTAGE or not needed))
+            or (fed and all(len(each) == 1 for each in sets))
+        ):
             request.warn(f"{source}: none is used, since {_doubt(quantity, sets, analog)}")
         elif sets:
             doubts.append(f"{source}: {_doubt(quantity, sets, analog)}")
@@ -87,8 +90,9 @@ def _mapped(
         signal = request.program.find(name)
         if name in TARGETS:
             fed[name] = _find(source, name, wanted, analog, "analog")
-            if read_unit(analog[fed[name]].unit)[0] not in (None, name[0]):
-                request.warn(f"{source}: {name} is fed from a channel in {quoted(analog[fed[name]].unit)}")
+            unit = analog[fed[name]].unit
+            if read_unit(unit)[0] != name[0] and folded(unit) not in VAGUE_UNITS:
+                request.warn(f"{source}: {name} is fed from a channel in {quoted(unit)}")
         elif not signal or signal.slot not in request.program.ports["slot"]:
             raise UserError(
                 f"--map: {quoted(name)} is not an input or one of {', '.join(TARGETS)}"
