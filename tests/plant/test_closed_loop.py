@@ -207,7 +207,7 @@ def test_loads_and_the_like_can_be_switched(tmp_path, device, enabled):
 
 
 def test_a_relay_trips_a_generator_that_feeds_the_fault(tmp_path):
-    feeder = FEEDER + "New Generator.G bus1=Far kV=12.47 kW=900\n"
+    feeder = FEEDER + "New Generator.G bus1=Far kV=12.47 kW=900\nNew Load.L bus1=Sub kV=12.47 kW=10\n"
     relays = "relays: {G: {elements: {27P: {type: instantaneous, OQ: VMIN, PU: 5000, mode: under}}}}\n"
     schedule = (
         "schedule: [{at: 0.1, fault: Mid, resistance: 1, duration: 0.2}, {at: 0.5, open: Vsource.source}]"
@@ -219,6 +219,18 @@ def test_a_relay_trips_a_generator_that_feeds_the_fault(tmp_path):
     assert np.abs(system.phasors["G"][[0, 4]]) == approx([0, VOLTS], rel=1e-3)
     system.advance(0.5)
     assert abs(system.phasors["G"][4]) < 1
+
+
+@pytest.mark.parametrize("bases", ["", "Set VoltageBases=[12.47]\nCalcVoltageBases\n"])
+def test_a_load_that_is_cut_off_is_no_failed_solve(tmp_path, bases):
+    feeder = f"{FEEDER}New Load.L bus1=Far kV=12.47 kW=1000 pf=1\n{bases}"
+    system = load(tmp_path, BOUND, "schedule: [{at: 0, open: UP}, {at: 1, close: UP}]", feeder=feeder)
+    amperes = []
+    for t in (0, 0.5, 1, 1.5):
+        system.advance(t)
+        amperes.append(100 * abs(system.phasors["DOWN"][0]))
+    loaded = 1e6 / 3 / VOLTS
+    assert amperes == approx([loaded, 0, 0, loaded], rel=0.02)
 
 
 def test_a_monitor_alarms_and_is_nobodys_margin(tmp_path):

@@ -12,9 +12,11 @@ from pytest import approx
 
 from relayemu.errors import RunError, UserError
 from relayemu.lab.plant import live
+from relayemu.lab.plant.connection import Connection
 from relayemu.lab.plant.live import Live
 from relayemu.lab.plant.station_bus import parse_command
 from relayemu.lab.plant.streams import plan_feeds
+from relayemu.settings.mqtt import MqttSettings
 from tests.support.daemon import PATIENCE, RELAYEMU, RunningDaemon, relayemu, wait_for
 from tests.support.mosquitto import Mosquitto, Subscriber, publish
 from tests.support.peers import free_port, need_module
@@ -152,7 +154,7 @@ def test_commands_by_mqtt_and_relays_that_stall_or_leave(tmp_path, broker):
 
         broker.stop()
         out, log = plant.communicate(timeout=60)
-    assert (plant.returncode, "no trip can be heard" in log, "Traceback" in log) == (1, True, False)
+    assert (plant.returncode, f"the broker at {broker.url}" in log, "Traceback" in log) == (1, True, False)
     assert out.split("\n")[0].split() == ["t", "(s)", "after", "(s)", "who", "event", "margin", "(s)"]
     assert "51P, ahead of UP" in out
 
@@ -235,3 +237,27 @@ def test_the_command_stops_when_told_and_reports_a_failed_solve_in_whole_json(tm
     done = relayemu("plant", file, "--lockstep", "--json", "--duration", "60 cycles")
     assert (done.returncode, json.loads(done.stdout)["timeline"][-1]["event"]) == (1, "unsolved")
     assert relayemu("plant", file, "--duration", "soon").returncode == 2
+
+
+async def test_a_busy_plant_takes_a_whole_burst_of_messages_in_one_step(broker):
+    heard = []
+    connection = Connection(MqttSettings(broker=broker.url), lambda *message: heard.append(message))
+    async with connection.opened(["burst"], STATUS):
+        with Subscriber(broker.port, "burst") as witness:
+            publish(broker.port, "burst", "x\n" * 50, "-l", "-q", 0)
+            publish(broker.port, "burst", "end")
+            witness.wait_for("burst", "end")
+        await connection.catch_up()
+        assert len(heard) >= 50
+
+
+def test_a_trip_that_is_heard_late_says_so(tmp_path):
+    system = load(tmp_path, BOUND)
+    system.advance(1.0)
+    system.hear("UP", "TRIP", True, 0.99)
+    system.hear("DOWN", "TRIP", True, 0.9)
+    for t in (1.0, 1.04):
+        system.advance(t)
+    run = Entries(system.timeline.take())
+    assert run.one("UP", "opened") == {"t": 1.04, "who": "UP", "event": "opened"}
+    assert (run.one("DOWN", "opened")["t"], run.one("DOWN", "opened")["late"]) == (1.0, 0.05)

@@ -28,6 +28,7 @@ _SLOW_CONTROLS = (
 )
 _CONTROLS_UNSETTLED = 485
 _WHOLE_MATRIX = 2
+_DEAD_VOLTS = 1e-3
 
 log = logging.getLogger(__name__)
 
@@ -136,7 +137,17 @@ class Feeder:
                 raise Unsolved(f"the power flow does not converge in {self._solution.MaxIterations} rounds")
 
     def _is_solved(self) -> bool:
-        return bool(self._solution.Converged and np.isfinite(self.circuit.YNodeVarray).all())
+        solution, volts = self._solution, self.circuit.YNodeVarray.view(np.complex128)
+        if not np.isfinite(volts).all():
+            return False
+        if solution.Converged:
+            return True
+        # Without a voltage base, OpenDSS never counts a dead bus as settled. One more round tells.
+        rounds, solution.MaxIterations = solution.MaxIterations, 1
+        solution.SolveNoControl()
+        solution.MaxIterations = rounds
+        again = self.circuit.YNodeVarray.view(np.complex128)
+        return np.allclose(again, volts, rtol=solution.Tolerance, atol=_DEAD_VOLTS)
 
     def elements(self, *classes: str) -> list[str]:
         found = []

@@ -13,8 +13,9 @@ from collections.abc import Callable
 
 from relayemu.engine.rows import ALL_VALID
 from relayemu.errors import RunError, UserError
+from relayemu.lab.plant.connection import PATIENCE
 from relayemu.lab.plant.feeder import Unsolved
-from relayemu.lab.plant.station_bus import PATIENCE, StationBus
+from relayemu.lab.plant.station_bus import StationBus
 from relayemu.lab.plant.streams import plan_feeds
 from relayemu.lab.plant.system import PowerSystem
 from relayemu.lab.plant.timeline import Entry
@@ -78,7 +79,7 @@ class Live:
             goal = min(system.now + STEP_CYCLES / system.frequency, end)
             await self._clock.reach(goal)
             await self._wait_for_relays(goal - (CALM_LEAD if self._is_calm else self._lead))
-            bus.check()
+            await bus.connection.catch_up()
             # What was heard meanwhile may have brought a change forward.
             t = max(min(goal, system.next_change), system.now)
             await self._send(t)
@@ -117,17 +118,13 @@ class Live:
     async def _wait_for(self, missing: Callable[[], list[str]], hope: str, remedy: str) -> None:
         began, told = time.monotonic(), False
         while names := missing():
-            self._bus.check()
             waited, listed = time.monotonic() - began, ", ".join(names[:12])
             if waited > PATIENCE:
                 raise RunError(f"after {PATIENCE:g} s the plant still waits for {listed} {hope}; {remedy}")
             if waited > 3.0 and not told:
                 told = True
                 log.info("waiting for %s", listed)
-            self._bus.news.clear()
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(1.0):
-                    await self._bus.news.wait()
+            await self._bus.connection.news(1.0)
 
     def _check_reception(self) -> None:
         """A relay that gets no signal would never trip, and the timeline would look merely quiet."""

@@ -4,6 +4,7 @@ import math
 
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.source import SourceSettings
+from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
 
 FILTER_CYCLES = 1.25  # of samples, before SRCOK rises
 _START_UP = 1.0  # seconds of the plant within which a fall of SRCOK is the old stream giving way to ours
@@ -12,7 +13,7 @@ _START_UP = 1.0  # seconds of the plant within which a fall of SRCOK is the old 
 class RemoteRelay:
     """`now` is always how far the plant has sent."""
 
-    def __init__(self, settings: RelaySettings, is_fed: bool) -> None:
+    def __init__(self, settings: RelaySettings, is_fed: bool, asdus: int) -> None:
         source = settings.source or SourceSettings()
         self.online = self.source_ok = False
         self.heard = False  # afresh; a broker may retain `online` for a relay that is long gone
@@ -20,7 +21,10 @@ class RemoteRelay:
         self.reached = 0.0  # the plant's time up to which it is known to have run
         self.has_taken_signal = False
         self._on_our_time = self.lockstep or (is_fed and not source.mqtt)
-        self._filter_time = FILTER_CYCLES / settings.frequency if source.sv else 0.0
+        self._first_answer = FILTER_CYCLES / settings.frequency if source.sv else 0.0
+        self._frame_time = (
+            asdus / (source.sv.rate or SAMPLES_PER_CYCLE * settings.frequency) if source.sv else 0.0
+        )
         self._offset = math.inf  # the plant's time less the relay's
         self._awaits_first_point = True
         self._travels: dict[str, tuple[float, float]] = {}
@@ -32,11 +36,16 @@ class RemoteRelay:
         self._offset = min(self._offset, now - t)
         return t + self._offset
 
+    def is_starting(self, now: float) -> bool:
+        return self._awaits_first_point and now <= _START_UP
+
     def source_changed(self, ok: bool, t: float, now: float) -> None:
         """SRCOK's first rise answers the plant's first point, and so ties the two times exactly."""
+        if self.source_ok and not ok and self._awaits_first_point:
+            self._first_answer += self._frame_time  # a restarted stream counts from its second frame
         self.source_ok = ok
         if ok:
-            self._offset = (self._filter_time if self._awaits_first_point else now) - t
+            self._offset = (self._first_answer if self._awaits_first_point else now) - t
         if ok or now > _START_UP:
             self._awaits_first_point = False
 

@@ -16,6 +16,8 @@ def _detail(entry: Entry) -> str:
         parts.append(f"{entry['amperes']:.0f} A")
     if "travel" in entry:
         parts.append(f"{100 * entry['travel']:.0f} % of its travel")
+    if "late" in entry:
+        parts.append(f"{entry['late']:.4f} s late, as the relay was heard late")
     if "next" in entry:
         parts.append(f"ahead of {entry['next']}")
     return ", ".join(filter(None, [*parts, _REMARKS.get(entry["event"])]))

@@ -1,23 +1,18 @@
 """The live plant on MQTT: the relays' bits and its own commands in, inputs and its own state out."""
 
-import asyncio
 import contextlib
 import json
 import logging
 import math
-import socket
-import uuid
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator
 
-import aiomqtt
-
-from relayemu.errors import RunError, UserError
+from relayemu.errors import UserError
 from relayemu.lab.plant.breaker import Bit
+from relayemu.lab.plant.connection import Connection
 from relayemu.lab.plant.remote import RemoteRelay
 from relayemu.lab.plant.system import PowerSystem
 from relayemu.lab.plant.timeline import Entry
-from relayemu.services.mqtt.tls import tls_context
-from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
+from relayemu.services.mqtt.topics import ONLINE, prefix
 from relayemu.settings.document import parse_document
 from relayemu.settings.mqtt import MqttSettings
 from relayemu.settings.plant import Action
@@ -26,9 +21,7 @@ from relayemu.text import decode_text
 
 ROOT = "relayemu-plant/"  # beside the relays' own, where no relay's name can clash with it
 MAX_COMMAND = 4096  # bytes
-PATIENCE = 60.0  # seconds for a peer to come up, or to answer
 
-_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
 log = logging.getLogger(__name__)
 
 
@@ -48,10 +41,12 @@ def parse_command(payload: bytes) -> Action:
 
 class StationBus:
     def __init__(self, system: PowerSystem, mqtt: MqttSettings) -> None:
-        self._system, self._mqtt = system, mqtt
+        self._system, self.connection = system, Connection(mqtt, self._receive)
         names = dict.fromkeys([*system.taps, *(relay for relay, _ in system.wired)])
-        self.relays = {n: RemoteRelay(system.lab.settings.relays[n], n in system.taps) for n in names}
-        self.news = asyncio.Event()
+        self.relays = {
+            n: RemoteRelay(system.lab.settings.relays[n], n in system.taps, system.settings.asdus)
+            for n in names
+        }
         self.sent_until = 0.0
         self._levels: dict[str, dict[str, bool]] = {name: {} for name in names}  # from the bit topics
         self._started = False
@@ -59,70 +54,15 @@ class StationBus:
         self._positions: dict[str, bool] = {}
         self._refusals: list[str] = []
 
-    @contextlib.contextmanager
-    def _failures(self) -> Iterator[None]:
-        try:
-            yield
-        except aiomqtt.MqttError as error:
-            raise RunError(
-                f"the broker at {self._mqtt.broker} is lost, so no trip can be heard: {error}"
-            ) from None
-
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        self._client = await self._connect()
-        self._listener = asyncio.create_task(self._listen())
-        try:
-            topics = [ROOT + "command"]
-            for name in self.relays:
-                bits = {"SRCOK", *(bit for relay, bit in self._system.wired if relay == name)}
-                tails = ["event", "element/+", *(f"bit/{bit}" for bit in bits), "meter", "status"]
-                topics += [prefix(name) + tail for tail in tails]
-            with self._failures():
-                await self._client.subscribe([(topic, 1) for topic in topics])
+        topics = [ROOT + "command"]
+        for name in self.relays:
+            bits = {"SRCOK", *(bit for relay, bit in self._system.wired if relay == name)}
+            tails = ["event", "element/+", *(f"bit/{bit}" for bit in bits), "meter", "status"]
+            topics += [prefix(name) + tail for tail in tails]
+        async with self.connection.opened(topics, ROOT + "status"):
             yield
-        finally:
-            self._listener.cancel()
-            await asyncio.gather(self._listener, return_exceptions=True)
-            with contextlib.suppress(aiomqtt.MqttError):
-                await self._client.publish(ROOT + "status", OFFLINE, qos=1, retain=True, timeout=2)
-            with contextlib.suppress(aiomqtt.MqttError):
-                await self._client.__aexit__(None, None, None)
-
-    async def _connect(self) -> aiomqtt.Client:
-        broker, (user, password) = self._mqtt.broker, self._mqtt.login
-        assert broker
-        loop, told = asyncio.get_running_loop(), False
-        deadline = loop.time() + PATIENCE
-        while True:
-            client = aiomqtt.Client(
-                broker.address.host,
-                broker.address.port,
-                username=user or None,
-                password=password or None,
-                identifier=f"plant-{uuid.uuid4().hex[:12]}",
-                logger=_QUIET,
-                timeout=PATIENCE / 2,
-                will=aiomqtt.Will(ROOT + "status", OFFLINE, 1, retain=True),
-                tls_context=tls_context(self._mqtt.tls, server=False) if broker.tls else None,
-                socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            )
-            try:
-                return await client.__aenter__()
-            except aiomqtt.MqttCodeError as error:
-                raise RunError(f"the broker at {broker} refuses the plant: {error}") from None
-            except aiomqtt.MqttError as error:
-                if loop.time() > deadline:
-                    remedy = "start the relays with `relayemu run`, or give --lockstep"
-                    raise RunError(f"no broker answers at {broker} ({error}); {remedy}") from None
-            if not told:
-                log.info("waiting for the broker at %s; without relays running, give --lockstep", broker)
-            told = True
-            await asyncio.sleep(0.25)
-
-    def check(self) -> None:
-        if self._listener.done():
-            self._listener.result()
 
     async def start(self) -> None:
         """The bits as they stand count from time 0, and the inputs are set before the first point."""
@@ -130,34 +70,23 @@ class StationBus:
         for name in self.relays:
             self._adopt_levels(name)
         await self.publish([], qos=1)
-        with self._failures():
-            await self._client.publish(ROOT + "status", ONLINE, qos=1, retain=True)
+        await self.connection.send(ROOT + "status", ONLINE, qos=1, retain=True)
 
     async def publish(self, entries: list[Entry], qos: int = 0) -> None:
         """Send the entries, and whatever has changed since the last call."""
-        system, send = self._system, self._client.publish
-        with self._failures():
-            for (relay, name), value in system.inputs.items() - self._inputs.items():
-                self._inputs[relay, name] = value
-                await send(f"{prefix(relay)}set/{name}", str(int(value)), qos)
-            for name, breaker in system.breakers.items():
-                if self._positions.get(name) != breaker.closed:
-                    self._positions[name] = breaker.closed
-                    await send(f"{ROOT}breaker/{name}", "closed" if breaker.closed else "open", retain=True)
-            for entry in entries:
-                await send(ROOT + "event", json.dumps(entry))
-            refusals, self._refusals = self._refusals, []
-            for cause in refusals:
-                await send(ROOT + "error", json.dumps({"topic": ROOT + "command", "error": cause}))
-
-    async def _listen(self) -> None:
-        try:
-            with self._failures():
-                async for message in self._client.messages:
-                    self._receive(str(message.topic), message.payload, message.retain)
-                    self.news.set()
-        finally:
-            self.news.set()
+        system, send = self._system, self.connection.send
+        for (relay, name), value in system.inputs.items() - self._inputs.items():
+            self._inputs[relay, name] = value
+            await send(f"{prefix(relay)}set/{name}", str(int(value)), qos)
+        for name, breaker in system.breakers.items():
+            if self._positions.get(name) != breaker.closed:
+                self._positions[name] = breaker.closed
+                await send(f"{ROOT}breaker/{name}", "closed" if breaker.closed else "open", retain=True)
+        for entry in entries:
+            await send(ROOT + "event", json.dumps(entry))
+        refusals, self._refusals = self._refusals, []
+        for cause in refusals:
+            await send(ROOT + "error", json.dumps({"topic": ROOT + "command", "error": cause}))
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
         if topic == ROOT + "command":
@@ -210,6 +139,7 @@ class StationBus:
         relay, now = self.relays[name], self.sent_until
         if not math.isfinite(own_time := float(report["t"])):
             return
+        starting = relay.is_starting(now)
         if kind == "event" and report["name"] == "SRCOK" and self._started:
             relay.source_changed(bool(report["value"]), own_time, now)
         t, relay.heard = relay.plant_time(own_time, now), True
@@ -221,7 +151,8 @@ class StationBus:
         elif kind == "event":
             bit, value = str(report["name"]), bool(report["value"])
             relay.has_taken_signal |= bit == "SRCOK" and value
-            self._system.hear(name, bit, value, t)
+            if bit != "SRCOK" or not starting or (name, bit) in self._system.wired:
+                self._system.hear(name, bit, value, t)
             if value and (name, bit) in self._system.timeline.picked_up:
                 relay.picked_up(bit, own_time)
         elif (left := relay.seconds_left(rest[0], own_time, travel := float(report["travel"]))) is not None:

@@ -17,6 +17,7 @@ from relayemu.sources.sequence.phasors import Complexes
 
 NO_CURRENT = 0.1  # primary amperes; an open pole in OpenDSS leaks far less
 MAX_FAULTS = 100  # at one time
+NOTABLY_LATE = 0.003  # seconds; more than a processing interval
 _SAME_TIME = 1e-9
 
 
@@ -100,9 +101,10 @@ class PowerSystem:
                 changed |= self._carry_out(*heapq.heappop(self._agenda)[2:])
             for breaker in self.breakers.values():
                 if breaker.due <= t + _SAME_TIME:
+                    late = {"late": round(t - breaker.due, 6)} if t - breaker.due > NOTABLY_LATE else {}
                     breaker.finish(t)
                     self._move_poles(breaker)
-                    self.timeline.note(t, breaker.name, "closed" if breaker.closed else "opened")
+                    self.timeline.note(t, breaker.name, "closed" if breaker.closed else "opened", **late)
                     changed = True
             if self._own.due <= t + _SAME_TIME:
                 for name, closed, phases in self._own.operate(t):

@@ -54,7 +54,7 @@ class Timeline:
         self._timing: dict[tuple[str, str], _Timing] = {}
         self._tripped: set[str] = set()
         self._lost: set[str] = set()
-        self._fault_at: float | None = None
+        self._fault_at = math.inf
         self._faults: set[str] = set()
         self._fault_ended_at = 0.0
         self.picked_up: set[tuple[str, str]] = set()  # relay and element, as last heard
@@ -98,7 +98,9 @@ class Timeline:
             self._fault_at = t
             self._faults.add(who.lower())
         recent = self._faults or t < self._fault_ended_at + SETTLING
-        since = {"after": round(t - self._fault_at, 6)} if self._fault_at is not None and recent else {}
+        since = (
+            {"after": round(max(t - self._fault_at, 0.0), 6)} if recent and t > self._fault_at - 1e-6 else {}
+        )
         if event in ("cleared", "interrupted") and who.lower() in self._faults:
             self._faults.remove(who.lower())
             self._fault_ended_at = t

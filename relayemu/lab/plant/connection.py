@@ -1,0 +1,133 @@
+"""The live plant's connection to the broker. It is not renewed: a trip may have been missed meanwhile."""
+
+import asyncio
+import contextlib
+import logging
+import socket
+import uuid
+from collections.abc import AsyncIterator, Callable, Iterator
+
+import aiomqtt
+
+from relayemu.errors import RunError
+from relayemu.services.mqtt.tls import tls_context
+from relayemu.services.mqtt.topics import OFFLINE
+from relayemu.settings.mqtt import MqttSettings
+
+PATIENCE = 60.0  # seconds for a peer to come up, or to answer
+MAX_BURST = 2000  # messages between two steps, so that a flood cannot stop the signal
+
+_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
+log = logging.getLogger(__name__)
+
+
+class Connection:
+    def __init__(self, mqtt: MqttSettings, receive: Callable[[str, bytes, bool], None]) -> None:
+        """`receive` is given each topic and payload, and whether the message was retained."""
+        self._mqtt, self._receive = mqtt, receive
+        self._arrived = asyncio.Event()
+        self._failure: Exception | None = None
+
+    @contextlib.asynccontextmanager
+    async def opened(self, topics: list[str], status_topic: str) -> AsyncIterator[None]:
+        self._client = await self._connect(aiomqtt.Will(status_topic, OFFLINE, 1, retain=True))
+        watcher = asyncio.create_task(self._watch())
+        try:
+            with self._failures():
+                await self._client.subscribe([(topic, 1) for topic in topics])
+            yield
+        finally:
+            watcher.cancel()
+            await asyncio.wait([watcher])
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.publish(status_topic, OFFLINE, qos=1, retain=True, timeout=2)
+            with contextlib.suppress(aiomqtt.MqttError):
+                await self._client.__aexit__(None, None, None)
+
+    async def send(self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False) -> None:
+        with self._failures():
+            await self._client.publish(topic, payload, qos, retain)
+
+    async def news(self, seconds: float) -> None:
+        """Wait for a message, for so long at most."""
+        self._arrived.clear()
+        self._check()
+        with contextlib.suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                await self._arrived.wait()
+
+    async def catch_up(self) -> None:
+        """The client reads one message in a turn of the loop, and a busy plant gives the loop few turns."""
+        for _ in range(MAX_BURST):
+            self._arrived.clear()
+            await asyncio.sleep(0)
+            await asyncio.sleep(0)  # a read that the first turn finds runs after us
+            if not self._arrived.is_set():
+                break
+        self._check()
+
+    def _check(self) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _take(self, message: aiomqtt.Message) -> None:
+        try:
+            self._receive(str(message.topic), message.payload, message.retain)
+        except Exception as error:  # raised in the plant's own task, not inside the client
+            self._failure = error
+        self._arrived.set()
+
+    async def _watch(self) -> None:
+        try:
+            with self._failures():
+                await anext(self._client.messages)
+        except RunError as error:
+            self._failure = error
+            self._arrived.set()
+
+    @contextlib.contextmanager
+    def _failures(self) -> Iterator[None]:
+        try:
+            yield
+        except aiomqtt.MqttError as error:
+            cause = f"the broker at {self._mqtt.broker} is lost, so no trip can be heard"
+            raise RunError(f"{cause}: {error}") from None
+
+    def _new_client(self, will: aiomqtt.Will) -> aiomqtt.Client:
+        broker, (user, password), take = self._mqtt.broker, self._mqtt.login, self._take
+        assert broker
+
+        class Unqueued(asyncio.Queue[aiomqtt.Message]):
+            def put_nowait(self, item: aiomqtt.Message) -> None:
+                take(item)
+
+        return aiomqtt.Client(
+            broker.address.host,
+            broker.address.port,
+            username=user or None,
+            password=password or None,
+            identifier=f"plant-{uuid.uuid4().hex[:12]}",
+            logger=_QUIET,
+            queue_type=Unqueued,
+            timeout=PATIENCE / 2,
+            will=will,
+            tls_context=tls_context(self._mqtt.tls, server=False) if broker.tls else None,
+            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
+        )
+
+    async def _connect(self, will: aiomqtt.Will) -> aiomqtt.Client:
+        broker, loop, told = self._mqtt.broker, asyncio.get_running_loop(), False
+        deadline = loop.time() + PATIENCE
+        while True:
+            try:
+                return await self._new_client(will).__aenter__()
+            except aiomqtt.MqttCodeError as error:
+                raise RunError(f"the broker at {broker} refuses the plant: {error}") from None
+            except aiomqtt.MqttError as error:
+                if loop.time() > deadline:
+                    remedy = "start the relays with `relayemu run`, or give --lockstep"
+                    raise RunError(f"no broker answers at {broker} ({error}); {remedy}") from None
+            if not told:
+                log.info("waiting for the broker at %s; without relays running, give --lockstep", broker)
+            told = True
+            await asyncio.sleep(0.25)
