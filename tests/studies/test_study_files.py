@@ -159,7 +159,8 @@ def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
     )
     (tmp_path / "r.csv").write_text(
         "Relays, 2026;;\r\n\r\nname;From Bus;TO;Ckt;Monitor;Threshold Current (A);Tcb [ms];Curve Type;P;a;"
-        'ResetTime;transfer_trip;Remarks;\r\nSüd;2,0;1;2,0;0;1.250,5;80;2;0,02;0,14;3;"1-3; 4-3";new;\r\n;;;\r\n',
+        "ResetTime;transfer_trip;Remarks;\r\n"
+        'Süd;2,0;1;2,0;0;1.250,5;80;2;0,02;0,14;3;"1-3; 4-3";new;\r\n;;;\r\n',
         "cp1252",
     )
     (relay,) = described(branches, tmp_path / "r.csv")
