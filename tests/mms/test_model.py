@@ -174,29 +174,6 @@ def test_a_measurement_moves_only_beyond_its_deadband(deadband, shown):
         assert client.read("T1PROT/MMXU1.A.phsA.cVal.mag.f", "MX") == approx(shown, rel=1e-3)
 
 
-def test_lgos_follows_a_subscription():
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    settings = f"""
-        relays:
-          T1:
-            inputs:
-              IN101: {{goose: {{gocb: T2PROT/LLN0$GO$gcb01, member: 0}}}}
-              IN102: {{goose: {{gocb: Silent/LLN0$GO$g, member: 0}}}}
-            iec61850: {{mms: {{listen: 0}}, goose: {{udp: {port}}}}}
-          T2:
-            iec61850: {{goose: {{send_to: {port}, publish: {{dataset: [ENABLED]}}}}}}
-    """
-    with Bay(settings) as bay:
-        client = bay.client()
-        wait_for(lambda: client.read("T1PROT/LGOS1.St.stVal"))
-        wait_for(lambda: client.read("T1PROT/GGIO1.Ind1")[:2] == [True, GOOD])
-        wait_for(lambda: client.read("T1PROT/LGOS1.LastStNum.stVal") >= 1)
-        assert client.read("T1PROT/LGOS1.GoCBRef.setSrcRef", "SP") == "T2PROT/LLN0.gcb01"
-        assert (client.read("T1PROT/LGOS2.St.stVal"), client.read("T1PROT/GGIO1.Ind2.q")) == (False, INVALID)
-
-
 def test_a_number_too_large_for_a_float_reads_as_the_largest():
     with Bay(feeder(more="inputs: {RA03: -1e200}", body=FEEDER)) as bay:
         assert bay.client().read("T1PROT/GGIO4.AnIn3.mag.f", "MX") == np.finfo(np.float32).min

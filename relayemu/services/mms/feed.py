@@ -91,7 +91,7 @@ class Feed:
         changes, numbers = {}, {}
         for node, (kind, name) in self.model.subscriptions.items():
             found = next((each for each in health if each.kind == kind and name in (None, each.name)), None)
-            gauges = {"active": found.ok, **found.gauges} if found else {}
+            gauges = found.gauges if found else {}
             changes |= {f"{node} {key}": int(gauges.get(key, 0)) for key in SUPERVISION.values()}
             numbers[f"{node} stnum"] = gauges.get("stnum", 0)
         self._change(utc, changes)
