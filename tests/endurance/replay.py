@@ -24,16 +24,17 @@ _STREAM = SvStream("MU")
 def _order(chance):
     """Which of a period's frames arrive, in order, and the span of seconds that is lost whole."""
     order, how = np.arange(SAMPLES), chance.random()
-    places = np.arange(chance.randrange(1, 40), SAMPLES - 2, 40)
+    late_by = chance.choice([1, 2, 20, 200])  # samples
+    places = np.arange(chance.randrange(1, 40), SAMPLES - late_by - 1, 40)
     if how < 0.05:
         return np.delete(order, places), None
-    if how < 0.10:
-        return np.insert(order, places + 2, places), None
+    if how < 0.10:  # every frame again, as from a redundant network
+        return np.insert(order, order[late_by:], order[:-late_by]), None
     if how < 0.15:
-        order[places], order[places + 1] = places + 1, places
-    elif how < 0.20:
-        first = chance.randrange(1000, 3000)
-        end = first + chance.choice([20, 100, 1000, 2500])
+        return np.argsort(order + np.isin(order, places) * (late_by + 0.5)), None
+    if how < 0.20:
+        first = chance.randrange(500, 5000)
+        end = min(first + chance.choice([20, 100, 1000, 4500]), SAMPLES - 200)
         return np.delete(order, np.s_[first:end]), (first / RATE, end / RATE)
     return order, None
 

@@ -3,7 +3,6 @@
 import os
 import struct
 import subprocess
-import time
 from pathlib import Path
 
 from tests.support.peers import need_program
@@ -14,12 +13,10 @@ class SteppedClock:
         library, self._file, self.offset = folder / "stepped_clock.so", folder / "clock", 0
         source = Path(__file__).with_suffix(".c")
         subprocess.run([need_program("cc"), "-shared", "-fPIC", "-o", library, source, "-ldl"], check=True)
-        self._file.write_bytes(bytes(24))
+        self._file.write_bytes(bytes(8))
         self.environment = os.environ | {"LD_PRELOAD": str(library), "STEPPED_CLOCK": str(self._file)}
 
     def set_offset(self, seconds):
-        # Field by field, in an order in which a reader sees one step and no other.
-        with self._file.open("r+b", buffering=0) as file:
-            for place, value in ((1, self.offset), (0, time.time_ns() + 10**7), (2, seconds)):
-                os.pwrite(file.fileno(), struct.pack("q", value), 8 * place)
+        with self._file.open("r+b") as file:
+            file.write(struct.pack("q", seconds))
         self.offset = seconds

@@ -123,13 +123,13 @@ def stop_daemon(rig, _seconds, _):
 
 
 def step_clock(rig, _seconds, chance):
-    """An hour or a few seconds, one way and back again."""
+    """By an hour or a few seconds: ahead, behind, and right again."""
 
     def events_follow():
         latest = rig.latest_event()["time"]
         return abs(datetime.fromisoformat(latest).timestamp() - time.time() - rig.clock.offset) < 1.5
 
-    for offset in (chance.choice([-3600, -5, 5, 3600]), 0):
+    for offset in (chance.choice([5, 3600]), chance.choice([-5, -3600]), 0):
         rig.clock.set_offset(offset)
         rig.until(events_follow, "the times of events did not follow the system clock")
 
