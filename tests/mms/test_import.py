@@ -201,3 +201,13 @@ def test_the_siemens_station(imported, stand_in):
 def test_a_rate_of_thousands_without_smpmod_is_per_second(imported):
     relay = imported(('smpRate="96"', 'smpRate="4000"'))["from_MU"]
     assert (relay.source.sv.rate, relay.frequency) == (4000, 50)
+
+
+def test_a_stream_too_slow_for_a_relay_leaves_the_rest(imported):
+    relay = imported(('smpRate="96"', 'smpRate="1"'))["from_MU"]
+    assert relay.source is None and "IN101" in relay.inputs and "samples a second" in imported.notes
+
+
+@pytest.mark.parametrize("mac", ["010ccd040010", "01:0c:cd:04:00:10"])
+def test_a_mac_address_may_have_other_separators(imported, mac):
+    assert imported(("01-0C-CD-04-00-10", mac))["from_MU"].source.sv.mac.hex() == "010ccd040010"

@@ -108,7 +108,7 @@ class Station:
 def _block(ied: str, device: Tag, tag: Tag, address: Tag | None, leaves: list[Leaf]) -> Block:
     given = {p["type"]: p for p in address.below("Address", "P") if p.text.strip()} if address else {}
     appid, mac = given.get("APPID"), given.get("MAC-Address")
-    if mac and not re.fullmatch(r"\s*[0-9A-F]{2}([-:][0-9A-F]{2}){5}\s*", mac.text, re.IGNORECASE):
+    if mac and not re.fullmatch(r"\s*[0-9A-F]{2}([-:]?[0-9A-F]{2}){5}\s*", mac.text, re.IGNORECASE):
         mac.refuse(f"{quoted(mac.text.strip())} is not a MAC address such as 01-0C-CD-01-00-01")
     fc = "GO" if tag.name == "GSEControl" else "MS"
     return Block(
@@ -117,7 +117,7 @@ def _block(ied: str, device: Tag, tag: Tag, address: Tag | None, leaves: list[Le
         f"{device['ldName'] or ied + device['inst']}/LLN0${fc}${tag['name']}",
         tag,
         appid.integer(appid.text.strip(), "APPID", 2**16, 16) if appid else None,
-        mac.text.strip().upper().replace(":", "-") if mac else None,
+        "-".join(re.findall("[0-9A-F]{2}", mac.text.upper())) if mac else None,
         tag.integer(tag["confRev"], "confRev", 2**32) if tag["confRev"] else None,
         leaves,
     )

@@ -8,8 +8,9 @@ from relayemu.errors import quoted
 from relayemu.formats.scl.datasets import Leaf, node_name
 from relayemu.formats.scl.station import Block, Station
 from relayemu.lab.scl_import.choice import address_settings
-from relayemu.settings.sv import MAX_MEMBERS
+from relayemu.settings.sv import MAX_MEMBERS, MAX_RATE
 
+_LEAST_RATE = 200
 _QUANTITIES = {"TCTR": "I", "TVTR": "V"}
 _LE_SCALE = {"I": 0.001, "V": 0.01}
 _MULTIPLIERS = {
@@ -61,9 +62,16 @@ def _counts_per_second(block: Block) -> bool:
     return block.tag["smpMod"] == "SmpPerSec" or _sample_rate(block) >= 1000
 
 
+def _has_usable_rate(block: Block) -> bool:
+    """At either frequency, if the block states one."""
+    rate = _sample_rate(block)
+    per_second = [rate] if _counts_per_second(block) else [50 * rate, 60 * rate]
+    return not rate or all(_LEAST_RATE <= each <= MAX_RATE for each in per_second)
+
+
 def stream_of(station: Station, block: Block, wanted: list[Leaf], notes: list[str]) -> Stream:
-    if block.tag["smpMod"] == "SecPerSmp":
-        raise Unusable("it has less than a sample a second")
+    if block.tag["smpMod"] == "SecPerSmp" or not _has_usable_rate(block):
+        raise Unusable(f"it does not have from {_LEAST_RATE} to {MAX_RATE} samples a second")
     values, layout = _layout(block.leaves)
     subscribed = {leaf.data_object for leaf in wanted}
     chosen = _channels(station, block, [leaf for leaf in values if leaf.data_object in subscribed], notes)

@@ -88,7 +88,7 @@ class Feed:
 
     def supervise(self, health: Iterable[Health], utc: float) -> None:
         """`health` is this relay's alone."""
-        changes, numbers = {}, {}
+        changes, numbers = dict[str, int](), {}
         for node, (kind, name) in self.model.subscriptions.items():
             found = next((each for each in health if each.kind == kind and name in (None, each.name)), None)
             gauges = found.gauges if found else {}

@@ -34,10 +34,6 @@ class Child:
         )
         return cls(process)
 
-    @property
-    def pid(self) -> int:
-        return self._process.pid
-
     def send(self, kind: str, *fields: object) -> None:
         """Never waits."""
         if self._input.is_closing() or self.killed_because:
