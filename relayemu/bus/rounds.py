@@ -58,8 +58,6 @@ def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None
         deadline = subscription.deadline
         if deadline < quiet_until and goose_source.expire(subscription):
             notes.add_from_goose(each, subscription, deadline)
-        if goose_source.end_tests(subscription, station.modes(each)):
-            notes.add_from_goose(each, subscription, horizon)
     overrun = bus.now < bus.overrun_until and not each.lockstep
     if overrun != each.shows_overrun:
         each.shows_overrun = overrun

@@ -11,18 +11,22 @@ from relayemu.bus.tables import LINK, NOTE, PUBLISHER, STATION
 from relayemu.compiled import array_at, fence, kernel, record_at
 from relayemu.engine import rows
 from relayemu.engine import word as w
+from relayemu.engine.program import PORT
 from relayemu.engine.state import EVENT, RELAY
 from relayemu.layout import FLOAT, Record
+from relayemu.sources import goose as goose_source
 
 _ROW_SIZE = rows.ROW.itemsize
+_TEST_PORT, _SIMULATION_PORT = w.FIXED_PORTS["TESTMODE"], w.FIXED_PORTS["SIMMODE"]
+_GOOSE = goose_source.SUBSCRIPTION
 
 
 @kernel
 def modes(station: Record) -> tuple[bool, bool]:
     """Whether the relay is in test mode, and whether it takes simulated frames."""
     relay = record_at(station.relay_at, RELAY)
-    word = array_at(relay.word_at, relay.word_length, FLOAT)
-    return word[w.TESTMODE] != 0.0, word[w.SIMMODE] != 0.0
+    ports = array_at(relay.ports_at, relay.ports_length, PORT)
+    return ports[_TEST_PORT].wanted != 0.0, ports[_SIMULATION_PORT].wanted != 0.0
 
 
 @kernel
@@ -111,6 +115,16 @@ def _take_notes(bus: Record, station: Record, now: float, advancing_to: float) -
 
 
 @kernel
+def _end_tests(bus: Record, station: Record) -> None:
+    """An input that a test has set goes back in the very interval in which the test's mode ends."""
+    for subscription in array_at(station.goose_at, station.goose_length, _GOOSE):
+        if goose_source.end_tests(subscription, modes(station)):
+            order(bus, station, rows.WRITE, math.nan, subscription.port, subscription.value)
+            order(bus, station, rows.WRITE, math.nan, subscription.ok_port, 0.0)
+            notes.add_from_goose(station, subscription, bus.now)  # behind any that still wait
+
+
+@kernel
 def _take_submitted(bus: Record, station: Record, row_at: int, arrival: float) -> None:
     row = record_at(row_at, rows.ROW)
     _take_notes(bus, station, arrival, row.t if row.kind == rows.ADVANCE else -math.inf)
@@ -129,6 +143,8 @@ def _take_submitted(bus: Record, station: Record, row_at: int, arrival: float) -
         hear_stream(station, arrival)
     elif row.kind >= rows.LOST:
         station.streaming, station.heard = False, math.inf
+    elif row.kind == rows.WRITE and (row.port == _TEST_PORT or row.port == _SIMULATION_PORT):
+        _end_tests(bus, station)
 
 
 @kernel

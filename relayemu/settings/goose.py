@@ -98,6 +98,6 @@ def dataset_reference(relay: str) -> str:
 
 
 def ied_name(relay: str) -> str:
-    """The relay's name as IEC 61850 allows it: a letter, then letters, digits and underscores."""
+    """The relay's name as IEC 61850 allows it: a letter, then letters, digits and _, but not None."""
     name = relay.replace("-", "_")
-    return name if name[0].isalpha() else f"R{name}"
+    return name if name[0].isalpha() and name != "None" else f"R{name}"

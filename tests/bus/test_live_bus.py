@@ -237,5 +237,9 @@ async def test_a_value_taken_under_test_ends_with_the_test(mode, quality):
         assert await hear(lab, [True, quality], 2, simulated=mode == "SIMMODE") == (1, 1)
         await lab.rise("R", "IN101")
         lab.relays["R"].drive(mode, 0)
-        assert await lab.rise("R", "IN101", 0) == await lab.rise("R", "IN101.OK", 0)
+        assert (
+            await lab.rise("R", mode, 0)
+            == await lab.rise("R", "IN101", 0)
+            == await lab.rise("R", "IN101.OK", 0)
+        )
         assert await hear(lab, [True, GOOD], 3) == (1, 1)
