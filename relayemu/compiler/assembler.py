@@ -17,7 +17,6 @@ from relayemu.logic.constants import constant_value
 from relayemu.logic.syntax import EDGES, FUNCTIONS, OPERATORS, Expression, Name, Number, fingerprint
 
 _INSTRUCTIONS = OPERATORS | FUNCTIONS
-_KEEP_THE_SENSE = frozenset({"AND", "OR", "+", "*", "R_TRIG"})
 
 
 @dataclass
@@ -28,7 +27,6 @@ class Step:
     reads: set[int] = field(default_factory=set)
     writes: set[int] = field(default_factory=set)
     code: list[tuple[int, int, int, int]] = field(default_factory=list)
-    inverts: set[int] = field(default_factory=set)  # the slots it reads whose fall can raise its result
 
     def emit(self, code: int, target: int = 0, a: int = 0, b: int = 0) -> None:
         self.code.append((code, target, a, b))
@@ -98,18 +96,13 @@ class Assembler:
             return self.constant(value)
         return self._evaluate(step, expression, slot_of)
 
-    def _evaluate(
-        self, step: Step, expression: Expression, slot_of: Callable[[Name], int], inverted: bool = False
-    ) -> int:
+    def _evaluate(self, step: Step, expression: Expression, slot_of: Callable[[Name], int]) -> int:
         if isinstance(expression, Number):
             return self.constant(expression.value)
         if isinstance(expression, Name):
             step.reads.add(slot := slot_of(expression))
-            if inverted:
-                step.inverts.add(slot)
             return slot
-        inverted = inverted or expression.operator not in _KEEP_THE_SENSE
-        operands = [self._evaluate(step, operand, slot_of, inverted) for operand in expression.operands]
+        operands = [self._evaluate(step, operand, slot_of) for operand in expression.operands]
         if expression.operator in EDGES:
             operands.append(self.memory(f"{step.name}: {fingerprint(expression)}", math.nan))
         step.emit(_INSTRUCTIONS[expression.operator], result := self.scratch(), *operands)

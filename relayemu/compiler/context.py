@@ -11,7 +11,16 @@ from relayemu.engine.word import Signal
 from relayemu.errors import quoted, suggestion
 from relayemu.logic.constants import constant_value
 from relayemu.logic.parser import name_problem, parse_equation
-from relayemu.logic.syntax import KEYWORDS, EquationError, Expression, Name, Number, Operation, walk
+from relayemu.logic.syntax import (
+    KEYWORDS,
+    EquationError,
+    Expression,
+    Name,
+    Number,
+    Operation,
+    fingerprint,
+    walk,
+)
 from relayemu.settings.document import KeyPath
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.section import Problems
@@ -43,6 +52,7 @@ class Context:
     aliases: dict[str, Signal] = field(default_factory=dict)
     links: dict[str, LinkUse] = field(default_factory=dict)
     owners: dict[str, str] = field(default_factory=dict)  # who declared each of the user's signals
+    supervised: dict[tuple[str, str], Expression] = field(default_factory=dict)
 
     def report(self, path: KeyPath, cause: str, within: int | None = None) -> None:
         self.problems.add(("relays", self.name, *path), cause, within)
@@ -102,6 +112,12 @@ class Context:
             return Number(1.0)
         self.check_device_numbers(expression, path)
         return expression
+
+    def as_supervised(self, owner: str, expression: Expression) -> Expression:
+        """An equation of TRIP, a variable or an element, with what `supervision` has added to it."""
+        if not self.supervised:
+            return expression
+        return self.supervised.get((owner, fingerprint(expression)), expression)
 
     def resolver(self, path: KeyPath, first_line: int = 0) -> Callable[[Name], int]:
         def slot_of(name: Name) -> int:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from relayemu.engine.curves import IEEE_FORM, NAMED_CURVES, Curve
-from relayemu.settings.curves import CurveChoice, CurveConstants
+from relayemu.settings.curves import CurveChoice, CurveConstants, equation_problem
 
 
 def choose_curve(choice: CurveChoice, report: Callable[[str, str], None]) -> Curve:
@@ -24,6 +24,8 @@ def choose_curve(choice: CurveChoice, report: Callable[[str, str], None]) -> Cur
     else:
         report("curve", "give a curve, such as IEEE-VI, or A, B and N")
         curve = NAMED_CURVES["IEEE-VI"]
+    if curve.equation and (cause := equation_problem(curve.equation, choice.flat_above or curve.flat_above)):
+        report("curve", cause)
     reset_times = (choice.TR, inner.TR if inner else None, curve.reset_time)
     return replace(
         curve,

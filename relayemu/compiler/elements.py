@@ -70,6 +70,17 @@ def _emit_counter(site: Site, settings: models.CounterSettings) -> None:
     site.step.emit(op.COUNTER, a=site.block(kinds.COUNTER, fields))
 
 
+def _emit_breaker(site: Site, settings: models.BreakerElementSettings) -> None:
+    """The relay's breaker runs after the trip logic; the element's bits only show its position."""
+    if settings is not site.context.settings.breaker:
+        site.report("a relay has one breaker, and this is a second")
+    values, closed = site.context.assembler.values, settings.initial == "closed"
+    for part, code in ((w.PICKED_UP, op.COPY), (w.TIMED_OUT, op.COPY), (w.RESET, op.NOT)):
+        values[site.slot + part] = closed == (code == op.COPY)
+        site.step.emit(code, site.slot + part, w.BREAKER_CLOSED)
+    site.step.reads.add(w.BREAKER_CLOSED)
+
+
 @dataclass(frozen=True)
 class ElementType:
     name: str
@@ -86,6 +97,7 @@ _TYPES: dict[type, ElementType] = {
     models.TimerSettings: ElementType("timer", _emit_timer),
     models.LatchSettings: ElementType("latch", _emit_latch),
     models.CounterSettings: ElementType("counter", _emit_counter, extra=(".COUNT", False)),
+    models.BreakerElementSettings: ElementType("breaker", _emit_breaker),
 }
 
 

@@ -42,7 +42,7 @@ def emit_group_selection(context: Context) -> None:
                     cause = f"no such element{suggestion(name, settings.elements)}"
                     context.report(("groups", number, "elements", name), cause)
             elif not type_of(settings.elements[name]).measuring:
-                cause = "timers, latches and counters are the same in every group"
+                cause = "timers, latches, counters and breakers are the same in every group"
                 context.report(("groups", number, "elements", name), cause)
     if 1 not in settings.groups or settings.groups[1].select is None:
         others = assembler.constant(0.0)

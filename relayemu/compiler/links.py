@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from relayemu.compiler.context import Context
 from relayemu.compiler.ordering import reachable
-from relayemu.compiler.tripping import sources_of
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.errors import UserError
@@ -26,7 +25,8 @@ def check_links(contexts: Mapping[str, Context], programs: Mapping[str, Program]
                 context.report(link.path, f"{name} is a number; only bits pass between relays", link.line)
             other = contexts[link.relay]
             if link.relay not in sources:
-                sources[link.relay] = sources_of(other.assembler.steps)
+                steps = other.assembler.steps
+                sources[link.relay] = {slot: step.reads for step in steps for slot in step.writes}
                 # A breaker's position is the plant's answer to a trip, not more logic.
                 sources[link.relay].pop(w.BREAKER_CLOSED, None)
             behind = reachable({signal.slot}, sources[link.relay])

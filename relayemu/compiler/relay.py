@@ -7,6 +7,7 @@ from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
 from relayemu.compiler.elements import declare_elements
 from relayemu.compiler.ordering import in_dependency_order
+from relayemu.compiler.supervision import supervise_trip
 from relayemu.engine import word as w
 from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
 from relayemu.engine.program import Link, Metering, Program
@@ -25,6 +26,7 @@ def compile_relay(context: Context) -> Program:
     assignments = variables.declare_variables(context, variables.parse_logic(context))
     ports += inputs.declare_links(context, assignments)
     variables.settle_types(context, assignments)
+    supervise_trip(context, assignments, element_slots)
     assembler.values[w.ENABLED] = 1.0
     for slot in range(w.DEMAND, w.IDEMMAX + 1):
         assembler.values[slot] = settings.demand.initial
@@ -40,7 +42,7 @@ def compile_relay(context: Context) -> Program:
     tripping.emit_outputs(context)
     ordered = _ordered(assembler.steps, first_late, first_output)
 
-    written = {slot for step in assembler.steps for slot in step.writes}
+    written = {slot: turn for turn, step in enumerate(ordered) for slot in step.writes}
     first_added = len(w.FIXED_PORTS)
     return Program(
         name=context.name,
@@ -57,7 +59,8 @@ def compile_relay(context: Context) -> Program:
         blocks=tuple(assembler.blocks),
         block_memory=assembler.block_memory(),
         memory_slots=assembler.memory_slots,
-        idle_slots=frozenset(_DRIVEN_BY_SETTINGS) - written,
+        idle_slots=frozenset(_DRIVEN_BY_SETTINGS) - written.keys(),
+        event_order=_event_order(assembler.signals, written),
     )
 
 
@@ -71,6 +74,15 @@ def _ordered(steps: list[Step], first_late: int, first_output: int) -> list[Step
             needs[number] |= set(range(first_output))
             steps[number].code.insert(0, (SHOW_MATH_ERROR, 0, 0, 0))
     return [steps[number] for number in in_dependency_order(needs, first_late)]
+
+
+def _event_order(signals: list[w.Signal], turns: dict[int, int]) -> tuple[w.Signal, ...]:
+    """Inputs, then the state of the source, then the rest as it is computed: a cause before its effect."""
+
+    def place(signal: w.Signal) -> int:
+        return turns.get(signal.slot, -2 if signal.slot >= w.FIRST_PORT else -1)
+
+    return tuple(sorted((signal for signal in signals if signal.bit), key=place))
 
 
 def _metering(context: Context) -> Metering:

@@ -11,6 +11,8 @@ from relayemu.engine.curves import Curve
 from relayemu.logic.constants import constant_value
 from relayemu.settings.document import KeyPath
 
+RAISING_KEYS = ("input", "set")  # of timers, latches and counters
+
 
 @dataclass
 class Site:
@@ -32,6 +34,8 @@ class Site:
         self.equations[".".join(keys)] = (text or "").strip()
         if (value := constant_value(expression)) is not None:
             self.constants[".".join(keys)] = value
+        if keys[0] in RAISING_KEYS:
+            expression = self.context.as_supervised(self.step.name, expression)
         return self.context.assembler.evaluate(self.step, expression, self.context.resolver(path))
 
     def bit(self, text: str | None, key: str) -> int:

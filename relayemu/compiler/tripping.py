@@ -2,75 +2,26 @@
 
 from collections.abc import Sequence
 
-from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
-from relayemu.compiler.ordering import reachable
-from relayemu.compiler.variables import gives_a_bit
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.program import Element
-from relayemu.logic.syntax import Expression, Name, Operation
-
-
-def sources_of(steps: Sequence[Step]) -> dict[int, set[int]]:
-    """For each slot that the steps write, the slots that it is computed from."""
-    return {slot: step.reads for step in steps for slot in step.writes}
-
-
-def _alternatives(context: Context, expression: Expression) -> list[Expression]:
-    if isinstance(expression, Operation) and expression.operator in ("OR", "+"):
-        parts = [part for operand in expression.operands for part in _alternatives(context, operand)]
-        if expression.operator == "OR" or all(gives_a_bit(context, part) for part in parts):
-            return parts
-    return [expression]
-
-
-class _LossOfSource:
-    """Tells which causes of a trip the loss of the source alone could raise.
-
-    Without a source every measurement is 0 and every element is blocked, so `V1 < 50` and `NOT 59P` are
-    true. A cause that reads SRCOK itself is left as its author wrote it.
-    """
-
-    def __init__(self, steps: Sequence[Step], elements: Sequence[Element]) -> None:
-        measuring = [element for element in elements if "TC" in element.equations]
-        self._blocked = {each.slot + part for each in measuring for part in range(w.EXTRA)}
-        self._blocked |= {each.slot + w.EXTRA for each in measuring if each.type == "directional"}
-        # What a blocked element shows of these says nothing of a fault.
-        shown = {each.slot + part for each in measuring for part in (w.RESET, w.OQ, w.PU, w.TD, w.M, w.TTT)}
-        self._raw = shown | set(range(w.MEASUREMENT_COUNT))
-        self._blocked.add(w.FREQOK)
-        self._writers = {slot: step for step in steps for slot in step.writes - self._blocked}
-        self._sources = {slot: step.reads for slot, step in self._writers.items()}
-
-    def could_raise(self, cause: Step) -> bool:
-        behind = reachable(cause.reads, self._sources)
-        inverted = cause.inverts.union(
-            *(self._writers[slot].inverts for slot in behind & self._writers.keys())
-        )
-        risky = behind & self._raw or reachable(inverted, self._sources) & self._blocked
-        return bool(risky) and w.SRCOK not in behind
 
 
 def emit_trip(context: Context, elements: Sequence[Element]) -> None:
     assembler, settings = context.assembler, context.settings
     protection = [element for element in elements if element.protection]
-    loss = _LossOfSource(assembler.steps, elements)
+    step = assembler.step("TRIP")
     if settings.trip is None:
-        causes: list[Expression] = [Name(f"{each.name}T") for each in protection if not each.monitor]
+        total = assembler.constant(0.0)
+        for timed_out in (each.slot + w.TIMED_OUT for each in protection if not each.monitor):
+            step.emit(op.OR, joined := assembler.scratch(), total, timed_out)
+            step.reads.add(timed_out)
+            total = joined
     else:
-        causes = _alternatives(context, context.parse(settings.trip, ("trip",)))
-    step, total = assembler.step("TRIP"), assembler.constant(0.0)
-    for cause in causes:
-        part = Step(step.name, code=step.code)
-        value = assembler.evaluate(part, cause, context.resolver(("trip",)))
-        step.reads |= part.reads
-        if loss.could_raise(part):
-            step.emit(op.AND, supervised := assembler.scratch(), value, w.SRCOK)
-            value = supervised
-        step.emit(op.OR, joined := assembler.scratch(), total, value)
-        total = joined
+        cause = context.as_supervised("TRIP", context.parse(settings.trip, ("trip",)))
+        total = assembler.evaluate(step, cause, context.resolver(("trip",)))
     fields = {
         "cause_slot": assembler.as_bit(step, total, "cause"),
         "unlatch_slot": context.bit(step, settings.unlatch, ("unlatch",)),
@@ -104,8 +55,10 @@ def emit_switching(context: Context) -> None:
     step.writes.add(w.CLOSE)
     if breaker := settings.breaker:
         step = assembler.step("52A")
+        listed = [name for name, each in settings.elements.items() if each is breaker]
+        path = ("elements", listed[0]) if listed else ("breaker",)
         fields = {
-            "stuck_slot": context.bit(step, breaker.stuck, ("breaker", "stuck")),
+            "stuck_slot": context.bit(step, breaker.stuck, (*path, "stuck")),
             "open_time": context.intervals(breaker.open_time),
             "close_time": context.intervals(breaker.close_time),
         }

@@ -101,6 +101,7 @@ def emit_logic(context: Context, assignments: Sequence[Assignment], prologue: St
         if not math.isfinite(constant_value(expression) or 0.0):
             context.report(("logic",), f"{name} is given a value that is not finite", line)
         context.check_device_numbers(expression, ("logic",), line)
+        expression = context.as_supervised(name, expression)
         value = assembler.evaluate(step, expression, as_seen_from_here(context.resolver(("logic",), line)))
         remaining[name] -= 1
         target = assembler.memory(f"{name} := ") if remaining[name] else signal.slot

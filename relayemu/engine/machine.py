@@ -58,7 +58,7 @@ class Machine:
         self._attach("code", program.code)
         self._attach("ports", program.ports.copy())
         self._attach("blocks", program.block_memory.copy())
-        self._attach("bits", np.array([signal.slot for signal in program.bits], np.int64))
+        self._attach("bits", np.array([signal.slot for signal in program.event_order], np.int64))
         capacity = max(_MIN_EVENTS, 2 * ROW_INTERVALS * len(program.bits))
         self._attach("events", np.zeros(capacity, state.EVENT))
         if self._trace:
@@ -158,8 +158,8 @@ class Machine:
         _carry_blocks(old, before["blocks"], program, self.arrays["blocks"])
         _carry_ports(old, before["ports"], program, self.arrays["ports"])
         self.record.ports_pending = True
-        was = {signal.name: value for signal, value in zip(old.bits, before["shown"], strict=True)}
-        shown = [was.get(signal.name, self.arrays["word"][signal.slot]) for signal in program.bits]
+        was = {signal.name: value for signal, value in zip(old.event_order, before["shown"], strict=True)}
+        shown = [was.get(signal.name, self.arrays["word"][signal.slot]) for signal in program.event_order]
         self._attach("shown", np.array(shown))
 
 

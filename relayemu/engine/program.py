@@ -74,6 +74,7 @@ class Program:
     block_memory: Records
     memory_slots: Mapping[str, int]  # unnamed slots with state, by a key that outlives recompiling
     idle_slots: frozenset[int]  # outputs and status bits that no equation or block drives
+    event_order: tuple[Signal, ...]  # the bits, as their events within one interval are numbered
 
     @property
     def rate(self) -> int:

@@ -33,6 +33,8 @@ def parse_curve_name(value: Any) -> str:
     name = re.sub("[ _]", "-", text_of(value).upper()).replace("DEFINITE-TIME", "DEFINITE")
     if name not in NAMED_CURVES:
         hint = suggestion(name, NAMED_CURVES) or "; `relayemu curves list` shows the names"
+        if re.search(r"\bM\b", name) and re.search("[/*^(]", name):
+            hint = "; write an equation as curve: {equation: ...}"
         raise ValueError(f"unknown curve {quoted(value)}{hint}")
     return name
 
@@ -118,7 +120,6 @@ def _points(value: Any, info: ValidationInfo) -> Points:
     return tuple(sorted(points))
 
 
-@functools.lru_cache(maxsize=256)
 def _sound_equation(text: str) -> str:
     try:
         expression = parse_equation(text)
@@ -130,10 +131,17 @@ def _sound_equation(text: str) -> str:
     ]
     if others:
         raise ValueError(f"a curve's equation may read only M, not {quoted(others[0])}")
-    for multiple in _TESTED_MULTIPLES:
-        if not 0 < (seconds := evaluate(expression, {"M": multiple})) < math.inf:
-            raise ValueError(f"the curve must be positive, but gives {seconds:g} s at M = {multiple:.4g}")
     return text
+
+
+@functools.lru_cache(maxsize=256)
+def equation_problem(text: str, flat_above: float) -> str | None:
+    """Why a curve's equation is unfit over the multiples at which it is used."""
+    for multiple in np.minimum(_TESTED_MULTIPLES, flat_above):
+        if not 0 < (seconds := evaluate(parse_equation(text), {"M": multiple})) < math.inf:
+            hint = "; flat_above can end it before that" if multiple > 2 else ""
+            return f"the curve must be positive, but gives {seconds:g} s at M = {multiple:.4g}{hint}"
+    return None
 
 
 class CurveConstants(Section):

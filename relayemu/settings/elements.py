@@ -106,6 +106,17 @@ class CounterSettings(ElementSettings):
     PU: Annotated[Integer, Field(ge=1)] = 1
 
 
+class BreakerSettings(Section):
+    open_time: Duration = Span(3, in_cycles=True)
+    close_time: Duration = Span(5, in_cycles=True)
+    initial: Annotated[str, keyword("closed", "open")] = "closed"
+    stuck: Equation = "0"
+
+
+class BreakerElementSettings(ElementSettings, BreakerSettings):
+    pass
+
+
 ELEMENT_TYPES: dict[str, type[ElementSettings]] = {
     "inverse-time": InverseTimeSettings,
     "instantaneous": InstantaneousSettings,
@@ -114,6 +125,7 @@ ELEMENT_TYPES: dict[str, type[ElementSettings]] = {
     "timer": TimerSettings,
     "latch": LatchSettings,
     "counter": CounterSettings,
+    "breaker": BreakerElementSettings,
 }
 
 

@@ -203,13 +203,11 @@ class ModbusSource(Section):
             scope.at("period").report("must be from 1 ms to 60 s")
         if lab.relays[program.name].source.lockstep:
             scope.report("Modbus phasors carry no time, so `clock: lockstep` would never advance")
-        if self.tcp is None and (cause := _why_unwritable(lab, program.name)):
+        if self.tcp is None and lab.modbus and (cause := _why_unwritable(lab, program.name)):
             scope.report(f"no client could write the phasors: {cause}")
 
 
 def _why_unwritable(lab: Any, relay: str) -> str | None:
-    if not lab.modbus:
-        return "add a `modbus:` section at the top of the file"
     if lab.modbus.read_only:
         return "modbus.read_only is set"
     return f"a relay after the first {LAST_UNIT} needs a `unit`" if lab.unit(relay) > LAST_UNIT else None

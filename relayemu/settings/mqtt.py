@@ -101,6 +101,4 @@ class MqttSettings(Section):
 
 
 class MqttSource(Section):
-    def check(self, scope: Scope) -> None:
-        if scope.lab.settings.mqtt is None and not scope.problems.is_excused(("mqtt",)):
-            scope.report("phasors by MQTT need a broker; add `mqtt: {broker: embedded}` above `relays`")
+    """Has no keys."""

@@ -1,12 +1,13 @@
 """One relay's settings."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator, Field, model_validator
 
 from relayemu.engine.block_kinds import MAX_GROUPS
 from relayemu.errors import quoted
 from relayemu.settings.elements import AnyElement
+from relayemu.settings.elements import BreakerSettings as BreakerSettings
 from relayemu.settings.goose import GooseSettings
 from relayemu.settings.inputs import InputSettings, OutputSettings
 from relayemu.settings.mms import MmsSettings
@@ -42,13 +43,6 @@ def _frequency(value: Any) -> int:
 class DemandSettings(Section):
     time: Duration = Span(900.0)
     initial: Annotated[Number, Field(ge=0)] = 0.0
-
-
-class BreakerSettings(Section):
-    open_time: Duration = Span(3, in_cycles=True)
-    close_time: Duration = Span(5, in_cycles=True)
-    initial: Annotated[str, keyword("closed", "open")] = "closed"
-    stuck: Equation = "0"
 
 
 class GroupSettings(Section):
@@ -97,6 +91,13 @@ class RelaySettings(Section):
     modbus: RelayModbus | None = None
     reports: ReportSettings = ReportSettings.model_construct()
     iec61850: Iec61850Settings | None = None
+
+    @model_validator(mode="after")
+    def _adopt_breaker(self) -> Self:
+        """One listed among the elements is the relay's breaker."""
+        listed = (each for each in self.elements.values() if isinstance(each, BreakerSettings))
+        self.__dict__["breaker"] = self.breaker or next(listed, None)
+        return self
 
     @property
     def ratios(self) -> tuple[float, ...]:

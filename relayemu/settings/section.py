@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from relayemu.engine.program import Program
-from relayemu.errors import Problem, SettingsError, closest, quoted, suggestion
+from relayemu.errors import Problem, SettingsError, closest, quoted
 from relayemu.settings.document import Document, KeyPath, find_key, fold
 
 MAX_PROBLEMS = 200  # past this the file is not a settings file, and a longer list helps nobody
@@ -113,16 +113,20 @@ class Section(BaseModel):
         return matched
 
 
+_OTHER_WORDS = {"pickup": "PU", "pick_up": "PU", "dropout": "DO", "torque_control": "TC", "quantity": "OQ"}
+_OTHER_WORDS |= dict.fromkeys(("dial", "time_dial", "tms", "tds"), "TD")
 _TWICE = PydanticCustomError("twice", "this key is given twice")
 
 
 def _unknown_key(key: str, entry: Any, known: list[str]) -> InitErrorDetails:
-    cause = f"unknown key{suggestion(key, known) or '; the keys here are ' + ', '.join(known)}"
+    usual = _OTHER_WORDS.get(fold(key))
+    meant = usual if usual in known else closest(key, known)
+    cause = "unknown key; " + (f"did you mean {meant}?" if meant else f"the keys here are {', '.join(known)}")
     if entry == "" and ":" in key:
         cause = "put a space after the colon"
     elif entry == "" and " " in key:
         cause = "inside { }, a comma starts a new key; put the text in quotes"
-    context = {"cause": cause, "meant": closest(key, known) or ""}
+    context = {"cause": cause, "meant": meant or ""}
     return InitErrorDetails(type=PydanticCustomError("key", "{cause}", context), loc=(str(key),), input=entry)
 
 
@@ -207,6 +211,8 @@ def _cause(error: Any) -> str:
             if limit
             else f"needs {error['ctx']['min_length']} or more entries"
         )
+    if kind == "string_type" and error["loc"][-1:] == ("logic",):
+        return "a program is text; write logic: | and then a statement a line, without dashes"
     if kind == "string_type":
         return "expected a single value; put text that starts with { or [ in quotes"
     message = str(error["msg"])

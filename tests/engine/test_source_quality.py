@@ -134,6 +134,44 @@ def test_a_trip_from_outside_needs_no_source(cause):
     assert bench.set(IN102=1).run(0.01)["TRIP"] == 1
 
 
+REMEMBERING = """
+logic: |
+  HEALTHY := VA > 50
+  SEALED := VA < 50 OR SEALED
+  EITHER := IN101 OR VA < 50 OR IMAX > 20
+  PSV01 := IN101 + (VA < 50) * ENABLED
+elements:
+  59P: {type: instantaneous, OQ: VA, PU: 50}
+  LT01: {type: latch, set: VA < 50}
+  LT02: {type: latch, set: R_TRIG (NOT 59P) OR IN101}
+  SV01: {type: timer, input: NOT HEALTHY, PU: 0.05, DO: 0.1}
+  SV02: {type: timer, input: SV01T OR IN101, DO: 0.1}
+  SC01: {type: counter, input: F_TRIG 59P}
+trip: """
+
+
+@pytest.mark.parametrize(
+    "cause", ["SEALED", "LT01", "LT02T", "SV01T", "SV02T", "SC01T", "R_TRIG LT01", "LT01 AND SRCOK"]
+)
+def test_nothing_remembers_a_loss_and_trips_when_the_source_returns(cause):
+    bench = Bench(REMEMBERING + cause).play(0.2, balanced(0, 66))
+    bench.feed(rows.lost()).run(0.3).play(0.2, balanced(0, 66))
+    assert bench.times("TRIP") == []
+    assert bench.play(0.1, {}).times("TRIP")
+
+
+@pytest.mark.parametrize("cause", ["EITHER", "PSV01", "LT02", "SV02T", "ENABLED AND (IN101 OR VA < 50)"])
+def test_a_trip_from_outside_passes_through_logic_that_also_reads_measurements(cause):
+    bench = Bench(REMEMBERING + cause).play(0.2, balanced(0, 66)).feed(rows.lost()).run(0.2)
+    assert bench.times("TRIP") == []
+    assert bench.set(IN101=1).run(0.01)["TRIP"] == 1
+
+
+def test_logic_that_does_not_lead_to_the_trip_sees_the_zeros():
+    bench = Bench(REMEMBERING + "LT02").play(0.2, balanced(0, 66)).feed(rows.lost()).run(0.2)
+    assert (bench["EITHER"], bench["SV01T"], bench["LT02"]) == (1, 1, 0)
+
+
 def test_timed_phasors_stand_until_the_next_unless_that_is_too_late():
     line = rows.from_polar(balanced(5, 66))
     bench = Bench(TIGHT).feed(rows.phasors([7.0, 7.05, 7.1, 7.6, 7.65], [line] * 5, timeout=0.1))

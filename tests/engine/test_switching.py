@@ -4,7 +4,7 @@ import pytest
 
 from relayemu.engine import rows
 from relayemu.errors import UserError
-from tests.support.bench import Bench, balanced, element
+from tests.support.bench import Bench, balanced, element, mistakes, one_relay
 
 STEP = 1 / 480
 OVERCURRENT = element("50P", "instantaneous", OQ="IA", PU=5)
@@ -143,3 +143,18 @@ def test_signals_run_after_those_they_read_whatever_their_order_in_the_file():
     """
     bench = Bench(body).hold(0.1, {}).hold(0.1, balanced(6))
     assert bench.first("OUT101") == bench.first("50P") == pytest.approx(0.1)
+
+
+def test_the_events_of_one_interval_put_each_cause_before_its_effect():
+    body = element("50P", "instantaneous", OQ="IA", PU=5, TC="ARMED")
+    bench = Bench(body + "logic: ARMED := RB01\noutputs: {OUT101: TRIP}").set(RB01=1).hold(0.01, balanced(6))
+    names = [event.name for event in bench.events]
+    assert names == ["RB01", "SRCOK", "ARMED", "50P", "50PT", "50PR", "TRIP", "50P.TARGET", "OUT101"]
+
+
+def test_a_breaker_may_be_listed_among_the_elements():
+    body = element("50P", "instantaneous", OQ="IA", PU=5) + "  52: {type: breaker, open_time: 50 ms}\n"
+    bench = Bench(body).hold(0.1, {}).hold(0.1, balanced(6))
+    assert bench.times("52A", 0) == bench.times("52", 0) == bench.times("52R") == pytest.approx([0.15])
+    ((line, cause),) = mistakes(one_relay(body + "breaker: {}"))
+    assert (line, "one breaker" in cause) == (8, True)

@@ -24,7 +24,6 @@ MISTAKES = [
     ("modbus: {serial: /dev/ttyS0}\nrelays: {A: {unit: 248}}", "a serial line has the units 1 to 247"),
     ("modbus: {allow: plc}\nrelays: {A: }", "'plc' is not an IP address"),
     ("relays: {A: {modbus: {listen: 5021}}}", "Modbus is off"),
-    ("relays: {A: {source: {modbus: {}}}}", "add a `modbus:` section"),
     ("modbus: {read_only: on}\nrelays: {A: {source: {modbus: {}}}}", "read_only is set"),
     ("modbus:\nrelays: {A: {source: {modbus: {}, clock: lockstep}}}", "would never advance"),
     ("relays: {A: {source: {modbus: {unit: 3}}}}", "give its address in tcp"),

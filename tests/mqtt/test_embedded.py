@@ -7,7 +7,7 @@ import pytest
 
 from relayemu.errors import RunError, UserError
 from relayemu.services.mqtt import embedded, peer, router
-from tests.support.daemon import wait_for
+from tests.support.daemon import PATIENCE, wait_for
 from tests.support.mosquitto import Subscriber, publish
 
 RELAY = "\nrelays: {T1: {}}"
@@ -146,3 +146,14 @@ def test_a_key_that_does_not_fit_is_named(start, certificates):
 def test_a_port_in_use_gets_the_remedy(daemon, start):
     with pytest.raises(RunError, match="the port is in use; stop"):
         start(f"mqtt: {{listen: {daemon.port}}}" + RELAY)
+
+
+@pytest.mark.parametrize(
+    "protocol", [b"\0\x06MQIsdp\x03\x02\0\x3c", b"\0\x04MQTT\x05\x02\0\x3c\x03\x21\0\x14"]
+)
+def test_a_client_of_another_version_is_told_so_and_the_log_says_why(daemon, caplog, protocol):
+    body = protocol + b"\0\x03plc"
+    with socket.create_connection(("127.0.0.1", daemon.port), PATIENCE) as client:
+        client.sendall(bytes([0x10, len(body)]) + body)
+        assert client.makefile("rb").read() == b"\x20\x02\0\x01"
+    assert "must speak MQTT 3.1.1" in caplog.text

@@ -46,7 +46,6 @@ def test_forms_of_a_broker(text, meant):
         ("mqtt: {tls: {}}", "needs a certificate"),
         ("mqtt: {broker: 'mqtt://a', tls: {}}", "mqtts://"),
         ("mqtt: {broker: 'mqtts://a', tls: {ca: absent.pem}}", "there is no file"),
-        ("", "need a broker"),
     ],
 )
 def test_a_wrong_setting_is_named_and_no_password_is_shown(section, cause):

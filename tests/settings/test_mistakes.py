@@ -7,6 +7,9 @@ import sys
 
 import pytest
 
+from relayemu.compiler import lab_from_text
+from relayemu.errors import SettingsError
+from relayemu.settings.runnable import check_runnable
 from tests.engine.test_changing_settings import EVERYTHING
 from tests.support.bench import mistakes, one_relay
 
@@ -149,3 +152,44 @@ def test_check_and_help_work_without_numba(tmp_path):
     status, _, said = relayemu("check", bad)
     assert (status, [line.split(": ")[0] for line in said.splitlines()]) == (2, [f"{bad}:3", f"{bad}:4"])
     assert "curves" in relayemu("--help")[1]
+
+
+def test_what_only_a_live_relay_needs_is_a_warning(tmp_path):
+    text = "web: {listen: 5020}\nmodbus: {}\nrelays:\n  A: {source: {mqtt: {}}}"
+    (file := tmp_path / "lab.yaml").write_text(text)
+    status, _, said = relayemu("check", file)
+    port, broker = said.splitlines()
+    assert status == 0
+    assert port.startswith(f"warning: {file}:1:") and "modbus listens on 127.0.0.1:5020" in port
+    assert broker.startswith(f"warning: {file}:4:") and "need a broker" in broker
+
+
+@pytest.mark.parametrize(
+    ("body", "cause"),
+    [
+        ("elements: {A1: {type: instantaneous, OQ: IA, pickup: 3}}", "did you mean PU?"),
+        ("elements: {A1: {type: inverse-time, OQ: IA, PU: 3, TD: 1, curve: 80/(M-1)}}", "{equation: ...}"),
+        ("logic: [A := 1]", "logic: |"),
+    ],
+)
+def test_a_likely_slip_gets_its_remedy(body, cause):
+    [(_, found)] = mistakes(one_relay(body))
+    assert cause in found
+
+
+def test_a_curve_need_be_positive_only_up_to_its_flat_top():
+    body = "elements: {A1: {type: inverse-time, OQ: IA, PU: 3, TD: 1, curve: {equation: 5.8 - 1.35*LN(M)}%s}}"
+    [(_, found)] = mistakes(one_relay(body % ""))
+    assert "flat_above" in found
+    assert mistakes(one_relay(body % ", flat_above: 40")) == []
+
+
+@pytest.mark.parametrize("source", ["mqtt", "modbus"])
+def test_written_phasors_without_their_service_can_replay_but_not_run(source):
+    lab = lab_from_text(one_relay(f"source: {{{source}: {{}}}}"))
+    with pytest.raises(SettingsError, match=f"add `{source}: "):
+        check_runnable(lab.document, lab.settings, lab.programs, ["R"])
+
+
+def test_the_longest_trip_equation_compiles():
+    assert mistakes(one_relay("trip: " + " + ".join(["(VA < 50)"] * 298))) == []

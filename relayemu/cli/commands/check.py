@@ -1,3 +1,4 @@
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,8 +8,15 @@ import typer
 def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")]) -> None:
     """Report every mistake in a settings file."""
     from relayemu.compiler import load_lab
+    from relayemu.errors import SettingsError
+    from relayemu.settings.runnable import check_runnable
 
-    programs = load_lab(file).programs.values()
+    lab = load_lab(file)
+    try:
+        check_runnable(lab.document, lab.settings, lab.programs, list(lab.programs))
+    except SettingsError as error:  # the file is still good for `replay`
+        print(*(f"warning: {problem}" for problem in error.problems), sep="\n", file=sys.stderr)
+    programs = lab.programs.values()
     elements = sum(len(program.elements) for program in programs)
     print(f"{file}: ok, {_counted(len(programs), 'relay')} with {_counted(elements, 'element')}")
 

@@ -10,7 +10,7 @@ from collections.abc import AsyncIterator, Callable, Sequence
 from relayemu.errors import quoted
 from relayemu.health import Health
 from relayemu.listeners import listen_error
-from relayemu.services.mqtt.peer import CLOSE_TIMEOUT, CONNECT_TIMEOUT, Peer, Stream
+from relayemu.services.mqtt.peer import CLOSE_TIMEOUT, CONNECT_TIMEOUT, Peer, Stream, WrongVersion
 from relayemu.services.mqtt.router import Router
 from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.wire import Receiver, Wire
@@ -65,6 +65,7 @@ class EmbeddedBroker:
         self._streams: dict[Stream, asyncio.Task[None]] = {}
         self._peers: dict[str, Peer] = {}
         self._counters = Counter({"connections": 0, "refused": 0, "too_slow": 0})
+        self._reported: set[str] = set()
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[HostPort]:
@@ -130,6 +131,9 @@ class EmbeddedBroker:
     async def _admit(self, stream: Stream) -> Peer | None:
         try:
             peer = await Peer.greet(stream, self._router, self._too_slow)
+        except WrongVersion:
+            self._report(stream, "it must speak MQTT 3.1.1; for another version, use an outside broker")
+            return None
         except Exception as error:  # amqtt has many ways to fail on what is not MQTT
             log.debug("a client of the MQTT broker did not speak MQTT 3.1.1: %r", error)
             return None
@@ -138,8 +142,18 @@ class EmbeddedBroker:
         admitted = not self._settings.user or all(
             hmac.compare_digest(a.encode(), b.encode()) for a, b in pairs
         )
+        if not admitted:
+            self._report(stream, "its user or password is wrong")
         await peer.mqtt_connack_authorize(admitted)
         return peer if admitted else None
+
+    def _report(self, stream: Stream, cause: str) -> None:
+        if cause not in self._reported:
+            self._reported.add(cause)
+            host = stream.get_peer_info()[0]
+            log.warning(
+                "the MQTT broker refused a client at %s: %s; further ones are only counted", host, cause
+            )
 
     async def _attend(self, peer: Peer) -> None:
         self._counters["connections"] += 1

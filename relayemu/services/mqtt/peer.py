@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import re
 from collections.abc import Callable
 from typing import Any, cast
 
@@ -17,8 +18,14 @@ CLOSE_TIMEOUT = 1.0
 
 _PUBLISH, _PUBACK, _DISCONNECT = 3, 4, 14
 _REFUSED = 0x80
+_OTHER_CONNECT = re.compile(rb"\x10[\x80-\xff]*[\x00-\x7f]\x00(\x04MQTT[^\x04]|\x06MQIsdp)")
+_WRONG_VERSION = b"\x20\x02\x00\x01"
 
 logging.getLogger("amqtt").setLevel(logging.CRITICAL)
+
+
+class WrongVersion(ConnectionAbortedError):
+    """The client speaks MQTT 3.1 or 5, and has been told that we do not."""
 
 
 class Stream:
@@ -37,10 +44,17 @@ class Stream:
             # At the end of the stream amqtt cancels what it has not yet handled; let that run first.
             await asyncio.sleep(0)
             self._packet, self._position = await self._next_packet(), 0
+            if self._is_other_version():
+                self.write(_WRONG_VERSION)
+                raise WrongVersion
         if not 0 <= n <= len(self._packet) - self._position:
             raise ConnectionAbortedError("malformed packet")
         self._position += n
         return self._packet[self._position - n : self._position]
+
+    def _is_other_version(self) -> bool:
+        """amqtt fails on such a CONNECT before it would answer, and a client falls back only if told."""
+        return bool(_OTHER_CONNECT.match(self._packet))
 
     async def _next_packet(self) -> bytes:
         with contextlib.suppress(OSError, EOFError):
