@@ -8,15 +8,16 @@ from pathlib import Path
 from time import monotonic
 
 from relayemu.compiler import load_lab
-from relayemu.errors import RunError, UserError
+from relayemu.outputs import check_outputs, check_plot, writing
 from relayemu.layout import Floats
 from relayemu.offline import RelayTrace
 from relayemu.replay.plot import Plot
 from relayemu.replay.run import Replay
 from relayemu.replay.summary import as_json, as_tables
 from relayemu.replay.trace import TraceWriter, check_one_rate
-from relayemu.settings.inputs import parse_level
-from relayemu.sources.records import parse_pairs
+from relayemu.sources.records import parse_levels, parse_pairs
+
+_PARTS = (".cfg", ".dat", ".CFG", ".DAT", ".hdr", ".replay")  # the other files of a record
 
 
 class Messages:
@@ -62,10 +63,10 @@ def replay_command(
     trace: Path | None,
     picture: Path | None,
 ) -> None:
-    mapping, inputs, messages = parse_pairs("--map", maps, "IA=CHANNEL"), _inputs(sets), Messages()
+    mapping, inputs, messages = parse_pairs("--map", maps, "IA=CHANNEL"), parse_levels(sets), Messages()
     replay = Replay(load_lab(file), record, relays, mapping, inputs, messages.warn)
-    for output in filter(None, (trace, picture)):
-        _check_output(output, [file, record, record.with_suffix(".dat"), record.with_suffix(".DAT")])
+    check_outputs([trace, picture], [file, record, *map(record.with_suffix, _PARTS)])
+    check_plot(picture)
     plot = Plot(picture, replay.programs) if picture else None
     if trace:
         check_one_rate(replay.programs)
@@ -78,34 +79,8 @@ def replay_command(
         outcomes = replay.run(_to_each([sink for sink in (writer, plot) if sink]), messages.progress)
     print(json.dumps(as_json(outcomes), allow_nan=False) if want_json else as_tables(outcomes))
     if plot and picture:
-        with _writing(picture):
+        with writing(picture):
             plot.save(outcomes, record.name)
-
-
-def _inputs(sets: Sequence[str]) -> dict[str, float]:
-    inputs = {}
-    for name, text in parse_pairs("--set", sets, "IN101=1").items():
-        try:
-            inputs[name] = parse_level(text)
-        except ValueError as error:
-            raise UserError(f"--set {name}: {error}") from None
-    return inputs
-
-
-def _check_output(path: Path, inputs: Sequence[Path]) -> None:
-    with _writing(path):
-        if path.is_dir() or not path.parent.is_dir():
-            raise UserError(f"{path}: " + ("is a folder" if path.is_dir() else "its folder does not exist"))
-        if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-            raise UserError(f"{path}: is being read by this replay; give the output another name")
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 @contextlib.contextmanager
@@ -113,7 +88,7 @@ def _trace_file(path: Path | None, replay: Replay) -> Iterator[TraceWriter | Non
     if path is None:
         yield None
         return
-    with _writing(path), path.open("w", encoding="utf-8", newline="") as file:
+    with writing(path), path.open("w", encoding="utf-8", newline="") as file:
         yield (writer := TraceWriter(file, replay.programs))
         writer.finish()
 

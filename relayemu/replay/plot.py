@@ -8,12 +8,11 @@ import numpy as np
 
 from relayemu.engine import word
 from relayemu.engine.program import Element, Program
-from relayemu.errors import RunError, UserError
+from relayemu.errors import UserError
 from relayemu.layout import Floats
 from relayemu.replay.run import Outcome
 
 MOST_RELAYS, MOST_ELEMENTS, MOST_BITS = 4, 6, 24
-FORMATS = ("png", "svg", "pdf")
 _MOST_POINTS = 4096
 _DRAWN = (word.OQ, word.PU, word.TRAVEL)
 
@@ -49,14 +48,10 @@ class Plot:
     """A `RelayTrace` that keeps what the picture needs, in bounded memory."""
 
     def __init__(self, path: Path, programs: Mapping[str, Program]) -> None:
-        if path.suffix.lower()[1:] not in FORMATS:
-            raise UserError(f"--plot {path}: the name must end in .png, .svg or .pdf")
+        from matplotlib.figure import Figure
+
         if len(programs) > MOST_RELAYS:
             raise UserError(f"--plot draws up to {MOST_RELAYS} relays; choose with --relay")
-        try:
-            from matplotlib.figure import Figure
-        except ImportError:
-            raise RunError("--plot needs matplotlib: pip install 'relayemu[plot]'") from None
         self._path, self._figure = path, Figure(layout="constrained")
         self._envelopes = {
             name: Envelope(

@@ -15,9 +15,8 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.sources.c37118_feed import Feed, as_rows
 from relayemu.sources.c37118_packets import Found, FrameFinder
 from relayemu.sources.c37118_stream import Stream
-from relayemu.sources.records.interface import Request
+from relayemu.sources.records.interface import MOST_LISTED, Request
 
-_MOST_LISTED = 40
 _NOTES = {
     "unconfigured": "data frames came before their configuration or did not fit it, and were skipped",
     "in_doubt": "frames were skipped between a flagged change and the new configuration",
@@ -39,7 +38,7 @@ class PmuStream:
     spans: dict[int, tuple[float, float]] = field(default_factory=dict)
 
     def __str__(self) -> str:
-        pmus = self.configuration.pmus[:_MOST_LISTED] if self.configuration else ()
+        pmus = self.configuration.pmus[:MOST_LISTED] if self.configuration else ()
         stations = ", ".join(quoted(pmu.name) for pmu in pmus) or "no configuration"
         return f"C37.118 idcode {self.idcode} ({stations}; {self.frames} data frames)"
 
@@ -78,7 +77,7 @@ def choose_stream(streams: Sequence[PmuStream], settings: RelaySettings) -> PmuS
     wanted = settings.source.c37118.idcode if settings.source and settings.source.c37118 else None
     fitting = [stream for stream in streams if stream.idcode == wanted or len(streams) == 1]
     if len(fitting) != 1:
-        listed = "".join(f"\n  {stream}" for stream in streams[:_MOST_LISTED])
+        listed = "".join(f"\n  {stream}" for stream in streams[:MOST_LISTED])
         cause = "several streams" if wanted is None else f"no stream with idcode {wanted}"
         raise UserError(f"the capture has {cause}. Choose with source.c37118.idcode:{listed}")
     return fitting[0]

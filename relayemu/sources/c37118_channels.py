@@ -10,14 +10,13 @@ from relayemu.formats.waveforms import Channel
 from relayemu.sources.c37118_sequences import SequencePhasor, find_sequences, phases_from
 from relayemu.sources.records.channel_names import CURRENT, VOLTAGE, folded, role_of
 from relayemu.sources.records.channel_sets import find_sets
-from relayemu.sources.records.interface import Request
+from relayemu.sources.records.interface import MOST_LISTED, Request
 from relayemu.sources.records.matching import match_channels
 
 POSITIVE_SEQUENCES = {"I1": CURRENT, "V1": VOLTAGE}  # as targets of a mapping: all three phases at once
 MAX_PHASORS = 500  # choosing takes time on the loop that serves every other stream
 _UNITS = {CURRENT: "A", VOLTAGE: "V"}
 _PHASES = {Component.A: "A", Component.B: "B", Component.C: "C"}
-_MOST_LISTED = 40
 
 Spot = tuple[int, int]  # a PMU's place in the stream, and a value's place among its phasors and then analogs
 
@@ -51,7 +50,7 @@ def chosen_pmus(source: str, configuration: Configuration, request: Request) -> 
 
 
 def _list_pmus(configuration: Configuration) -> str:
-    listed = ", ".join(f"{quoted(pmu.name)} (id {pmu.idcode})" for pmu in configuration.pmus[:_MOST_LISTED])
+    listed = ", ".join(f"{quoted(pmu.name)} (id {pmu.idcode})" for pmu in configuration.pmus[:MOST_LISTED])
     return f"source.c37118.pmu chooses among {listed or 'none'}"
 
 
@@ -107,7 +106,7 @@ def _named_positive(source: str, target: str, wanted: str, channels: _Channels) 
     found = [p for p, each in enumerate(channels.analog) if folded(wanted) in (folded(each.name), str(p + 1))]
     if len(found) != 1:
         known = [channels.analog[place] for place in channels.positives(POSITIVE_SEQUENCES[target])]
-        listed = ", ".join(f"{each.number} {quoted(each.name)}" for each in known[:_MOST_LISTED])
+        listed = ", ".join(f"{each.number} {quoted(each.name)}" for each in known[:MOST_LISTED])
         raise UserError(
             f"{source}: {target}={wanted} must name one phasor; these look right: {listed or 'none'}"
         )

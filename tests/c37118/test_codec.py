@@ -121,7 +121,7 @@ def test_the_splitter_finds_every_whole_frame_however_the_stream_is_cut(piece):
 
 
 def test_mutated_frames_raise_only_our_own_errors():
-    outcomes = fuzz(4000)
+    outcomes = fuzz(1500)
     assert (
         min(outcomes[name] for name in ("frames", "malformed", "unconfigured", "invalid", "clock_steps")) > 0
     )

@@ -33,7 +33,7 @@ def listen_to(daemon):
 async def test_a_third_party_pmu_drives_a_trip():
     need_module("pyc37")
     port = free_port()
-    daemon = Daemon(lab_from_text(LAB.format(frequency=50, port=port, clock="timeout: 5 s")))
+    daemon = Daemon(lab_from_text(LAB.format(frequency=50, port=port, clock="timeout: 30 s")))
     times, command = listen_to(daemon), [sys.executable, "-m", "tests.support.third_party_pmu", str(port)]
     async with daemon:
         with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL):

@@ -4,22 +4,28 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
 from relayemu.formats.waveforms import Channel
 from relayemu.sources.records import Request, open_record, parse_pairs
 from relayemu.sources.records.matching import match_channels
 from tests.support import records as r
 
+LAB = lab_from_text("relays: {R: {}}")
 T = np.arange(480) / 2400
 TWO_BAYS = r.three_phase(T, 5.0, "LINE IL{}") | r.three_phase(T, 2.0, "TIE IL{}")
 TWO_BUSES = r.three_phase(T, 66.0, "V{}1") | r.three_phase(T, 60.0, "V{}2")
+
+
+def plain_request(**options):
+    return Request(LAB.settings.relays["R"], LAB.programs["R"], **options)
 
 
 def fed(names, unit, phases=""):
     """The number of the channel that feeds each of the relay's, or 0."""
     phases = phases.split("|") if phases else [""] * 20
     channels = [Channel(n, name, unit, phases[n - 1]) for n, name in enumerate(names.split("|"), 1)]
-    choice = match_channels("r", channels, [], Request.without_relay(60, {}))
+    choice = match_channels("r", channels, [], plain_request())
     return (np.array(choice.columns) + 1) @ (choice.matrix != 0)
 
 
@@ -55,7 +61,7 @@ def test_makers_names_for_voltages(names, unit):
     ("Arms", 1), ("kA RMS", 1e3), ("[kA]", 1e3), ("kAp", 1e3), ("Amp\u00e8re", 1), ("I", 1), ("mA", 1e-3),
 ])  # fmt: skip
 def test_makers_units(unit, amperes):
-    choice = match_channels("r", [Channel(1, "IA", unit)], [], Request.without_relay(60, {}))
+    choice = match_channels("r", [Channel(1, "IA", unit)], [], plain_request())
     assert choice.matrix[0, 0] == amperes
 
 
@@ -156,5 +162,5 @@ def test_status_channels_drive_inputs_by_name_or_by_map(pair, play):
 @pytest.mark.parametrize(("primary", "amperes"), [(False, 5), (True, 600)])
 def test_a_test_set_can_raise_secondary_channels_by_the_records_own_ratio(pair, primary, amperes):
     record = open_record(pair({"IA": r.sine(T, 5)}, side={"IA": "S"}))
-    batch = next(record.play(Request.without_relay(record.frequency, {}, primary)).batches)
+    batch = next(record.play(plain_request(primary=primary)).batches)
     assert batch["values"][0, 0] == approx(amperes * np.sqrt(2), 1e-3)

@@ -88,7 +88,7 @@ def test_the_trace_has_a_row_for_each_interval(command, files, tmp_path, options
 
 
 def test_the_plot_shows_quantity_pickup_travel_and_bits(command, files, tmp_path, monkeypatch):
-    figures, save = [], need_module("matplotlib.figure").Figure.savefig
+    figures, save = [], need_module("matplotlib").Figure.savefig
     monkeypatch.setattr(
         "matplotlib.figure.Figure.savefig", lambda *a, **k: (figures.append(a[0]), save(*a, **k))
     )
@@ -111,7 +111,7 @@ def test_a_long_plot_keeps_a_single_intervals_peak():
 
 
 def test_without_matplotlib_the_message_says_what_to_install(command, files, tmp_path, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
     result = command("replay", *files, "--plot", tmp_path / "out.png")
     assert result.status and "pip install 'relayemu[plot]'" in result.err
 
@@ -126,8 +126,9 @@ def test_without_matplotlib_the_message_says_what_to_install(command, files, tmp
         (["--set", "IN101=2"], "takes 0 or 1"),
         (["--set", "RA01=much"], "--set RA01"),
         (["--set", "TRIP=1"], "cannot be written"),
-        (["--trace", "nowhere/out.csv"], "its folder does not exist"),
-        (["--trace", "r.dat"], "is being read"),
+        (["--trace", "nowhere/out.csv"], "a folder that exists"),
+        (["--trace", "r.dat"], "already uses that file"),
+        (["--trace", "out.png", "--plot", "out.png"], "already uses that file"),
         (["--plot", "out.xyz"], "must end in .png"),
     ],
 )

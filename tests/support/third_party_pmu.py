@@ -17,7 +17,7 @@ def main(port):
     pmu = Pmu(7, RATE, port, "127.0.0.1", set_timestamp=False)
     pmu.set_configuration(config)
     pmu.run()
-    while not pmu.client_buffers:
+    while not pmu.clients:  # it forks for each, which must not happen while this thread holds a lock
         time.sleep(0.01)
     for number in range(2 * RATE):
         sizes = (120.0 if number < RATE // 10 else 1800.0, 6600.0)

@@ -11,7 +11,7 @@ from relayemu.lab.testset import sweep as sweeping
 from relayemu.lab.testset.options import parse_options
 from relayemu.lab.testset.sweep import SweepOptions, sweep
 from relayemu.lab.testset.sweep_plan import Plan, choose_element
-from relayemu.lab.testset.sweep_report import check_outputs, table
+from relayemu.lab.testset.sweep_report import table
 from tests.support.bench import one_relay
 from tests.support.daemon import RunningDaemon, relayemu
 from tests.support.peers import free_port, need_module
@@ -136,7 +136,3 @@ def test_what_cannot_be_swept_is_refused_beforehand(tmp_path):
         plan_for("OQ: IMAX, PU: 1, TC: IN101")
     with pytest.raises(UserError, match="--multiples: must be greater than 1"):
         parse_options(SweepOptions, multiples="2,1")
-    with pytest.raises(UserError, match="a folder that exists"):
-        check_outputs(tmp_path / "a.yaml", None, tmp_path / "absent" / "out.xml")
-    with pytest.raises(UserError, match="a file of their own"):
-        check_outputs(tmp_path / "a.yaml", None, tmp_path / "a.yaml")

@@ -33,24 +33,20 @@ def sweep(
 ) -> None:
     """Test a running relay's pickup, curve and reset against its settings. The relay will trip."""
     from relayemu.cli.stopping import run_to_end
+    from relayemu.outputs import check_outputs, check_plot
     from relayemu.lab.testset import sweep_report as report
     from relayemu.lab.testset.options import parse_options
     from relayemu.lab.testset.sweep import SweepOptions, sweep
-    from relayemu.settings.inputs import parse_level
-    from relayemu.sources.records import parse_pairs
+    from relayemu.sources.records import parse_levels
 
     wiring = {"settings": file, "relay": relay, "to": to, "control": control, "watch": watch}
     frames = {"rate": rate, "asdus": asdus, "vlan": vlan, "simulated": simulated}
     tests = {"element": element, "multiples": multiples, "longest": longest}
     limits = {"tolerance": tolerance, "time_tolerance": time_tolerance, "pickup_tolerance": pickup_tolerance}
     options = parse_options(SweepOptions, **wiring, **frames, **tests, **limits)
-    try:
-        levels = {
-            name: parse_level(text) for name, text in parse_pairs("--set", inputs or [], "IN101=1").items()
-        }
-    except ValueError as error:
-        raise UserError(f"--set: {error}") from None
-    report.check_outputs(file, plot, csv, junit)
+    levels = parse_levels(inputs or [])
+    check_outputs([plot, csv, junit], [file])
+    check_plot(plot)
     outcome = run_to_end(sweep(options, levels))
     print(report.table(outcome), flush=True)
     if csv:

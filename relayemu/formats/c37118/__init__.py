@@ -3,15 +3,8 @@
 Whatever the bytes, decoding raises nothing but `FrameError`.
 """
 
-from relayemu.formats.c37118.configuration import (
-    Analog,
-    Component,
-    Configuration,
-    ConfigurationReader,
-    Phasor,
-    Pmu,
-    encode_configuration,
-)
+from relayemu.formats.c37118.configuration import Analog, Component, Configuration, Phasor, Pmu
+from relayemu.formats.c37118.configuration_frames import ConfigurationReader, encode_configuration
 from relayemu.formats.c37118.data import Measurement, Stat, decode_data, encode_data
 from relayemu.formats.c37118.frames import (
     Command,

@@ -21,10 +21,7 @@ class Stat(IntEnum):
     INVALID = 0x8000  # also test mode, and data that a concentrator filled in
     PMU_ERROR = 0x4000
     UNSYNCHRONIZED = 0x2000
-    SORTED_BY_ARRIVAL = 0x1000
-    TRIGGER = 0x0800
     CONFIGURATION_CHANGE = 0x0400
-    MODIFIED = 0x0200
 
 
 class Measurement(NamedTuple):

@@ -1,20 +1,15 @@
 """A sweep's outcome as a table, CSV, JUnit XML and a plot."""
 
-import contextlib
 import csv
-import importlib.util
 import io
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
 
-from relayemu.errors import RunError, UserError
+from relayemu.outputs import writing
 from relayemu.lab.testset.sweep import Check, Outcome
-
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def _result(check: Check) -> str:
@@ -81,30 +76,8 @@ def junit_text(outcome: Outcome) -> str:
     return ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n"
 
 
-def check_outputs(settings: Path, plot: Path | None, *others: Path | None) -> None:
-    """Before the sweep, so that minutes of it are not wasted."""
-    paths = [path for path in (plot, *others) if path]
-    for path in paths:
-        if path.is_dir() or not path.absolute().parent.is_dir():
-            raise UserError(f"cannot write {path}: give a file in a folder that exists")
-    if len({path.resolve() for path in (settings, *paths)}) <= len(paths):
-        raise UserError("the settings and each output need a file of their own")
-    if plot and plot.suffix.lower() not in PLOT_SUFFIXES:
-        raise UserError(f"--plot {plot}: the name must end in {', '.join(PLOT_SUFFIXES)}")
-    if plot and not importlib.util.find_spec("matplotlib"):
-        raise RunError("plots need matplotlib: pip install 'relayemu[plot]'")
-
-
-@contextlib.contextmanager
-def _writing(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
-
-
 def write_text(path: Path, text: str) -> None:
-    with _writing(path):
+    with writing(path):
         path.write_text(text, encoding="utf-8")
 
 
@@ -141,5 +114,5 @@ def write_plot(path: Path, outcome: Outcome) -> None:
     axes.grid(which="both", alpha=0.3)
     failures = sum(check.failed for check in outcome.checks)
     axes.set_title(f"{_title(outcome)}: {failures} of {len(outcome.checks)} tests failed")
-    with _writing(path):
+    with writing(path):
         figure.savefig(path, dpi=120)

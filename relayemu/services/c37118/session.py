@@ -92,7 +92,8 @@ class Session:
             if not self._stream.needs_configuration:
                 self._attempts = 0
                 if not self._started:
-                    self._started = True
+                    # Some PMUs lose a command that another follows at once.
+                    self._started, self._asked = True, now
                     self._command(Command.START)
             if usable := [reading for reading in readings if reading]:
                 if not self._attempts:

@@ -9,11 +9,11 @@ from relayemu.formats.comtrade import Comtrade, configuration_beside, is_comtrad
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.pcap import is_capture
 from relayemu.formats.text_lines import decoded_lines, encoding_of, read_head
-from relayemu.sources.records.interface import Playback, Record, Request, parse_pairs
+from relayemu.sources.records.interface import Playback, Record, Request, parse_levels, parse_pairs
 from relayemu.sources.records.sampled import SampledRecord
 from relayemu.sources.records.states import SequenceRecord
 
-__all__ = ["Playback", "Record", "Request", "open_record", "parse_pairs"]
+__all__ = ["Playback", "Record", "Request", "open_record", "parse_levels", "parse_pairs"]
 
 _STATES_KEY = re.compile(r"""\s*\{?\s*["']?states["']?\s*:""", re.IGNORECASE)
 

@@ -16,10 +16,9 @@ from relayemu.settings.source import SourceSettings
 from relayemu.settings.sv import MAX_MEMBERS, member_index
 from relayemu.sources import c37118_capture, goose_capture, sv_capture
 from relayemu.sources.records.capture_pass import CapturePass, Stream
-from relayemu.sources.records.interface import Playback, Request
+from relayemu.sources.records.interface import MOST_LISTED, Playback, Request
 from relayemu.sources.records.read_ahead import read_ahead
 
-_MOST_LISTED = 40
 # The system that a stream of so many samples a frame and a second is usually from.
 _USUAL_SYSTEMS = {(1, 4000): 50.0, (1, 4800): 60.0, (8, 12800): 50.0, (8, 15360): 60.0}
 
@@ -111,7 +110,7 @@ class CaptureRecord:
             request.warn(f"{self.path}: its one stream is used for {name}, though source.sv names another")
             return streams[0]
         cause = f"{len(distinct)} streams fit" if fitting else "no stream fits"
-        listed = "".join(f"\n  {stream}" for stream in (fitting or streams)[:_MOST_LISTED])
+        listed = "".join(f"\n  {stream}" for stream in (fitting or streams)[:MOST_LISTED])
         raise RecordError(self.path, f"{cause} {name}. Choose with source.sv.svid or appid:{listed}")
 
     def _measured_frequency(

@@ -5,12 +5,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol
 
-from relayemu.compiler import lab_from_text
 from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.layout import Records
+from relayemu.settings.inputs import parse_level
 from relayemu.settings.relay import RelaySettings
+
+MOST_LISTED = 40  # channels, sets or streams in a message
 
 
 @dataclass(frozen=True)
@@ -23,14 +25,6 @@ class Request:
     warn: Warn = log_warning
     primary: bool = False  # for a test set: raise channels marked secondary by the record's own ratio
     neighbours: Sequence[RelaySettings] = ()  # the other relays that the same record is played into
-
-    @classmethod
-    def without_relay(
-        cls, frequency: float, mapping: Mapping[str, str], primary: bool = False, warn: Warn = log_warning
-    ) -> "Request":
-        """For a test set, which has no settings: both ratios are 1."""
-        lab = lab_from_text(f"relays: {{R: {{frequency: {50 if frequency < 55 else 60}}}}}")
-        return cls(lab.settings.relays["R"], lab.programs["R"], mapping, warn, primary)
 
     @property
     def channels(self) -> dict[str, str]:
@@ -85,3 +79,14 @@ def parse_pairs(option: str, pairs: Iterable[str], example: str) -> dict[str, st
         if parsed.setdefault(name.upper(), value) != value:
             raise UserError(f"{option} gives {quoted(name)} twice")
     return parsed
+
+
+def parse_levels(pairs: Iterable[str]) -> dict[str, float]:
+    """The arguments of --set."""
+    levels = {}
+    for name, text in parse_pairs("--set", pairs, "IN101=1").items():
+        try:
+            levels[name] = parse_level(text)
+        except ValueError as error:
+            raise UserError(f"--set {name}: {error}") from None
+    return levels

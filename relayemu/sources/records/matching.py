@@ -15,12 +15,11 @@ from relayemu.formats.waveforms import Channel
 from relayemu.layout import Floats, Records
 from relayemu.sources.records.channel_names import CURRENT, VAGUE_UNITS, VOLTAGE, folded, read_unit
 from relayemu.sources.records.channel_sets import find_sets
-from relayemu.sources.records.interface import Request
+from relayemu.sources.records.interface import MOST_LISTED, Request
 
 LINE_VOLTAGES = ("VAB", "VBC", "VCA")
 TARGETS = rows.CHANNELS + LINE_VOLTAGES
 _NOUNS = {CURRENT: "currents", VOLTAGE: "voltages"}
-_MOST_LISTED = 40
 _VOLTAGE_MASK = 0xF0
 _WYE_TO_DELTA = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1]])
 
@@ -198,8 +197,8 @@ def _label(channel: Channel) -> str:
 
 
 def _listed(channels: Sequence[Channel]) -> str:
-    more = f" and {len(channels) - _MOST_LISTED} more" if len(channels) > _MOST_LISTED else ""
-    return ", ".join(map(_label, channels[:_MOST_LISTED])) + more
+    more = f" and {len(channels) - MOST_LISTED} more" if len(channels) > MOST_LISTED else ""
+    return ", ".join(map(_label, channels[:MOST_LISTED])) + more
 
 
 def _line(name: str, channel: Channel, request: Request) -> str:
@@ -229,7 +228,7 @@ def _doubt(quantity: str, sets: list[dict[str, int]], analog: Sequence[Channel])
         return "--map " + shlex.quote(f"{name}={channel.name if typable else channel.number}")
 
     lines = [f"{len(sets)} sets of {_NOUNS[quantity]} fit. Choose one with --map or source.channels:"]
-    for found in sets[:_MOST_LISTED]:
+    for found in sets[:MOST_LISTED]:
         lines.append("  " + _listed([analog[place] for place in found.values()]))
         lines.append("    " + " ".join(option(name, place) for name, place in found.items()))
     return "\n".join(lines)
