@@ -3,6 +3,7 @@ import getpass
 import os
 import re
 import subprocess
+import textwrap
 from pathlib import Path
 
 import pytest
@@ -186,21 +187,34 @@ def test_large_files_and_keys_stay_outside_the_deployment(tmp_path):
     checked_manifests(manifests)
 
 
-def test_a_feeder_takes_along_the_files_that_it_redirects_to(tmp_path):
-    (tmp_path / "codes").mkdir()
-    (tmp_path / "master.dss").write_text("Redirect codes\\lines.dss\nNew Loadshape.a mult=(file=day.csv)\n")
-    (tmp_path / "codes/lines.dss").write_text('redirect "../master.dss"\n')
-    for name in ("day.csv", "other.csv"):
-        (tmp_path / name).write_text("1\n")
-    names = {file.name for file in Luggage([tmp_path / "master.dss"]).files([tmp_path / "master.dss"])}
-    assert names == {"files/master.dss", "files/codes/lines.dss", "files/day.csv"}
+def test_a_feeder_takes_along_the_files_that_the_plant_would_read(tmp_path):
+    (tmp_path / "Codes").mkdir()
+    scripts = {
+        "master.txt": "var @shape=day.csv\nRed codes\\LINES\n! redirect other.csv\ncomp (Codes/more.txt)\n"
+        "~ csvf=week.csv",
+        "Codes/lines.dss": "New Loadshape.a mult=(file=../@shape)\nBuscoords absent.csv",
+        "Codes/more.txt": "/*\nredirect absent\n*/\nNew Loadshape.b",
+    }
+    for name, text in (scripts | dict.fromkeys(["day.csv", "Codes/week.csv", "other.csv"], "1")).items():
+        (tmp_path / name).write_text(text)
+    master = tmp_path / "master.txt"
+    names = {file.name for file in Luggage([master], master).files([master])}
+    assert names == {f"files/{name}" for name in (*scripts, "day.csv", "Codes/week.csv")}
+    for named, cause in (("absent", "there is no file"), (tmp_path / "day.csv", "only on this machine")):
+        master.write_text(f"clear\nredirect {named}")
+        with pytest.raises(UserError, match=f"master.txt:2: .*{cause}"):
+            Luggage([master], master)
 
 
 def test_the_plant_is_told_where_the_relays_listen(file):
-    lab = load_lab(file)
-    plant_settings = type(lab.settings).model_fields["plant"].annotation.__args__[0].model_construct()
-    lab = type(lab)(lab.document, lab.settings.model_copy(update={"plant": plant_settings}), lab.programs)
-    plant = plan_deployment(lab).containers[-1]
+    file.with_name("feeder.dss").write_text("clear")
+    text = """
+        plant: {feeder: feeder.dss, relays: {F1..F2: Line.$(name)}}
+        relays: {F1..F2: {source: {sv: {udp: "127.0.0.1:$(n+6190)"}}}}
+    """
+    file.write_text(textwrap.dedent(text))
+    plant = plan_deployment(load_lab(file)).containers[-1]
+    assert [each.name for each in plant.files] == ["plant.yaml", "files/feeder.dss"]
     assert (plant.name, plant.command) == ("plant", ["relayemu", "plant", "plant.yaml"])
     relays = yaml.safe_load(plant.files[0].content)["relays"]
     assert relays["F2"]["source"]["sv"]["udp"] == "relay-f2:6192"

@@ -1,30 +1,23 @@
 """The files that settings name, with those that belong to them."""
 
 import os
-import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 
 from relayemu.errors import UserError
 from relayemu.lab.deploy.model import File
-from relayemu.text import decode_text
+from relayemu.lab.plant.script_files import files_named_by
 
 MAX_INLINE_BYTES = 96 * 1024  # of all files together; with the settings they must fit a ConfigMap
-MAX_SCRIPT_BYTES = 8 * 2**20
 
 _COMTRADE_PARTS = {".cfg", ".dat", ".hdr", ".inf"}
-_DSS_REFERENCE = re.compile(
-    r"""(?:^[ \t]*(?:redirect|compile|buscoords|latlongcoords)[ \t]+|file[ \t]*=[ \t]*)"""
-    r"""(?:"([^"\n]+)"|'([^'\n]+)'|[(\[]([^)\]\n]+)[)\]]|([^\s,)\]]+))""",
-    re.IGNORECASE | re.MULTILINE,
-)
 
 
 class Luggage:
     """The files keep their places relative to each other, under `files/`."""
 
-    def __init__(self, named: Iterable[Path]) -> None:
-        self._parts = {path: _with_companions(_normal(path)) for path in dict.fromkeys(named)}
+    def __init__(self, named: Iterable[Path], feeder: Path | None = None) -> None:
+        self._parts = {path: _with_companions(_normal(path), path == feeder) for path in dict.fromkeys(named)}
         paths = {part for parts in self._parts.values() for part in parts}
         root = Path(os.path.commonpath([path.parent for path in paths])) if paths else Path()
         self._files: dict[Path, File] = {}
@@ -56,21 +49,12 @@ def _read(path: Path, limit: int) -> bytes:
         raise UserError(f"{path} cannot be read, so it cannot be deployed: {error.strerror}") from None
 
 
-def _with_companions(path: Path) -> list[Path]:
+def _with_companions(path: Path, is_feeder: bool) -> list[Path]:
     _read(path, 0)
-    found = [path]
-    for each in found:
-        found += [companion for companion in dict.fromkeys(_companions(each)) if companion not in found]
-    return found
-
-
-def _companions(path: Path) -> Iterator[Path]:
+    others = []
     if path.suffix.lower() in _COMTRADE_PARTS:
-        for other in sorted(path.parent.iterdir()):
-            if other.stem.casefold() == path.stem.casefold() and other.suffix.lower() in _COMTRADE_PARTS:
-                yield other
-    elif path.suffix.lower() == ".dss":
-        for match in _DSS_REFERENCE.finditer(decode_text(_read(path, MAX_SCRIPT_BYTES))):
-            other = _normal(path.parent / match[match.lastindex or 0].strip().replace("\\", "/"))
-            if os.path.isfile(other):
-                yield other
+        alike = (each for each in path.parent.iterdir() if each.stem.casefold() == path.stem.casefold())
+        others = sorted(each for each in alike if each.suffix.lower() in _COMTRADE_PARTS)
+    elif is_feeder:
+        others = files_named_by(path)
+    return list(dict.fromkeys([path, *map(_normal, others)]))

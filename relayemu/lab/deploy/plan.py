@@ -37,7 +37,7 @@ def plan_deployment(
 
     addresses = Addresses(settings, tree, {r: name for name, group in members.items() for r in group}, notes)
     named = _named_files(lab, tree)
-    luggage = Luggage(named.values())
+    luggage = Luggage(named.values(), settings.plant.feeder if settings.plant else None)
     for path, file in named.items():
         put(tree, path, luggage.name(file))
     secrets = broker.point_at_broker(settings.mqtt, tree) + _hide_secrets(settings, tree)
