@@ -33,6 +33,6 @@ def _same(one: Path, other: Path) -> bool:
 
 def check_plot(path: Path | None) -> None:
     if path and path.suffix.lower() not in (".png", ".svg", ".pdf"):
-        raise UserError(f"--plot {path}: the name must end in .png, .svg or .pdf")
+        raise UserError(f"{path}: a plot's name ends in .png, .svg or .pdf")
     if path and not importlib.util.find_spec("matplotlib"):
-        raise RunError("--plot needs matplotlib: pip install 'relayemu[plot]'")
+        raise RunError("plots need matplotlib: pip install 'relayemu[plot]'")

@@ -6,20 +6,16 @@ from pathlib import Path
 import numpy as np
 
 from relayemu.engine.curves import Curve
-from relayemu.errors import RunError, UserError
+from relayemu.outputs import check_outputs, check_plot, writing
 from relayemu.studies.curve_times import operate_times
-
-FORMATS = (".png", ".svg", ".pdf")
 
 
 def plot_curves(curves: Sequence[Curve], dials: Sequence[float], path: Path) -> None:
     """A line for each curve at each dial."""
-    if path.suffix.casefold() not in FORMATS:
-        raise UserError(f"{path}: a plot's name ends in {', '.join(FORMATS)}")
-    try:
-        from matplotlib.figure import Figure
-    except ImportError:
-        raise RunError("plots need matplotlib: pip install 'relayemu[plot]'") from None
+    check_outputs([path], [])
+    check_plot(path)
+    from matplotlib.figure import Figure
+
     figure = Figure(figsize=(7, 8), layout="constrained")
     axes = figure.subplots()
     corners = [multiple for curve in curves for multiple, _ in curve.points if multiple > 1]
@@ -33,7 +29,5 @@ def plot_curves(curves: Sequence[Curve], dials: Sequence[float], path: Path) -> 
     axes.yaxis.set_major_formatter("{x:g}")
     axes.grid(which="both", linewidth=0.4)
     axes.legend()
-    try:
+    with writing(path):
         figure.savefig(path, dpi=120)
-    except OSError as error:
-        raise UserError(f"{path} cannot be written: {error.strerror}") from None

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import track
 
-from relayemu.errors import RunError, UserError
+from relayemu.outputs import writing
 
 _SECONDS_BETWEEN_LINES = 2.0
 
@@ -34,22 +34,9 @@ def json_text(document: dict[str, Any]) -> str:
     return json.dumps(document, indent=2, allow_nan=False)
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Before the study, so that its minutes are not wasted and none of its inputs is overwritten."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        if path.is_dir() or not path.absolute().parent.is_dir():
-            raise UserError(f"cannot write {path}: give a file in a folder that exists")
-        if path.resolve() in taken:
-            raise UserError(f"cannot write {path}: the study already uses that file")
-        taken.add(path.resolve())
-
-
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    try:
+    with writing(path):
         path.write_text(json_text(document) + "\n", encoding="utf-8")
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
 
 
 def with_progress(items: Sequence[Item], what: str) -> Iterator[Item]:

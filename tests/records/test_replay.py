@@ -88,7 +88,7 @@ def test_the_trace_has_a_row_for_each_interval(command, files, tmp_path, options
 
 
 def test_the_plot_shows_quantity_pickup_travel_and_bits(command, files, tmp_path, monkeypatch):
-    figures, save = [], need_module("matplotlib").Figure.savefig
+    figures, save = [], need_module("matplotlib.figure").Figure.savefig
     monkeypatch.setattr(
         "matplotlib.figure.Figure.savefig", lambda *a, **k: (figures.append(a[0]), save(*a, **k))
     )
@@ -129,7 +129,7 @@ def test_without_matplotlib_the_message_says_what_to_install(command, files, tmp
         (["--trace", "nowhere/out.csv"], "a folder that exists"),
         (["--trace", "r.dat"], "already uses that file"),
         (["--trace", "out.png", "--plot", "out.png"], "already uses that file"),
-        (["--plot", "out.xyz"], "must end in .png"),
+        (["--plot", "out.xyz"], "name ends in .png"),
     ],
 )
 def test_a_wrong_option_is_exit_2(command, files, tmp_path, monkeypatch, options, message):

@@ -64,11 +64,12 @@ def coordinate(
 ) -> None:
     """Check the margin between primary and backup relays; exit 1 where it is below the CTI."""
     from relayemu.compiler import load_lab
+    from relayemu.outputs import check_outputs, check_plot
     from relayemu.studies.coordination import report
     from relayemu.studies.coordination.cases import list_cases
-    from relayemu.studies.coordination.plot import check_plot, plot_results
+    from relayemu.studies.coordination.plot import plot_results
     from relayemu.studies.coordination.study import study
-    from relayemu.studies.output import check_outputs, json_text, with_progress, write_json
+    from relayemu.studies.output import json_text, with_progress, write_json
 
     asked = _as_settings(
         {
@@ -82,8 +83,7 @@ def coordinate(
         }
     )
     check_outputs([plot, output], [file])
-    if plot:
-        check_plot(plot)
+    check_plot(plot)
     cases = list_cases(load_lab(file), asked, [text for text in states or () if "=" not in text])
     results = [result for case in with_progress(cases, "pairs and states") for result in study(case)]
     print(json_text(report.as_json(results)) if as_json else report.as_text(results))

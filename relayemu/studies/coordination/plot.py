@@ -1,6 +1,5 @@
 """Each pair's curves on one time-current chart, with the margin beneath."""
 
-import importlib.util
 import logging
 import math
 import textwrap
@@ -10,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from relayemu.errors import RunError, UserError
+from relayemu.outputs import writing
 from relayemu.studies.coordination.report import heading, verdict
 from relayemu.studies.coordination.study import Result
-from relayemu.studies.curve_plot import FORMATS
 
 MAX_CHARTS = 24
 _COLUMNS = 3
@@ -21,13 +19,6 @@ _FLOOR = 0.01  # seconds; a log axis has no place for an instantaneous trip
 _PRIMARY, _BACKUP, _SHORT = "#1f6fb4", "#d9820b", "#c62828"
 
 log = logging.getLogger(__name__)
-
-
-def check_plot(path: Path) -> None:
-    if path.suffix.casefold() not in FORMATS:
-        raise UserError(f"{path}: a plot's name ends in {', '.join(FORMATS)}")
-    if not importlib.util.find_spec("matplotlib"):
-        raise RunError("plots need matplotlib: pip install 'relayemu[plot]'")
 
 
 def _draw_curves(axes: Any, result: Result) -> None:
@@ -85,7 +76,5 @@ def plot_results(results: Sequence[Result], path: Path) -> None:
             axes.grid(which="both", linewidth=0.3)
             for low, high in result.short_ranges:
                 axes.axvspan(low, high, color=_SHORT, alpha=0.15)
-    try:
+    with writing(path):
         figure.savefig(path, dpi=100)
-    except OSError as error:
-        raise RunError(f"cannot write {path}: {error.strerror}") from None
