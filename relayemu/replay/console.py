@@ -8,9 +8,9 @@ from pathlib import Path
 from time import monotonic
 
 from relayemu.compiler import load_lab
-from relayemu.outputs import check_outputs, check_plot, writing
 from relayemu.layout import Floats
 from relayemu.offline import RelayTrace
+from relayemu.outputs import check_outputs, check_plot, writing
 from relayemu.replay.plot import Plot
 from relayemu.replay.run import Replay
 from relayemu.replay.summary import as_json, as_tables

@@ -33,10 +33,10 @@ def sweep(
 ) -> None:
     """Test a running relay's pickup, curve and reset against its settings. The relay will trip."""
     from relayemu.cli.stopping import run_to_end
-    from relayemu.outputs import check_outputs, check_plot
     from relayemu.lab.testset import sweep_report as report
     from relayemu.lab.testset.options import parse_options
     from relayemu.lab.testset.sweep import SweepOptions, sweep
+    from relayemu.outputs import check_outputs, check_plot
     from relayemu.sources.records import parse_levels
 
     wiring = {"settings": file, "relay": relay, "to": to, "control": control, "watch": watch}

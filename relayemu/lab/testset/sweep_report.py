@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from relayemu.outputs import writing
 from relayemu.lab.testset.sweep import Check, Outcome
+from relayemu.outputs import writing
 
 
 def _result(check: Check) -> str:
