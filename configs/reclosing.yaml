@@ -7,6 +7,7 @@ relays:
   FEEDER:
     source:
       sv: {udp: "127.0.0.1:6185"}
+    iec61850: {mms: {listen: "127.0.0.1:10102"}}
     breaker: {open_time: 3 cycles, close_time: 5 cycles}
     elements:
       51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 0.4, curve: IEEE-VI, reset: electromechanical}

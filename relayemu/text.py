@@ -1,6 +1,8 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import logging
+import re
 from pathlib import Path
 
 from relayemu.errors import Problem, SettingsError
@@ -18,6 +20,10 @@ _AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") fo
 _PLAIN = str.maketrans(
     {"\u00a0": " ", "\u202f": " ", "\u2212": "-", "\ufeff": None, "\u200b": None, "\x1a": None}
 )
+# Western words have an accent here and there; Cyrillic, Greek or Chinese ones are such bytes throughout.
+_OTHER_SCRIPT = re.compile("[\udc80-\udcff]{4}")
+
+log = logging.getLogger(__name__)
 
 
 def decode_text(data: bytes) -> str:
@@ -48,4 +54,16 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
         raise SettingsError([Problem(str(path), 0, f"cannot be read: {cause}")]) from None
     if len(data) > limit:
         raise SettingsError([Problem(str(path), 0, f"is larger than the limit of {limit // 2**20} MB")])
+    _warn_of_other_script(path, data)
     return decode_text(data)
+
+
+def _warn_of_other_script(path: Path, data: bytes) -> None:
+    if data.isascii() or 0 in data[:400]:
+        return
+    text = data.decode("utf-8", errors="surrogateescape")
+    if found := _OTHER_SCRIPT.search(text):
+        line = text.count("\n", 0, found.start()) + 1
+        log.warning(
+            "%s:%d: this text is read as cp1252 and may be garbled; save the file as UTF-8", path, line
+        )

@@ -55,7 +55,7 @@ def emit_switching(context: Context) -> None:
     step.writes.add(w.CLOSE)
     if breaker := settings.breaker:
         step = assembler.step("52A")
-        listed = [name for name, each in settings.elements.items() if each is breaker]
+        listed = [name for name, each in settings.elements.items() if each.type == "breaker"]
         path = ("elements", listed[0]) if listed else ("breaker",)
         fields = {
             "stuck_slot": context.bit(step, breaker.stuck, (*path, "stuck")),

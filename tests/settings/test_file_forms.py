@@ -6,7 +6,7 @@ from relayemu.compiler import lab_from_text, load_lab
 from relayemu.errors import SettingsError
 from relayemu.settings.curves import read_points
 from relayemu.settings.values import parse_duration
-from relayemu.text import decode_text
+from relayemu.text import decode_text, read_text
 from tests.support.bench import one_relay
 
 CLEAN = """\
@@ -104,3 +104,18 @@ def test_a_wrong_table_is_refused_with_its_own_line(tmp_path, text, line, cause)
     with pytest.raises(SettingsError, match=f"fuse.csv:{line}: .*{cause}") as caught:
         lab_from_text(one_relay(body), folder=tmp_path)
     assert len(caught.value.problems) == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "encoding", "warned"),
+    [
+        ("Фидер", "cp1251", True),
+        ("馈线", "gbk", True),
+        ("Größe, déjà créée", "cp1252", False),
+        ("Фидер", "utf-8", False),
+        ("馈线馈线", "utf-16", False),
+    ],
+)
+def test_text_in_another_code_page_gets_a_warning(tmp_path, caplog, words, encoding, warned):
+    (path := tmp_path / "lab.yaml").write_bytes(f"a: 1\ndescription: {words}\n".encode(encoding))
+    assert (words not in read_text(path), f"{path}:2:" in caplog.text) == (warned, warned)
