@@ -52,7 +52,7 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
 
 @kernel
 def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None:
-    if each.inlet_written != each.inlet_read:
+    if each.notes_waiting or each.inlet_written != each.inlet_read:
         bus.busy_until = bus.now + _BUSY_FOR
     for subscription in array_at(each.goose_at, each.goose_length, _GOOSE):
         deadline = subscription.deadline
