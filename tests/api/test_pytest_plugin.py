@@ -36,4 +36,4 @@ def test_the_examples_pass_and_a_failure_shows_the_events(tmp_path):
 
 def test_the_first_example_needs_no_pytest_asyncio(tmp_path):
     output = run_pytest(tmp_path, examples("docs/python.md")[:1], "-p", "no:asyncio")
-    assert " 1 passed " in output, output
+    assert re.search(r"\b1 passed in ", output), output

@@ -124,6 +124,7 @@ class Connection(aiomqtt.Client):
             super()._on_disconnect(client, userdata, flags, reason_code, *rest)
         else:
             self._connected.set_exception(aiomqtt.MqttError("closed before its answer"))
+            self._connected.exception()  # an attempt that was given up has no one left to read it
 
     def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
         self._receive(message.topic, message.payload, message.retain)
