@@ -16,7 +16,7 @@ from tests.endurance.upsets import UPSETS, restart_broker
 from tests.endurance.verdict import PULSE_DELAY, Verdict
 from tests.support.daemon import relayemu
 
-MOST_GROWTH = 8 * 2**20  # bytes, over the second half; bounded queues and caches are still filling
+MOST_GROWTH = 8 * 2**20  # bytes, from the second quarter of the run to the last
 MOST_UTC_ERROR = 0.05  # seconds, at the median; it follows the arrival of frames from a process
 
 
@@ -70,8 +70,9 @@ def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
         problems.append(f"MQTT's events have {gaps} gaps")
     utc = {event["t"]: _utc(event) for event in events if event["name"] == "PULSE"}
     errors = [
-        utc[t] - (rig.bench.start_utc + period * PERIOD + PULSE_START + PULSE_DELAY)
+        utc[t] - (rig.start_utc_by_period[period] + period * PERIOD + PULSE_START + PULSE_DELAY)
         for period, t in verdict.pulses.items()
+        if period in rig.start_utc_by_period
     ]
     utc_error = statistics.median(errors[len(errors) // 2 :])
     expiries = sum((event["name"], event["value"]) == ("RA01.OK", 0) for event in events)
@@ -105,6 +106,8 @@ def run_live(folder, seconds, seed, longest_upset, say=print):
     """Returns the problems found, and the figures."""
     with Rig() as rig:
         rig.start(folder, seed)
+        if seconds:
+            rig.fill_event_memory()
         rig.await_recovery()
         done, recoveries, usage = _upset(rig, seconds, longest_upset, random.Random(seed), say)
         periods = int(rig.bench.now // PERIOD)

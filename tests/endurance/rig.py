@@ -33,7 +33,7 @@ SETTINGS = f"""
 modbus: {{listen: "127.0.0.1:5020"}}
 mqtt: {{broker: "mqtt://127.0.0.1:1883", keepalive: 2 s}}
 web: {{listen: "127.0.0.1:8080"}}
-recorder: {{keep: 1000000}}
+recorder: {{keep: 1000000, chatter: {{within: 0}}}}
 relays:
   PATIENT: {PROTECTION}
     source: {{sv: {{interface: eth2, svid: PATIENT}}, timeout: 5 min}}
@@ -138,11 +138,12 @@ class Rig(contextlib.ExitStack):
         self.mms = keep(MmsClient(self.daemon.addresses["mms.PATIENT"]))
         self.mms.enable("PATIENTPROT/LLN0.BR.brcbEvents01")
         self.mms_trips, self.goose_state, self.mqtt_events = 0, [0] * 6, {}
+        self.start_utc_by_period = {}
         self.bench = keep(contextlib.closing(Bench(outside, seed)))
 
-    def get(self, route):
+    def ask(self, route, method="GET", body=None):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", 8080, timeout=PATIENCE)) as web:
-            web.request("GET", route)
+            web.request(method, route, body)
             return json.load(web.getresponse())
 
     def connect(self, service):
@@ -150,14 +151,14 @@ class Rig(contextlib.ExitStack):
         return socket.create_connection((address.host, address.port), PATIENCE)
 
     def latest_event(self):
-        return wait_for(lambda: self.get("/api/events?relay=PATIENT&limit=1")["events"])[0]
+        return wait_for(lambda: self.ask("/api/events?relay=PATIENT&limit=1")["events"])[0]
 
     def signal(self, relay, name):
-        return self.get(f"/api/relays/{relay}/signals/{name}")
+        return self.ask(f"/api/relays/{relay}/signals/{name}")
 
     def health(self, kind, relay=None):
         return next(
-            each for each in self.get("/api/health") if (each["kind"], each["relay"]) == (kind, relay)
+            each for each in self.ask("/api/health") if (each["kind"], each["relay"]) == (kind, relay)
         )
 
     def modbus_trips(self):
@@ -165,7 +166,9 @@ class Rig(contextlib.ExitStack):
             return read_trip_count(link)
 
     def listen(self):
-        """Take what the subscribers have heard."""
+        """Take what the subscribers have heard, and note the host's clock, which may be set meanwhile."""
+        now = self.bench.now
+        self.start_utc_by_period[now // PERIOD] = time.time() - now
         for message in _waiting(self.mms):
             trip = message["members"].get("PTRC1.Tr")
             self.mms_trips += bool(trip and trip["value"][0] and "dchg" in trip["reason"])
@@ -176,6 +179,14 @@ class Rig(contextlib.ExitStack):
         for message in heard:
             event = json.loads(message.payload)
             self.mqtt_events.setdefault(message.topic.split("/")[1], {})[event["seq"]] = event
+
+    def fill_event_memory(self):
+        """The front panel's would else take 20 minutes to fill, and look like a leak meanwhile."""
+        for relay in (*CABLES, "TARGET"):
+            self.ask(f"/api/relays/{relay}/signals/RB01", "PUT", "1")
+        self.until(lambda: self.latest_event()["seq"] > 11_000, "the relays do not chatter")
+        for relay in (*CABLES, "TARGET"):
+            self.ask(f"/api/relays/{relay}/signals/RB01", "PUT", "0")
 
     def await_recovery(self):
         """Until each service has shown something that happened after this call."""
@@ -191,7 +202,7 @@ class Rig(contextlib.ExitStack):
             "GOOSE in": lambda: self.goose_state[4] > period,
             "event reports": lambda: set(self.state.glob("PATIENT/*.cfg")) - reports,
             "health": lambda: all(
-                each["ok"] for each in self.get("/api/health") if each["relay"] != "TARGET"
+                each["ok"] for each in self.ask("/api/health") if each["relay"] != "TARGET"
             ),
         }
         for service, has_recovered in wanted.items():

@@ -21,6 +21,7 @@ PROTECTION = f"""
     ptr: {PTR}
     logic: |
       PULSE := VN > {VOLTS / 2}
+      CHATTER := RB01 AND NOT CHATTER
     elements:
       51P: {{type: inverse-time, OQ: IMAX, PU: {PICKUP}, TD: {DIAL}, curve: IEEE-VI}}
       50P: {{type: instantaneous, OQ: IMAX, PU: {10 * PICKUP}}}
