@@ -96,7 +96,7 @@ def _run(loop_at: int) -> None:
     quiet_until = 0.0
     while True:
         stopping, before = bus.stop_asked, _clock(loop, libc.MONOTONIC)
-        wait = 0 if stopping else max(math.ceil(1000 * (bus.next_tick - before) - 0.2), 0)
+        wait = 0 if stopping else max(math.ceil(1000 * (bus.next_tick - before)), 0)
         count = libc.epoll_wait(loop.epoll, loop.ready_at, len(ready) // loop.ready_stride, wait)
         if count < 0:
             continue

@@ -1,5 +1,7 @@
 """What the bus does by the clock: relays without a stream, timeouts, GOOSE repeats, UTC and overruns."""
 
+import math
+
 from relayemu.bus import notes, publisher, station
 from relayemu.bus.tables import STATION
 from relayemu.compiled import array_at, kernel, record_at
@@ -8,8 +10,8 @@ from relayemu.engine.state import RELAY
 from relayemu.layout import Record
 from relayemu.sources import goose as goose_source
 
-QUICK_TICK = 0.001  # seconds between rounds while a relay on the wall clock may be about to operate
-SLOW_TICK = 0.008
+SLOW_TICK = 0.008  # seconds between rounds; after a write or an event, there is one for each interval
+_SHORTEST_TICK = 0.0009
 OVERRUN_HOLD = 1.0
 _BUSY_FOR = 30.0  # after any write or event
 _LINK_STEP = 0.002  # linked relays catch up together, in steps of about an interval
@@ -35,17 +37,19 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
         bus.tended += _LINK_STEP
         for each in stations:
             station.catch_up(bus, each, bus.tended)
-    on_wall_clock = in_real_time = False
+    in_real_time, next_interval = False, math.inf
     for each in stations:
         _tend(bus, each, horizon, quiet_until)
         in_real_time |= not each.lockstep
-        on_wall_clock |= not (each.lockstep or each.streaming)
+        if not (each.lockstep or each.streaming):
+            relay = record_at(each.relay_at, RELAY)
+            next_interval = min(next_interval, each.origin + relay.intervals / relay.rate)
     if in_real_time:
         note_lag(bus, late_by)
-    if bus.has_news:
+    if bus.has_news and bus.rounds > 0:  # the first round's events are only the start
         bus.busy_until = bus.now + _BUSY_FOR
-    if on_wall_clock and bus.now < bus.busy_until:
-        bus.next_tick = min(bus.next_tick, bus.now + QUICK_TICK)
+    if bus.now < bus.busy_until:
+        bus.next_tick = min(bus.next_tick, max(next_interval, bus.now + _SHORTEST_TICK))
     bus.tended = max(bus.tended, horizon)
     bus.rounds += 1
 
