@@ -14,7 +14,7 @@ from relayemu.formats.packets import Packets
 from relayemu.layout import Records, record
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import sv_counter
-from relayemu.sources.sv import SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
+from relayemu.sources.sv import ANY, SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
 from relayemu.sources.sv_health import sv_remarks
 
 MAX_STREAMS = 1024
@@ -162,8 +162,12 @@ class SvCapture:
         self._said: set[str] = set()
         self._modes = relay.modes
         subscribe(subscription, relay)
-        subscription.svid = subscription.followed_svid = stream.digest
-        subscription.appid = subscription.followed_appid = stream.appid
+        subscription.followed_svid, subscription.followed_appid = stream.digest, stream.appid
+        subscription.has_rival = True  # so that it never changes streams
+        svid = list(stream.svid.encode()[: len(subscription.followed_name)])
+        subscription.followed_name[: len(svid)], subscription.followed_name_length = svid, len(svid)
+        if not stream.fits(relay):
+            subscription.svid, subscription.appid, subscription.mac = stream.digest, stream.appid, ANY
         settle_rate(subscription, stream.asdus, *stream.rate_fields)
         # A live relay learns an unusual wrap when it comes; here it is known from the first sample.
         if stream.wraps >= (1 if sv_counter.is_usual_wrap(subscription, stream.wrap) else 2):

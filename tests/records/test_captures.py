@@ -3,9 +3,11 @@ import json
 import pytest
 from pytest import approx
 
+from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
 from relayemu.formats import pcap
 from relayemu.formats.sv import SvStream
+from relayemu.replay import Replay
 from tests.support import captures as c
 from tests.support import pmu
 
@@ -101,3 +103,16 @@ def test_synchrophasors_with_goose_among_them(saved, play):
     run = play(saved(packets, [(7.101, c.goose("block", 1, 1))]), f"{GOOSE_INPUT}\nctr: 120")
     assert (run.final["IA"], run.final.t) == approx((5, 29 / config.rate), abs=0.003)
     assert run.times("IN101") == approx([0.101], abs=1 / config.rate)
+
+
+def test_a_stream_that_starts_long_after_another_is_found_when_asked_for_and_named_when_not(tmp_path, caplog):
+    early = c.sv_packets(SvStream("EARLY"), 2.0, 9.5)
+    late = c.sv_packets(SvStream("LATE"), 7.0, 0.2, start=1009.2)
+    c.write_capture(path := tmp_path / "two.pcap", sorted(early + late))
+
+    def amperes(source):
+        return Replay(lab_from_text(f"relays: {{R: {{source: {source}}}}}"), path).run()["R"].final["IA"]
+
+    assert amperes("{sv: {svid: LATE}}") == approx(7, rel=1e-3)
+    assert amperes("{}") == approx(2, rel=1e-3)
+    assert "several streams fit the settings, and EARLY is the one in use" in caplog.text

@@ -1,7 +1,7 @@
 """A capture as a record: the choice of one stream in it for each relay."""
 
+import functools
 from collections.abc import Iterator
-from functools import cached_property
 from pathlib import Path
 
 from relayemu.engine import rows
@@ -19,6 +19,7 @@ from relayemu.sources.records.capture_pass import CapturePass, Stream
 from relayemu.sources.records.interface import MOST_LISTED, Playback, Request
 from relayemu.sources.records.read_ahead import read_ahead
 
+_HEAD_SECONDS = 5.0
 # The system that a stream of so many samples a frame and a second is usually from.
 _USUAL_SYSTEMS = {(1, 4000): 50.0, (1, 4800): 60.0, (8, 12800): 50.0, (8, 15360): 60.0}
 
@@ -28,12 +29,33 @@ class CaptureRecord:
 
     def __init__(self, path: Path, warn: Warn) -> None:
         self.path = path
-        self.sv_streams = sv_capture.survey(read_ahead(read_packets(path, warn)))
+        self._warn, self._is_surveyed = functools.cache(warn), False  # each pass would say the same
+        self._streams = sv_capture.survey(self._head())
+
+    def _head(self) -> Iterator[Packets]:
+        """Enough to know the streams that run from the start: a whole pass slows a replay by a third."""
+        start = None
+        for packets in self.packets():
+            yield packets
+            start = packets.index["time"][0] if start is None else start
+            if packets.index["time"][-1] - start > _HEAD_SECONDS:
+                return
+        self._is_surveyed = True
+
+    @property
+    def sv_streams(self) -> list[sv_capture.StreamInfo]:
+        if not self._is_surveyed:
+            self._streams, self._is_surveyed = sv_capture.survey(read_ahead(self.packets())), True
+        return self._streams
+
+    def _streams_for(self, request: Request) -> list[sv_capture.StreamInfo]:
+        is_known = any(each.wraps and each.fits(request.settings) for each in self._streams)
+        return self._streams if is_known else self.sv_streams
 
     def packets(self, progress: Progress | None = None) -> Iterator[Packets]:
-        return read_packets(self.path, lambda _: None, progress)  # the first pass has warned
+        return read_packets(self.path, self._warn, progress)
 
-    @cached_property
+    @functools.cached_property
     def pmu_streams(self) -> list[c37118_capture.PmuStream]:
         return c37118_capture.survey(self.packets())
 
@@ -46,7 +68,7 @@ class CaptureRecord:
 
     def play(self, request: Request) -> Playback:
         wants_phasors = request.settings.source and request.settings.source.c37118
-        if self.sv_streams and not (wants_phasors and self.pmu_streams):
+        if self._streams_for(request) and not (wants_phasors and self.pmu_streams):
             stream = self._sampled_values(request)
         elif self.pmu_streams:
             stream = self._synchrophasors(request)
@@ -91,13 +113,13 @@ class CaptureRecord:
         ]
         in_real_time = not _is_lockstep(settings)
         others = [
-            s.first_time for s in self.sv_streams if any(map(s.fits, request.neighbours)) and in_real_time
+            s.first_time for s in self._streams if any(map(s.fits, request.neighbours)) and in_real_time
         ]
         lateness = info.first_time - min([info.first_time, *others])
         return Stream(capture.rows, finish, info.first_time, lines, in_real_time, lateness)
 
     def _chosen_stream(self, request: Request) -> sv_capture.StreamInfo | None:
-        streams, name = self.sv_streams, request.program.name
+        streams, name = self._streams_for(request), request.program.name
         fitting = [stream for stream in streams if stream.fits(request.settings)]
         # A test set's copy of a stream is the same stream; the relay's mode decides between the two.
         distinct = list({(stream.digest, stream.appid): stream for stream in reversed(fitting)}.values())
