@@ -7,11 +7,11 @@ from relayemu.bus.tables import STATION
 from relayemu.compiled import array_at, kernel, record_at
 from relayemu.engine import word as w
 from relayemu.engine.state import RELAY
-from relayemu.layout import Record
+from relayemu.layout import FLOAT, INT, Record
 from relayemu.sources import goose as goose_source
 
-SLOW_TICK = 0.008  # seconds between rounds; after a write or an event, there is one for each interval
-_SHORTEST_TICK = 0.0009
+# Seconds between rounds. After a write or an event, and before a time-out, each interval has one.
+_IDLE_TICK, _TIMEOUT_TICK, _SHORTEST_TICK = 0.02, 0.008, 0.0009
 OVERRUN_HOLD = 1.0
 _BUSY_FOR = 30.0  # after any write or event
 _LINK_STEP = 0.002  # linked relays catch up together, in steps of about an interval
@@ -32,7 +32,7 @@ def note_lag(bus: Record, lag: float) -> None:
 def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
     """Bring every relay up to `horizon`. No frame that came before `quiet_until` is still unread."""
     stations = array_at(bus.stations_at, bus.stations_length, STATION)
-    late_by, bus.next_tick = bus.now - bus.tended - SLOW_TICK, bus.now + SLOW_TICK
+    late_by, bus.next_tick = bus.now - bus.tended - _IDLE_TICK, bus.now + _IDLE_TICK
     while bus.has_links and bus.tended + _LINK_STEP < horizon:
         bus.tended += _LINK_STEP
         for each in stations:
@@ -44,6 +44,10 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
         if not (each.lockstep or each.streaming):
             relay = record_at(each.relay_at, RELAY)
             next_interval = min(next_interval, each.origin + relay.intervals / relay.rate)
+            if bus.now >= bus.busy_until and _is_about_to_time_out(each, relay):
+                bus.busy_until = bus.now + 4 * _IDLE_TICK
+        if each.heard + each.patience < math.inf:
+            bus.next_tick = min(bus.next_tick, bus.now + _TIMEOUT_TICK)
     if in_real_time:
         note_lag(bus, late_by)
     if bus.has_news and bus.rounds > 0:  # the first round's events are only the start
@@ -55,11 +59,21 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
 
 
 @kernel
+def _is_about_to_time_out(each: Record, relay: Record) -> bool:
+    word = array_at(relay.word_at, relay.word_length, FLOAT)
+    for slot in array_at(each.time_left_slots_at, each.time_left_slots_length, INT):
+        if 0.0 < word[slot] < 3 * _IDLE_TICK:
+            return True
+    return False
+
+
+@kernel
 def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None:
     if each.notes_waiting or each.inlet_written != each.inlet_read:
         bus.busy_until = bus.now + _BUSY_FOR
     for subscription in array_at(each.goose_at, each.goose_length, _GOOSE):
         deadline = subscription.deadline
+        bus.next_tick = min(bus.next_tick, max(deadline, bus.now + _SHORTEST_TICK))
         if deadline < quiet_until and goose_source.expire(subscription):
             notes.add_from_goose(each, subscription, deadline)
     overrun = bus.now < bus.overrun_until and not each.lockstep

@@ -8,7 +8,7 @@ import numpy as np
 
 from relayemu.bus import tables
 from relayemu.bus.notes import SPARE_NOTES
-from relayemu.engine import rows
+from relayemu.engine import rows, word
 from relayemu.engine.machine import Machine
 from relayemu.formats import goose, goose_writer
 from relayemu.layout import Record, Records, address
@@ -90,6 +90,9 @@ class Station:
         goose_source.rewire(self.goose, program, settings)
         self.arrays.attach("notes", np.zeros(len(program.ports) + SPARE_NOTES, tables.NOTE))
         self.record.notes_waiting = 0
+        self.arrays.attach(
+            "time_left_slots", np.array([e.slot + word.TTT for e in program.elements], np.int64)
+        )
         if self.publication:
             members = self.publisher_arrays["members"]
             signals = [program.signal(name) for name in self.publication.dataset]
