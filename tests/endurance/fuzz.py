@@ -134,6 +134,7 @@ def _show_that_checks_fail(lab):
         raise AssertionError("a decoder read out of bounds unnoticed")
     unplugged = UnpluggedBus(lab)
     unplugged.bus.stations["FLOATS"].machine.record.word_length = 1
+    unplugged.bus.record.busy_until = np.inf  # an idle bus would itself read those signals first
     with _engine_errors() as errors:
         unplugged.deliver(b"", True, 0.01)
     assert errors and isinstance(errors[0], IndexError), "the engine read out of bounds unnoticed"
