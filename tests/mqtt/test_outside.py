@@ -141,7 +141,7 @@ def test_retained_states_are_taken_and_retained_commands_are_not(start, mosquitt
 
         daemon.write("T1", "IN102", 0)
         # The broker drops the relay for this client, which the returning relay may drop in its turn.
-    publish(mosquitto.port, "elsewhere", "", "-i", "relayemu-T1", check=False)
+        publish(mosquitto.port, "elsewhere", "", "-i", "relayemu-T1", check=False)
         wait_for(lambda: len(heard.payloads(T1 + "error")) == 2 * len(commands))
         toggle(daemon, 1)
         assert daemon.read("T1", "IN102") == 0
