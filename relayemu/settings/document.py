@@ -14,6 +14,7 @@ import yaml
 
 from relayemu.errors import Problem, SettingsError, quoted
 from relayemu.settings import yaml_slips
+from relayemu.settings.assignments import ASSIGNMENT, with_colons
 from relayemu.text import read_text
 
 MAX_DEPTH = 32  # settings need 8
@@ -80,6 +81,7 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, file: str = "<text>", folder: Path | None = None) -> Document:
     slips: list[Problem] = []
+    text = with_colons(text)
     while True:
         reader = _Reader(file, text, list(slips))
         try:
@@ -119,17 +121,32 @@ def dump_tree(tree: Any) -> str:
 
 
 def _rejoined(children: list[Any]) -> list[Any]:
-    """A flow mapping's keys and values, with each value that YAML cut at a comma whole again."""
+    """A flow mapping's keys and values, with each value that YAML cut at a comma whole again.
+
+    To YAML, `OQ := IA` is a key without a value; here it becomes both.
+    """
     whole: list[Any] = []
+    assigned = []
     for key, value in zip(children[::2], children[1::2], strict=True):
         last = whole[-1] if whole else None
         texts = isinstance(last, Text) and isinstance(key, Text) and len(last) < _LONGEST_REJOINED
         if texts and value == "" and yaml_slips.was_cut_at_a_comma(whole[-1], key):
-            joined = Text(f"{last},{key}")
-            joined.line, whole[-1] = whole[-1].line, joined
+            whole[-1] = _text_at(whole[-1].line, f"{last},{key}")
+        elif value == "" and isinstance(key, Text) and (printed := ASSIGNMENT.match(key)):
+            assigned.append(len(whole) + 1)
+            whole += [_text_at(key.line, printed[1]), _text_at(key.line, key[printed.end() :])]
         else:
             whole += [key, value]
+    for place in assigned:  # YAML saw no value here, so it has left the quotes on
+        if inner := re.fullmatch(r"""(['"])(.*)\1""", whole[place]):
+            whole[place] = _text_at(whole[place].line, inner[2])
     return whole
+
+
+def _text_at(line: int, content: str) -> Text:
+    text = Text(content)
+    text.line = line
+    return text
 
 
 @dataclass

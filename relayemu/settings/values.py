@@ -15,16 +15,8 @@ MAX_SECONDS = 366 * 86400.0
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _SECONDS_IN |= {"min": 60.0, "minute": 60.0, "minutes": 60.0, "h": 3600.0}
-_TRUTH = {
-    "1": True,
-    "true": True,
-    "on": True,
-    "yes": True,
-    "0": False,
-    "false": False,
-    "off": False,
-    "no": False,
-}
+_TRUTH = dict.fromkeys(("1", "true", "on", "yes", "y"), True)
+_TRUTH |= dict.fromkeys(("0", "false", "off", "no", "n"), False)
 
 
 def text_of(value: Any) -> str:
@@ -58,7 +50,7 @@ def parse_integer(value: Any) -> int:
 def parse_flag(value: Any) -> bool:
     text = text_of(value)
     if text.casefold() not in _TRUTH:
-        raise _refusal(text, "true or false (also 1 or 0, on or off, yes or no)")
+        raise _refusal(text, "true or false (also 1 or 0, on or off, yes or no, Y or N)")
     return _TRUTH[text.casefold()]
 
 
