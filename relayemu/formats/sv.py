@@ -20,6 +20,7 @@ PER_CYCLE, PER_SECOND = 0, 1  # smpMod
 
 _COUNT_OF_ASDUS, _ASDUS, _ASDU = 0x80, 0xA2, 0x30
 _SVID, _COUNT, _CONFREV, _SYNCH, _RATE, _DATA, _RATE_MODE = 0x80, 0x82, 0x83, 0x85, 0x86, 0x87, 0x88
+_COUNT_TO_SYNCH = 10  # bytes from the one value to the other, in the frames that we write
 
 ASDU = record(
     svid="i8",  # a digest
@@ -27,6 +28,7 @@ ASDU = record(
     svid_length="i8",
     count="i8",
     confrev="i8",
+    synch="i8",  # smpSynch, or 0
     rate="i8",  # smpRate, or 0
     rate_mode="i8",  # smpMod, or -1
     data_at="i8",
@@ -58,7 +60,7 @@ def parse(data: Bytes, envelope: Record, asdus: Records) -> int:
 @inlined
 def _parse_asdu(data: Bytes, at: int, end: int, asdu: Record) -> bool:
     asdu.svid = asdu.count = asdu.data_at = asdu.rate_mode = -1
-    asdu.rate = asdu.confrev = 0
+    asdu.rate = asdu.confrev = asdu.synch = 0
     while at < end:
         tag, start, at = ber.item(data, at, end)
         if tag == ber.BROKEN:
@@ -71,6 +73,8 @@ def _parse_asdu(data: Bytes, at: int, end: int, asdu: Record) -> bool:
             asdu.count = ber.unsigned(data, start, at)
         elif tag == _CONFREV:
             asdu.confrev = ber.unsigned(data, start, at)
+        elif tag == _SYNCH and at - start <= 4:
+            asdu.synch = ber.unsigned(data, start, at)
         elif tag == _RATE and at - start <= 4:
             asdu.rate = ber.unsigned(data, start, at)
         elif tag == _RATE_MODE:
@@ -134,7 +138,9 @@ class SvStream:
         count_places = [place - len(before_data) for place in data_places]
         return self.appid.to_bytes(2) + size.to_bytes(2) + reserved + message, count_places, data_places
 
-    def datagrams(self, counts: ArrayLike, values: ArrayLike, quality: ArrayLike = 0) -> list[bytes]:
+    def datagrams(
+        self, counts: ArrayLike, values: ArrayLike, quality: ArrayLike = 0, synch: ArrayLike = 1
+    ) -> list[bytes]:
         """A frame, from APPID onward, for every `asdus` samples. Samples short of a frame are left out."""
         template, count_places, data_places = self._layout
         total = np.size(counts)
@@ -146,5 +152,6 @@ class SvStream:
         for place, (count_at, data_at) in enumerate(zip(count_places, data_places, strict=True)):
             chosen = slice(place, len(frames) * self.asdus, self.asdus)
             frames[:, count_at : count_at + 2] = numbers[chosen]
+            frames[:, count_at + _COUNT_TO_SYNCH] = np.broadcast_to(synch, total)[chosen]
             frames[:, data_at : data_at + LE_DATA_SIZE] = data[chosen]
         return [frame.tobytes() for frame in frames]

@@ -225,3 +225,41 @@ def test_every_mistake_is_reported_with_its_line(tmp_path):
 def test_files_that_are_no_sequence(text, cause):
     with pytest.raises(SettingsError, match=cause):
         sequence_from(parse_document(text))
+
+
+def test_a_ct_is_ideal_up_to_its_knee_and_conducts_for_the_textbook_angle_beyond():
+    assert values("duration: 0.1, I: 49, ct: {knee: C100, burden: 2}")[240:] == pytest.approx(
+        values("duration: 0.1, I: 49")[240:], abs=1e-9
+    )
+    # From one limit to the other: 1 - cos(angle) = 2 * knee / (I * burden), so 90 degrees here.
+    cycle = values("duration: 0.1, I: 100, ct: {knee: 100 V, burden: 2 ohm}")[-80:]
+    assert np.count_nonzero(np.abs(cycle[:, 0]) > 1e-6) == pytest.approx(40, abs=2)
+    assert cycle[:, 3] == pytest.approx(cycle[:, :3].sum(axis=1))
+
+
+@pytest.mark.parametrize(("remanence", "degrees"), [("0", 60), ("50%", 41.4), ("-100%", 90)])
+def test_remanence_moves_the_first_saturation(remanence, degrees):
+    """1 - cos(angle) = (1 - remanence) * knee / (I * burden)"""
+    ia = values(f"duration: 0.1, IA: 100 @ -90, ct: {{knee: 50, remanence: {remanence}}}")[1:, 0]
+    assert np.argmax(np.abs(ia) < 1e-6) * 4.5 == pytest.approx(degrees, abs=4.5)
+
+
+def test_flux_carries_on_between_states_and_chunks():
+    first = "I: 60 @ -80, dc: 40 ms, ct: {knee: 200, remanence: 30%}"
+    whole = values(f"duration: 0.1, {first}")
+    assert np.array_equal(whole, values(f"duration: 0.1, {first}", size=7))
+    assert values(f"duration: 0.0125, {first}", "duration: 0.0875") == pytest.approx(whole, abs=1e-6)
+    after = values(f"duration: 0.1, {first}", "duration: 0.1, ct: ideal")[480:]
+    assert after == pytest.approx(values("duration: 0.2, I: 60 @ -80, dc: 40 ms")[480:])
+
+
+def test_phasors_refuse_a_ct():
+    with pytest.raises(SettingsError, match="ct: phasors cannot carry this"):
+        parsed("duration: 1, ct: 50", head="form: phasors")
+
+
+def test_phasors_turn_off_nominal():
+    sequence = parsed("duration: 0.3, V: 66, frequency: 59", "duration: 0.3", head="form: phasors")
+    for batch in sequence_rows(sequence, 60, lambda name: None):
+        va = batch["values"][:, 4] + 1j * batch["values"][:, 12]
+        assert va == pytest.approx(polar(66, -360 * batch["t"]))

@@ -219,5 +219,7 @@ class Injection:
             log.warning("no trip can be heard, so every state runs to its end; give --settings or --watch")
         if phasors and any(state.dc or state.harmonics for state in states):
             log.warning("phasors carry no dc and no harmonics; they are left out")
+        if phasors and any(state.ct for state in states):
+            log.warning("phasors carry no CT saturation; it is left out")
         if hookup.to.mqtt and any(state.invalid for state in states):
             log.warning("MQTT has no quality: an invalid channel is left out, and reads 0")

@@ -53,15 +53,16 @@ class _Pmu(Sender):
     def frames(self, chunk: Chunk) -> list[tuple[int, bytes]]:
         self._digitals |= {name: value for name, value in chunk.inputs.items() if self.carries(name)}
         digitals = sum(bool(value) << place for place, value in enumerate(self._digitals.values()))
-        primary = chunk.values * self._stream.ratios * np.exp(2j * np.pi * chunk.slip)[:, None]
+        primary = chunk.synchrophasors * self._stream.ratios
         primary[chunk.valid[:, None] >> np.arange(8) & 1 == 0] = ABSENT
+        clock = 0 if chunk.smpsynch else c37118.Stat.UNSYNCHRONIZED
         frames = []
         for index in np.flatnonzero(chunk.sent).tolist():
             measurement = c37118.Measurement(
                 primary[index].tolist(),
                 chunk.frequency[index] or self._stream.frequency,
                 digitals=digitals,
-                stat=0 if chunk.valid[index] else c37118.Stat.INVALID,
+                stat=clock if chunk.valid[index] else clock | c37118.Stat.INVALID,
             )
             number = chunk.first + index
             stamp = self.epoch + number / self.rate

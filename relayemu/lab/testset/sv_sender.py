@@ -16,7 +16,7 @@ MAX_DATAGRAM = 1500
 _COUNTER_SIZE = 2**16
 _INVALID, _OVERFLOW = 0x0001, 0x0004
 _LARGEST_COUNT = 2**31 - 1
-_SAMPLE = record(number="i8", counts=("i4", (8,)), quality=("u4", (8,)), sent="?")
+_SAMPLE = record(number="i8", counts=("i4", (8,)), quality=("u4", (8,)), sent="?", synch="u1")
 
 log = logging.getLogger(__name__)
 
@@ -57,7 +57,7 @@ class SvSender(Sender):
         samples, self._waiting = samples[:whole], samples[whole:]
         numbers = samples["number"]
         counter = numbers % min(self.rate, _COUNTER_SIZE)
-        datagrams = self._encoder.datagrams(counter, samples["counts"], samples["quality"])
+        datagrams = self._encoder.datagrams(counter, samples["counts"], samples["quality"], samples["synch"])
         due = numbers[self.frame - 1 :: self.frame].tolist()
         sent = samples["sent"].reshape(-1, self.frame).min(axis=1).tolist()
         return [(n, self._header + each) for n, each, keep in zip(due, datagrams, sent, strict=True) if keep]
@@ -75,7 +75,7 @@ class SvSender(Sender):
             )
         good = chunk.valid[:, None] >> np.arange(8) & 1
         samples = np.zeros(len(counts), _SAMPLE)
-        samples["number"], samples["sent"] = chunk.numbers, chunk.sent
+        samples["number"], samples["sent"], samples["synch"] = chunk.numbers, chunk.sent, chunk.smpsynch
         samples["counts"] = np.clip(np.nan_to_num(counts), -_LARGEST_COUNT, _LARGEST_COUNT)
         samples["quality"] = np.where(too_large, _INVALID | _OVERFLOW, (1 - good) * _INVALID)
         return samples

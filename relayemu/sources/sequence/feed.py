@@ -65,5 +65,5 @@ def _rows(chunk: Chunk, rate: int) -> Records:
     sent = chunk.sent
     t, values, valid = chunk.numbers[sent] / rate, chunk.values[sent], chunk.valid[sent]
     if np.iscomplexobj(values):
-        return rows.phasors(t, values, DEFAULT_TIMEOUT, valid, chunk.frequency[sent])
+        return rows.phasors(t, chunk.synchrophasors[sent], DEFAULT_TIMEOUT, valid, chunk.frequency[sent])
     return rows.samples(t, values, 1 / rate, valid)

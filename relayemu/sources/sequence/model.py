@@ -1,4 +1,4 @@
-"""The state sequence file. Phasors, frequency and inputs stay until changed; the rest lasts one state."""
+"""The state sequence file. Phasors, frequency, inputs, CTs and clock stay until changed."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, PlainValidator, field_validator, model_validator
 
+from relayemu.engine.rows import PHASE_CURRENTS
 from relayemu.errors import Problem, SettingsError
 from relayemu.settings.document import Document, find_key, read_document
 from relayemu.settings.inputs import parse_level
@@ -21,9 +22,12 @@ from relayemu.sources.sequence.values import (
     Fraction,
     Hertz,
     InputName,
+    Knee,
     Nominal,
+    Ohms,
     PositiveDuration,
     StreamId,
+    Synch,
     Voltage,
     Volts,
 )
@@ -85,6 +89,27 @@ class Offset(Section):
         return {"tau": value}
 
 
+class Ct(Section):
+    knee: Knee | None = None  # RMS volts at nominal frequency; None: ideal
+    burden: Ohms = 1.0  # of the whole loop, with the winding
+    remanence: Fraction | None = None  # of the knee's flux; None: the flux carries on
+    channels: ChannelMask = PHASE_CURRENTS
+
+    @classmethod
+    def from_shorthand(cls, value: Any) -> Any:
+        return {} if text_of(value).casefold() == "ideal" else {"knee": value}
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.knee is None and self.model_fields_set:
+            raise ValueError("give the knee in volts; for no saturation, write ct: ideal")
+        if abs(self.remanence or 0.0) > 1:
+            raise ValueError("remanence must be from -100% to 100%")
+        if not self.channels & 0x0F:
+            raise ValueError("channels must name a current")
+        return self
+
+
 class Noise(Section):
     I: Amperes = 0.0  # noqa: E741
     V: Volts = 0.0
@@ -125,6 +150,8 @@ class State(Levels):
     noise: Noise | None = None
     drop: Drop | None = None
     invalid: ChannelMask = 0
+    ct: Ct | None = None
+    smpsynch: Synch | None = None
 
     @field_validator("inputs")
     @classmethod
@@ -176,7 +203,7 @@ def sequence_from(document: Document) -> StateSequence:
     problems = Problems(document)
     if sequence.form == "phasors":
         for number, state in enumerate(sequence.states):
-            for key in ("dc", "harmonics"):
+            for key in ("dc", "harmonics", "ct"):
                 if getattr(state, key):
                     problems.add(("states", number, key), "phasors cannot carry this; use form: samples")
     problems.raise_if_any()

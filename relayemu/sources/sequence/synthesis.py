@@ -12,6 +12,7 @@ from relayemu.errors import UserError
 from relayemu.layout import Floats, Records
 from relayemu.sources.sequence.model import State, StateSequence
 from relayemu.sources.sequence.phasors import Complexes, PhasorSet, rectangular
+from relayemu.sources.sequence.saturation import Cores
 
 _COMPONENTS = ("I1", "I2", "I0", "V1", "V2", "V0")
 
@@ -27,6 +28,7 @@ class Chunk:
     frequency: Floats  # Hz, or 0 where it is not known
     slip: Floats  # turns that the system has gained on the nominal frequency; phasors leave it out
     inputs: Mapping[str, float] = field(default_factory=dict)  # changes that come with the first point
+    smpsynch: int = 1  # as in Sampled Values: 0 is no clock
 
     @property
     def end(self) -> int:
@@ -35,6 +37,11 @@ class Chunk:
     @property
     def numbers(self) -> NDArray[np.int64]:
         return np.arange(self.first, self.end)
+
+    @property
+    def synchrophasors(self) -> Complexes:
+        """The phasors against a cosine at nominal frequency, so that off nominal they turn."""
+        return np.asarray(self.values * np.exp(2j * np.pi * self.slip)[:, None])
 
 
 class Synthesizer:
@@ -60,6 +67,7 @@ class Synthesizer:
         self._length = 1
         self._end_time = self._slip = 0.0
         self._offset, self._offset_start, self._tau = np.zeros(8), 0, 1.0
+        self._cores, self._smpsynch = Cores(nominal, rate), 1
 
     def take(self, count: int) -> Chunk | None:
         """Up to `count` more points of the present state, or None at its end."""
@@ -70,12 +78,15 @@ class Synthesizer:
         steps = np.arange(first, self.position) - self._start
         frequency = self._from.frequency + (self._to.frequency - self._from.frequency) * steps / self._length
         values = self._phasors_at(steps) if self._phasors else self._samples_at(steps, state)
+        if not self._phasors:
+            self._cores.saturate(values)
         if state.noise:
             values += self._noise(len(steps)) * np.repeat([state.noise.I, state.noise.V], 4)
         for neutral in {3, 7} - self._to.own_neutrals:
             values[:, neutral] = values[:, neutral - 3 : neutral].sum(axis=1)
         valid = np.full(len(steps), ALL_VALID & ~state.invalid, np.uint8)
-        return Chunk(first, values, valid, self._sent(steps, state), frequency, self._slip_at(steps), inputs)
+        sent, slip = self._sent(steps, state), self._slip_at(steps)
+        return Chunk(first, values, valid, sent, frequency, slip, inputs, self._smpsynch)
 
     def begin(self, state: State) -> None:
         """Go on with this state from the next point. A ramp that is cut short stays where it has got to."""
@@ -96,6 +107,10 @@ class Synthesizer:
         self._end = max(math.ceil(self._end_time * self._rate - 1e-6), self.position + 1)
         self._length = self._end - self._start
         self._start_offset(state, currents_before)
+        if state.ct:
+            self._cores.fit(state.ct)
+        if state.smpsynch is not None:
+            self._smpsynch = state.smpsynch
 
     def _start_offset(self, state: State, before: Complexes) -> None:
         """An offset decays on through the states that leave its current as it is."""

@@ -52,6 +52,26 @@ def _fraction(value: Any) -> float:
     return number
 
 
+def _knee(value: Any) -> float:
+    """Volts, or an IEEE C57.13 class, whose number is volts."""
+    if not 1e-3 <= (number := _number_in(re.sub(r"(?i)^[CKT](?=\d)", "", text_of(value)), "v")) <= 1e9:
+        raise ValueError(f"must be from 0.001 to 1e9 volts, or a class such as C200, not {quoted(value)}")
+    return number
+
+
+def _ohms(value: Any) -> float:
+    if not 1e-3 <= (number := _number_in(value, "ohms?|Ω")) <= 1e6:
+        raise ValueError(f"must be from 0.001 to 1e6 ohms, not {quoted(value)}")
+    return number
+
+
+def _synch(value: Any) -> int:
+    text = text_of(value).casefold()
+    if (text := {"none": "0", "local": "1", "global": "2"}.get(text, text)) not in map(str, range(256)):
+        raise ValueError(f"must be none, local, global or a number from 0 to 255, not {quoted(value)}")
+    return int(text)
+
+
 def _hertz(value: Any) -> float:
     if not 1 <= (number := _number_in(value, "hz")) <= 1000:
         raise ValueError(f"must be from 1 to 1000 Hz, not {quoted(value)}")
@@ -93,7 +113,7 @@ def _channel_mask(value: Any) -> int:
             mask |= groups[name]
         else:
             try:
-                mask |= 0xFF * parse_flag(name)
+                mask |= 0xFF * parse_flag("" if name in "YN" else name)  # N may mean a neutral
             except ValueError:
                 raise ValueError(f"{quoted(word)} is not all, I, V or one of {', '.join(CHANNELS)}") from None
     return mask
@@ -105,6 +125,9 @@ Amperes = Annotated[float, PlainValidator(lambda value: _magnitude(value, "a"))]
 Volts = Annotated[float, PlainValidator(lambda value: _magnitude(value, "v"))]
 Degrees = Annotated[float, PlainValidator(_degrees)]
 Fraction = Annotated[float, PlainValidator(_fraction)]
+Knee = Annotated[float, PlainValidator(_knee)]
+Ohms = Annotated[float, PlainValidator(_ohms)]
+Synch = Annotated[int, PlainValidator(_synch)]
 Hertz = Annotated[float, PlainValidator(_hertz)]
 Nominal = Annotated[int, PlainValidator(_nominal)]
 PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
