@@ -1,0 +1,62 @@
+"""Plays scenarios to the engine. No other module here knows it."""
+
+import functools
+import math
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relayemu.compiler import lab_from_text
+from relayemu.engine import rows
+from relayemu.engine.machine import Machine
+from tests.scenarios import settings, verdict, waveforms
+from tests.scenarios.demands import Undecidable
+from tests.scenarios.scenario import draw
+
+_CHANNELS = [rows.CHANNELS.index(name) for name in ("IA", "IB", "IC", "VA", "VB", "VC")]
+
+
+@dataclass
+class Tally:
+    bits: int = 0  # each scenario's bits that the verdict speaks of
+    undecidable: Counter = field(default_factory=Counter)  # of those, by reason
+    failures: list = field(default_factory=list)  # pairs of seed and text
+
+
+@functools.cache
+def _program(text):
+    return lab_from_text(text).programs["R"]
+
+
+def _rows(scenario):
+    t, measured, valid = waveforms.measure(scenario)
+    values = np.zeros((len(t), len(rows.CHANNELS)), measured.dtype)
+    values[:, _CHANNELS] = measured
+    mask = rows.ALL_VALID - ~valid @ (1 << np.array(_CHANNELS))
+    feed = scenario.feed
+    if feed.form == "samples":
+        return rows.samples(t, values, 1 / feed.rate, mask)
+    return rows.phasors(t, values, settings.TIMEOUT, mask, scenario.frequency * feed.states_frequency)
+
+
+def play(scenario, **options):
+    """For each bit, the pairs of times at which it rose and fell."""
+    spans = defaultdict(list)
+    for event in Machine(_program(settings.settings_text(scenario)), **options).feed(_rows(scenario)):
+        if event.value:
+            spans[event.name].append((event.t, math.inf))
+        elif spans[event.name]:
+            spans[event.name][-1] = (spans[event.name][-1][0], event.t)
+    return spans
+
+
+def run(seeds, play=play):
+    tally = Tally()
+    for seed in seeds:
+        scenario = draw(seed)
+        spans, demands = play(scenario), verdict.demands(scenario)
+        tally.bits += len({demand.bit for demand in demands})
+        tally.undecidable.update(demand.why for demand in demands if isinstance(demand, Undecidable))
+        tally.failures += [(seed, text) for demand in demands if (text := demand.breach(spans[demand.bit]))]
+    return tally

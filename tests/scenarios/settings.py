@@ -1,0 +1,35 @@
+"""The relay under test. Only what an engineer must know about the line is set; the rest is default."""
+
+from tests.scenarios.scenario import LINE_ANGLE
+
+PICKUPS = {"P": 1.6, "G": 0.3, "Q": 0.3}  # of the rated current
+HIGH_SET = 4.0
+TIME_DIAL = 0.1
+UNDERVOLTAGE = 40.0
+FREQUENCY_BAND = 2.5
+DELAY = 0.1  # of 27P, 81U and 81O
+TIMEOUT = 0.25  # for phasors
+
+
+def settings_text(scenario):
+    rated, nominal = scenario.rated_current, scenario.nominal
+    phase, ground, negative = (share * rated for share in PICKUPS.values())
+    return f"""
+relays:
+  R:
+    frequency: {nominal}
+    elements:
+      32P: {{type: directional, angle: {LINE_ANGLE}}}
+      32G: {{type: directional, angle: {LINE_ANGLE}, quantity: ground}}
+      32Q: {{type: directional, angle: {LINE_ANGLE}, quantity: negative}}
+      67P: {{type: instantaneous, OQ: IMAX, PU: {phase}, TC: 32P}}
+      67G: {{type: instantaneous, OQ: IG, PU: {ground}, TC: 32G}}
+      67Q: {{type: instantaneous, OQ: 3I2, PU: {negative}, TC: 32Q}}
+      BEHIND: {{type: instantaneous, OQ: IMAX, PU: {phase}, TC: 32P.REV}}
+      UNBLOCKED: {{type: instantaneous, OQ: IMAX, PU: {phase}, TC: NOT 32P.REV}}
+      50P: {{type: instantaneous, OQ: IMAX, PU: {HIGH_SET * rated}}}
+      51P: {{type: inverse-time, OQ: IMAX, PU: {phase}, TD: {TIME_DIAL}, curve: IEEE-VI}}
+      27P: {{type: definite-time, OQ: VMIN, PU: {UNDERVOLTAGE}, mode: under, delay: {DELAY}, TC: NOT LOP}}
+      81U: {{type: definite-time, OQ: FREQ, PU: {nominal - FREQUENCY_BAND}, mode: under, delay: {DELAY}}}
+      81O: {{type: definite-time, OQ: FREQ, PU: {nominal + FREQUENCY_BAND}, delay: {DELAY}}}
+"""

@@ -1,0 +1,218 @@
+"""What each element must do, from the network's solution. A new function adds a rule to `_RULES`."""
+
+import cmath
+import math
+
+from tests.scenarios import settings
+from tests.scenarios.demands import By, Never, Throughout, Undecidable
+from tests.scenarios.network import NEGATIVE, POSITIVE, ZERO
+from tests.scenarios.scenario import LINE_ANGLE
+
+NEAR_PICKUP = "the quantity is near the pickup, or the fault ends as the time runs out"
+TOO_WEAK = "the fault's sequence current or voltage is too small to have a direction"
+LOAD_OUTWEIGHS = "the load outweighs a fault that has no usable negative sequence"
+FUSE_WITHOUT_LOAD = "a fuse blows while no current flows"
+CT_ERROR = "a saturated CT makes a sequence current that the fault does not have"
+
+_LEAST_CURRENT = 0.2  # twice the directional element's defaults
+_LEAST_VOLTAGE = 2.0
+
+
+def demands(scenario):
+    return [demand for rule in _RULES for demand in rule(scenario)]
+
+
+def _after(scenario, moment, cycles):
+    """By when the relay has had this many cycles of what began at `moment`."""
+    feed, mishap = scenario.feed, scenario.mishap
+    lag = 0 if feed.form == "samples" else feed.window + 1 / feed.rate
+    wait = lag + cycles / min(scenario.frequency, scenario.nominal)
+    if mishap.kind == "gap" and moment < mishap.end + lag and mishap.start < moment + wait:
+        return mishap.end + wait + 1.5 / scenario.frequency
+    return moment + wait
+
+
+def _lacks(scenario, channels):
+    """One of these channels is invalid or has no fuse while the fault lasts."""
+    return scenario.mishap.end > scenario.start and bool(set(scenario.mishap.channels) & set(channels))
+
+
+def _saturates(scenario):
+    return scenario.fault and scenario.feed.knee < 2 + scenario.offset * scenario.network.x_over_r(
+        scenario.fault
+    )
+
+
+def _largest_current(scenario):
+    return max(abs(scenario.faulted.phases[:3]))
+
+
+def _forwardness(voltage, current):
+    return math.cos(cmath.phase(voltage * current.conjugate()) - math.radians(LINE_ANGLE))
+
+
+def _sequence_doubt(scenario, sequence, share_of_i1):
+    """Why this sequence may give no direction, if there is a reason."""
+    currents, voltage = abs(scenario.faulted.currents), 3 * abs(scenario.faulted.voltages[sequence])
+    if 3 * currents[sequence] < max(_LEAST_CURRENT, share_of_i1 * currents[POSITIVE]):
+        return TOO_WEAK
+    return TOO_WEAK if voltage < _LEAST_VOLTAGE else None
+
+
+def _phase_doubt(scenario):
+    if not _sequence_doubt(scenario, NEGATIVE, 0.45):
+        return None
+    sign, current = 1 if scenario.fault.ahead else -1, scenario.faulted.currents[POSITIVE]
+    voltages = [scenario.network.voltage]
+    if abs(cmath.phase(present := scenario.faulted.voltages[POSITIVE])) < 1 and abs(present) > 3:
+        voltages.append(present)
+    clear = all(sign * _forwardness(voltage, current) > 0.15 for voltage in voltages)
+    fault_leads = abs(current - scenario.network.load) > abs(scenario.network.load)
+    return None if clear and fault_leads and abs(current) > _LEAST_CURRENT else LOAD_OUTWEIGHS
+
+
+def _load_direction(scenario):
+    """Before the fault and after it."""
+    load, over = scenario.network.load, _after(scenario, scenario.cleared, 4.5) if scenario.fault else 0
+    for bit in ("32G", "32G.REV", "32Q", "32Q.REV"):
+        if not _lacks(scenario, range(3, 6)) or not scenario.fault:
+            yield Never(bit, over)
+    if abs(load) < _LEAST_CURRENT or abs(forwardness := _forwardness(1, load)) < 0.15:
+        return
+    right, wrong = ("32P", "32P.REV") if forwardness > 0 else ("32P.REV", "32P")
+    calm_until = min(scenario.start, scenario.mishap.start)
+    yield Throughout(right, _after(scenario, 0, 12), calm_until)
+    yield Never(wrong, 0, calm_until)
+    if scenario.mishap.kind in ("none", "gap") and scenario.fault:
+        yield Throughout(right, over, scenario.end)
+
+
+def _fault_direction(scenario):
+    for letter, sequence in (("P", POSITIVE), ("G", ZERO), ("Q", NEGATIVE)):
+        controlled = [f"67{letter}", *(["BEHIND", "UNBLOCKED"] if letter == "P" else [])]
+        for bit in controlled + ([] if letter == "P" else [f"32{letter}", f"32{letter}.REV"]):
+            yield Never(bit, 0, scenario.start if scenario.fault else math.inf)
+        if not scenario.fault:
+            continue
+        if not _lacks(scenario, range(6)):
+            yield from _direction(scenario, letter, sequence)
+        elif scenario.mishap.kind == "fuse" and abs(scenario.network.load) < _LEAST_CURRENT:
+            yield Undecidable(f"32{letter}", FUSE_WITHOUT_LOAD)
+        else:
+            yield from map(Never, controlled)
+
+
+def _direction(scenario, letter, sequence):
+    ahead, phase = scenario.fault.ahead, letter == "P"
+    right, wrong = (f"32{letter}", f"32{letter}.REV")[:: 1 if ahead else -1]
+    tripping, restrained = [f"67{letter}", *["UNBLOCKED"] * phase], ["BEHIND"] * phase
+    if not ahead:
+        tripping, restrained = restrained, tripping
+    current = _largest_current(scenario) if phase else 3 * abs(scenario.faulted.currents[sequence])
+    multiple = current / (settings.PICKUPS[letter] * scenario.rated_current)
+    doubt = _phase_doubt(scenario) if phase else _sequence_doubt(scenario, sequence, 0.15)
+    if phase and doubt:
+        yield Undecidable(right, doubt)
+        if multiple < 0.8:
+            yield from map(Never, tripping + restrained)
+        return
+    yield from map(Never, restrained)
+    cycles = 1 if _is_clear(scenario, sequence) else 3
+    answered = _after(scenario, scenario.start, cycles)
+    yield Never(wrong, answered, scenario.cleared) if phase else Never(wrong)
+    if current < 1e-9 and not _saturates(scenario):
+        yield from map(Never, [right, *tripping])
+    elif doubt:
+        yield Undecidable(right, CT_ERROR if current < 1e-9 else doubt)
+    else:
+        yield Throughout(right, answered, scenario.cleared)
+        for bit in tripping:
+            yield from _overcurrent(scenario, bit, multiple, cycles=3, exact=phase)
+
+
+def _is_clear(scenario, sequence):
+    """A fault that must have its answer within one cycle."""
+    added = abs(scenario.faulted.currents - scenario.healthy.currents)
+    change = abs(scenario.faulted.voltages - scenario.healthy.voltages)
+    strong = added[sequence] > max(2 * abs(scenario.network.load), 0.5 * scenario.rated_current)
+    return strong and change[sequence] > 3 and not _saturates(scenario)
+
+
+def _overcurrent(scenario, bit, multiple, cycles, exact=True):
+    """An element without delay. While a step is in the filter, a sequence current is not exact."""
+    if multiple > (2 if _saturates(scenario) else 1.05):
+        yield By(bit, _after(scenario, scenario.start, cycles))
+    elif multiple < 0.85 and exact:
+        yield Never(bit)
+    else:
+        yield Undecidable(bit, NEAR_PICKUP)
+
+
+def _very_inverse(multiple):
+    """IEEE C37.112."""
+    return settings.TIME_DIAL * (19.61 / (min(multiple, 30) ** 2 - 1) + 0.491) if multiple > 1 else math.inf
+
+
+def _plain_overcurrent(scenario):
+    yield from (Never(bit, 0, scenario.start) for bit in ("50P", "51PT"))
+    if _lacks(scenario, range(3)):
+        yield from map(Never, ("50P", "51PT"))
+        return
+    per_unit = _largest_current(scenario) / scenario.rated_current
+    yield from _overcurrent(scenario, "50P", per_unit / settings.HIGH_SET, cycles=2)
+    multiple = per_unit / settings.PICKUPS["P"]
+    earliest = scenario.start + _very_inverse(1.1 * multiple) - 0.002
+    yield Never("51PT", 0, earliest)
+    # A CT that an offset has saturated gives too little until the offset has decayed.
+    starved = 3 * scenario.time_constant if _saturates(scenario) else 0
+    latest = _after(
+        scenario, scenario.start, 2 + (_very_inverse(0.95 * multiple) + starved) * scenario.nominal
+    )
+    if latest < scenario.cleared:
+        yield By("51PT", latest)
+    elif earliest < _after(scenario, scenario.cleared, 2):
+        yield Undecidable("51PT", NEAR_PICKUP)
+
+
+def _potential(scenario):
+    mishap = scenario.mishap
+    if mishap.kind != "fuse":
+        yield Never("LOP")
+        yield from _undervoltage(scenario)
+        return
+    yield Never("LOP", 0, mishap.start)
+    if mishap.end < math.inf:
+        yield Never("LOP", _after(scenario, mishap.end, 35))
+    if abs(scenario.network.load) < _LEAST_CURRENT:
+        yield Undecidable("LOP", FUSE_WITHOUT_LOAD)
+    else:
+        yield Throughout("LOP", _after(scenario, mishap.start, 3), min(mishap.end, scenario.end))
+        yield Never("27PT")
+
+
+def _undervoltage(scenario):
+    share = min(abs(scenario.faulted.phases[3:])) / settings.UNDERVOLTAGE
+    latest = _after(scenario, scenario.start, 2 + settings.DELAY * scenario.nominal * 1.1)
+    yield Never("27PT", 0, scenario.start + settings.DELAY - 0.003)
+    if share > 1.05 or _lacks(scenario, range(3, 6)):
+        yield Never("27PT")
+    elif _lacks(scenario, range(3)):
+        return  # LOP rests on the currents too
+    elif share < 0.95 and latest < scenario.cleared:
+        yield By("27PT", latest)
+    else:
+        yield Undecidable("27PT", NEAR_PICKUP)
+
+
+def _frequency(scenario):
+    for bit, sign in (("81UT", -1), ("81OT", 1)):
+        beyond = sign * (scenario.frequency - scenario.nominal) - settings.FREQUENCY_BAND
+        if beyond < -0.05 or not scenario.feed.states_frequency:
+            yield Never(bit)
+        elif beyond > 0.05:
+            yield By(bit, _after(scenario, 0, 9) + settings.DELAY)
+        else:
+            yield Undecidable(bit, NEAR_PICKUP)
+
+
+_RULES = (_load_direction, _fault_direction, _plain_overcurrent, _potential, _frequency)
