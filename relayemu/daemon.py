@@ -35,6 +35,8 @@ class Daemon:
         chosen = {lab.relay_name(name) for name in only} if only else lab.programs.keys()
         names = [name for name in lab.programs if name in chosen]
         check_runnable(lab.document, lab.settings, lab.programs, names)
+        for problem in lab.warnings:
+            log.warning("%s", problem)
         self.lab, self.state_dir = lab, state_dir
         self.test_set: object | None = None
         self.addresses: dict[str, HostPort] = {}
@@ -47,6 +49,7 @@ class Daemon:
         bus_of = {name: bus for bus in self._buses for name in bus.stations}
         self.relays = {name: LiveRelay(name, bus_of[name]) for name in names}
         self._event_listeners: list[Callable[[list[Event]], None]] = []
+        self._change_listeners: list[Callable[[list[Event]], None]] = []
         self._settings_listeners: list[Callable[[list[str]], None]] = []
         self._before_start: list[Callable[[], None]] = []
         self._health_reports: list[Callable[[], list[Health]]] = []
@@ -102,8 +105,10 @@ class Daemon:
 
     def _hand_out_events(self, bus: Bus) -> None:
         events: list[Event] = []
+        changes: list[Event] = []
         for station in bus.stations_with_news():
-            if new := station.machine.take_events():
+            changes += (own := station.machine.take_changes())
+            if new := [change for change in own if change.seq]:
                 if missed := new[0].seq - self._last_seq[station.name] - 1:
                     log.error(
                         "%s: %d events came faster than they could be read, and are lost",
@@ -112,6 +117,8 @@ class Daemon:
                     )
                 self._last_seq[station.name] = new[-1].seq
                 events += new
+        if changes:
+            self._tell(self._change_listeners, changes)
         if events:
             self._tell(self._event_listeners, events)
 
@@ -170,11 +177,15 @@ class Daemon:
         program = relay.program
         for link in program.links:
             if link.relay in self.relays:
-                name = program.signals[program.ports[link.port].slot].name
-                relay.drive(name, self.relays[link.relay].snapshot()[link.signal])
+                sender = self.relays[link.relay].snapshot()
+                quality = int(sender.quality[sender.program.signal(link.signal).slot])
+                relay.drive(program.port_name(link.port), sender[link.signal], quality)
 
     def on_events(self, listener: Callable[[list[Event]], None]) -> None:
         self._event_listeners.append(listener)
+
+    def on_changes(self, listener: Callable[[list[Event]], None]) -> None:
+        self._change_listeners.append(listener)
 
     def on_settings(self, listener: Callable[[list[str]], None]) -> None:
         self._settings_listeners.append(listener)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Record = Any
 Records = NDArray[Any]
 Floats = NDArray[np.float64]
+Levels = NDArray[np.uint8]  # of quality, by slot
 
 FLOAT = np.dtype(np.float64)
 INT = np.dtype(np.int64)

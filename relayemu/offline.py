@@ -7,7 +7,7 @@ import numpy as np
 
 from relayemu.compiler import Lab
 from relayemu.engine import rows
-from relayemu.engine.machine import Machine
+from relayemu.engine.machine import Machine, TimedWrite
 from relayemu.engine.readings import Event
 from relayemu.layout import Floats, Records
 
@@ -43,16 +43,16 @@ class OfflineLab:
         for piece in self._in_steps(batches) if self._mutual else [batches]:
             for name, machine in self.machines.items():
                 if name in piece:
-                    events += (new := machine.feed(piece[name]))
-                    self._deliver(new)
+                    self._deliver(changes := machine.feed(piece[name], with_quality=True))
+                    events += (change for change in changes if change.seq)
         return sorted(events, key=lambda event: event.t)
 
     def _deliver(self, events: list[Event]) -> None:
-        writes: dict[str, list[tuple[int, int, float]]] = {}
+        writes: dict[str, list[TimedWrite]] = {}
         for event in events:
             for reader, port in self._readers.get((event.relay, event.name), ()):
                 interval = int(np.ceil(event.t * self.machines[reader].program.rate - 1e-6))
-                writes.setdefault(reader, []).append((interval, port, event.value))
+                writes.setdefault(reader, []).append((interval, port, event.value, event.quality))
         for reader, due in writes.items():
             self.machines[reader].schedule(due)
 
@@ -86,15 +86,10 @@ def _one_interval_of(queue: list[Records], machine: Machine) -> Records:
 
 
 def preset_links(machines: Mapping[str, Machine]) -> None:
-    """Start each link at the value that its bit starts with."""
+    """Start each link at the value and the quality that its bit starts with."""
     for machine in machines.values():
-        program = machine.program
-        machine.preset(
-            {
-                program.signals[program.ports[link.port].slot].name: machines[link.relay].snapshot()[
-                    link.signal
-                ]
-                for link in program.links
-                if link.relay in machines
-            }
-        )
+        for link in machine.program.links:
+            if sender := machines.get(link.relay):
+                slot = sender.program.signal(link.signal).slot
+                value, quality = sender.arrays["word"][slot], sender.arrays["quality"][slot]
+                machine.preset({machine.program.port_name(link.port): value}, quality)

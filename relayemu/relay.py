@@ -4,6 +4,7 @@ from relayemu.bus.thread import Bus
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import PULSE, Program
+from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Snapshot
 from relayemu.errors import UserError
 from relayemu.layout import Records
@@ -35,11 +36,11 @@ class LiveRelay:
     def write(self, name: str, value: float) -> None:
         self._write(self.program.checked_write(name, value), value)
 
-    def drive(self, name: str, value: float) -> None:
-        self._write(self.program.port(name), value)
+    def drive(self, name: str, value: float, quality: int = GOOD) -> None:
+        self._write(self.program.port(name), value, quality)
 
-    def _write(self, port: int, value: float) -> None:
-        if not self.submit(rows.write(port, value)):
+    def _write(self, port: int, value: float, quality: int = GOOD) -> None:
+        if not self.submit(rows.write(port, value, quality=quality)):
             raise UserError(f"{self.name} is getting more than it can take; try again")
 
     def commanded(self, name: str) -> float:

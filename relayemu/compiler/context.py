@@ -1,6 +1,7 @@
 """What the parts of the compiler share while they work on one relay."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -9,6 +10,7 @@ from relayemu.compiler.assembler import Assembler, Step
 from relayemu.engine import word as w
 from relayemu.engine.word import Signal
 from relayemu.errors import quoted, suggestion
+from relayemu.layout import Records
 from relayemu.logic.constants import constant_value
 from relayemu.logic.parser import name_problem, parse_equation
 from relayemu.logic.syntax import (
@@ -18,7 +20,6 @@ from relayemu.logic.syntax import (
     Name,
     Number,
     Operation,
-    fingerprint,
     walk,
 )
 from relayemu.settings.document import KeyPath
@@ -52,10 +53,14 @@ class Context:
     aliases: dict[str, Signal] = field(default_factory=dict)
     links: dict[str, LinkUse] = field(default_factory=dict)
     owners: dict[str, str] = field(default_factory=dict)  # who declared each of the user's signals
-    supervised: dict[tuple[str, str], Expression] = field(default_factory=dict)
+    # For what needs every signal's `channels`: each is given the block memory at the end.
+    finishers: list[Callable[[Records], None]] = field(default_factory=list)
 
     def report(self, path: KeyPath, cause: str, within: int | None = None) -> None:
         self.problems.add(("relays", self.name, *path), cause, within)
+
+    def warn(self, path: KeyPath, cause: str, within: int | None = None) -> None:
+        self.problems.warn(("relays", self.name, *path), cause, within)
 
     def intervals(self, span: Span) -> int:
         """A duration in processing intervals, never shorter than asked."""
@@ -73,7 +78,7 @@ class Context:
         """Why the user cannot declare a signal of this name."""
         if name in self.owners:
             return f"{name} collides with a signal of {self.owners[name]}"
-        if name in self.assembler.by_name or w.standard_spelling(name):
+        if (name in self.assembler.by_name and not self.assembler.yields(name)) or w.standard_spelling(name):
             return f"{name} collides with a signal that every relay has"
         return None if "." in name else name_problem(name)
 
@@ -113,15 +118,12 @@ class Context:
         self.check_device_numbers(expression, path)
         return expression
 
-    def as_supervised(self, owner: str, expression: Expression) -> Expression:
-        """An equation of TRIP, a variable or an element, with what `supervision` has added to it."""
-        if not self.supervised:
-            return expression
-        return self.supervised.get((owner, fingerprint(expression)), expression)
-
     def resolver(self, path: KeyPath, first_line: int = 0) -> Callable[[Name], int]:
         def slot_of(name: Name) -> int:
             if signal := self.find(name.text):
+                if re.fullmatch(r"32[GQP]R", name.text) and name.text[:-1] in self.settings.elements:
+                    cause = f"{name.text} means that {name.text[:-1]} has reset, not reverse as in SEL relays"
+                    self.warn(path, f"{cause}; reverse is {name.text[:-1]}.REV", first_line + name.line)
                 return signal.slot
             if not self._follows_from_a_mistake(name.text):
                 hint = suggestion(name.text, self.assembler.by_name)
@@ -138,7 +140,11 @@ class Context:
         return any(map(self.problems.is_excused, places))
 
     def analog(self, step: Step, text: str | None, path: KeyPath) -> int:
-        return self.assembler.evaluate(step, self.parse(text, path), self.resolver(path))
+        return self.evaluate(step, self.parse(text, path), path)
+
+    def evaluate(self, step: Step, expression: Expression, path: KeyPath) -> int:
+        as_truth = str(path[-1]).casefold() in BIT_KEYS
+        return self.assembler.evaluate(step, expression, self.resolver(path), as_truth)
 
     def bit(self, step: Step, text: str | None, path: KeyPath) -> int:
         return self.assembler.as_bit(step, self.analog(step, text, path), str(path[-1]))

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,8 @@ from relayemu.engine.program import Element
 from relayemu.settings import elements as models
 from relayemu.settings.document import KeyPath
 
+_UNDER = re.compile(r"27|37|81_?U")  # device numbers of IEEE C37.2
+
 
 def _emit_instantaneous(site: Site, settings: models.InstantaneousSettings) -> None:
     fields = {
@@ -29,6 +32,10 @@ def _emit_instantaneous(site: Site, settings: models.InstantaneousSettings) -> N
     }
     if settings.mode == "over" and site.constants.get("PU", 1) <= 0:
         site.report(f"must be above 0, not {site.constants['PU']:g}", "PU")
+    if "mode" not in settings.model_fields_set and _UNDER.match(site.step.name) and site.reads_bare("OQ"):
+        site.context.warn(
+            site.path, "by its name this is an under-element, but it picks up on over; add mode: under"
+        )
     site.step.emit(op.INSTANTANEOUS, a=site.block(kinds.INSTANTANEOUS, fields))
 
 
@@ -141,6 +148,7 @@ def emit_element(
     kind.emit(site, settings)
     step.writes |= set(range(slot, slot + w.EXTRA + bool(kind.extra))) - {slot + w.TARGET}
     step.reads |= {w.ENABLED} if kind.measuring else set()
+    step.facts = kind.name in ("counter", "breaker")
     monitor = getattr(settings, "monitor", False)
     return Element(
         step.name, kind.name, slot, kind.protection, monitor, site.equations, site.constants, site.curve

@@ -31,7 +31,7 @@ def emit_group_selection(context: Context) -> None:
     assembler, settings = context.assembler, context.settings
     if not settings.groups:
         return
-    step, first = assembler.step("GROUP"), assembler.by_name["GROUP"].slot
+    step, first = assembler.step("GROUP", facts=True), assembler.by_name["GROUP"].slot
     selectors = [assembler.constant(0.0)] * kinds.MAX_GROUPS
     for number, group in settings.groups.items():
         if group.select is not None or number > 1:

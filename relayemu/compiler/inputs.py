@@ -10,6 +10,7 @@ from pydantic import BaseModel
 from relayemu.compiler.context import BIT_KEYS, Context, LinkUse
 from relayemu.engine import word as w
 from relayemu.engine.program import ANALOG, LEVEL, PORT, PULSE
+from relayemu.engine.quality import OTHER_RELAY
 from relayemu.layout import Records
 from relayemu.logic.parser import parse_equation
 from relayemu.logic.syntax import Assignment, EquationError, Name, names
@@ -70,6 +71,7 @@ def declare_links(context: Context, assignments: Sequence[Assignment]) -> list[i
         other = context.relay_names.get(relay)
         if signal and other and other != context.name and not context.find(name.text):
             slot = context.assembler.declare(name.text, bit=True)
+            context.assembler.amend(slot, channels=OTHER_RELAY)
             context.links[name.text] = LinkUse(other, signal, slot, path, first_line + name.line)
     return [link.slot for link in context.links.values()]
 

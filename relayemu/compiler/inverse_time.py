@@ -22,6 +22,7 @@ def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
         "oq_slot": site.analog(settings.OQ, "OQ"),
         "pu_slot": site.analog(settings.PU, "PU"),
         "tc_slot": site.analog(settings.TC, "TC"),
+        "hysteresis": settings.hysteresis,
         "curve_m_slot": assembler.scratch(),
         "adder": settings.adder.seconds(frequency),
         "min_time": settings.min_time.seconds(frequency),

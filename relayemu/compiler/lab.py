@@ -1,6 +1,6 @@
 """A settings file, checked and compiled."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from relayemu.compiler.links import check_links
 from relayemu.compiler.ordering import in_dependency_order
 from relayemu.compiler.relay import compile_relay
 from relayemu.engine.program import Program
-from relayemu.errors import SettingsError, UserError, quoted, suggestion
+from relayemu.errors import Problem, SettingsError, UserError, quoted, suggestion
 from relayemu.settings.document import Document, parse_document, read_document
 from relayemu.settings.lab import LabSettings
 from relayemu.settings.section import Problems, Scope, Section, validate
@@ -22,6 +22,7 @@ class Lab:
     document: Document  # with variables and templates written out
     settings: LabSettings
     programs: dict[str, Program]
+    warnings: Sequence[Problem] = ()  # of what is legal, but almost surely wrong
 
     def relay_name(self, name: str) -> str:
         """A relay's name as the file spells it; `UserError` if there is none."""
@@ -58,7 +59,8 @@ def compile_lab(document: Document) -> Lab:
         if (first := spellings.setdefault(name.upper().replace("-", "_"), name)) != name:
             problems.add(("relays", name), f"equations cannot tell this relay from {first}")
     contexts = {name: Context(name, relay, problems, spellings) for name, relay in settings.relays.items()}
-    lab = Lab(problems.document, settings, {name: compile_relay(each) for name, each in contexts.items()})
+    programs = {name: compile_relay(each) for name, each in contexts.items()}
+    lab = Lab(problems.document, settings, programs, problems.warnings)
     check_links(contexts, lab.programs)
     _check_sections(settings, Scope(lab, problems))
     problems.raise_if_any()

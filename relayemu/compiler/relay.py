@@ -5,15 +5,14 @@ import numpy as np
 from relayemu.compiler import groups, inputs, tripping, variables
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
+from relayemu.compiler.dependence import Dependence
 from relayemu.compiler.elements import declare_elements
 from relayemu.compiler.ordering import in_dependency_order
-from relayemu.compiler.supervision import supervise_trip
 from relayemu.engine import word as w
 from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
 from relayemu.engine.program import Link, Metering, Program
-from relayemu.engine.rows import PHASE_VOLTAGES
+from relayemu.engine.rows import ALL_VALID, DELTA_VOLTAGES, PHASE_VOLTAGES
 
-_DELTA_CHANNELS = 0x30  # VAB and VBC arrive on the channels of VA and VB
 _DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ENABLED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
 
 
@@ -26,7 +25,6 @@ def compile_relay(context: Context) -> Program:
     assignments = variables.declare_variables(context, variables.parse_logic(context))
     ports += inputs.declare_links(context, assignments)
     variables.settle_types(context, assignments)
-    supervise_trip(context, assignments, element_slots)
     assembler.values[w.ENABLED] = 1.0
     for slot in range(w.DEMAND, w.IDEMMAX + 1):
         assembler.values[slot] = settings.demand.initial
@@ -41,8 +39,15 @@ def compile_relay(context: Context) -> Program:
     first_output = len(assembler.steps)
     tripping.emit_outputs(context)
     ordered = _ordered(assembler.steps, first_late, first_output)
+    dependence = Dependence(assembler, ordered)
+    dependence.mark_signals()
+    ordered.insert(0, dependence.trust_memories())
+    block_memory = assembler.block_memory()
+    for finish in context.finishers:
+        finish(block_memory)
 
     written = {slot: turn for turn, step in enumerate(ordered) for slot in step.writes}
+    idle = frozenset(_DRIVEN_BY_SETTINGS) - written.keys()
     first_added = len(w.FIXED_PORTS)
     return Program(
         name=context.name,
@@ -54,13 +59,14 @@ def compile_relay(context: Context) -> Program:
         ),
         metering=_metering(context),
         initial_word=np.array(assembler.values, np.float64),
+        initial_quality=dependence.initial_quality(),
         code=np.array([line for step in ordered for line in step.code], INSTRUCTION),
         ports=inputs.port_table(context, ports),
         blocks=tuple(assembler.blocks),
-        block_memory=assembler.block_memory(),
+        block_memory=block_memory,
         memory_slots=assembler.memory_slots,
-        idle_slots=frozenset(_DRIVEN_BY_SETTINGS) - written.keys(),
-        event_order=_event_order(assembler.signals, written),
+        idle_slots=idle,
+        event_order=_event_order(assembler.signals, written | dict.fromkeys(idle, -2)),
     )
 
 
@@ -89,10 +95,10 @@ def _metering(context: Context) -> Metering:
     settings, needed = context.settings, 0
     for step in context.assembler.steps:
         for slot in step.reads:
-            needed |= w.FIXED_SIGNALS[slot].channels if slot < len(w.FIXED_SIGNALS) else 0
+            needed |= w.FIXED_SIGNALS[slot].channels & ALL_VALID if slot < len(w.FIXED_SIGNALS) else 0
     delta = settings.voltages == "delta"
     if delta and needed & PHASE_VOLTAGES:
-        needed = needed & ~PHASE_VOLTAGES | _DELTA_CHANNELS
+        needed = needed & ~PHASE_VOLTAGES | DELTA_VOLTAGES
     if settings.demand.time.amount == 0:
         context.report(("demand", "time"), "must be above 0")
     return Metering(
@@ -102,4 +108,5 @@ def _metering(context: Context) -> Metering:
         delta=delta,
         demand_time=settings.demand.time.seconds(settings.frequency),
         nominal_voltage=settings.nominal_voltage or 0.0,
+        ride_through=context.intervals(settings.longest_hold),
     )

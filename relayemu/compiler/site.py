@@ -8,10 +8,17 @@ from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
+from relayemu.engine.quality import FREQUENCY
+from relayemu.engine.rows import ALL_VALID
+from relayemu.layout import Records
 from relayemu.logic.constants import constant_value
+from relayemu.logic.syntax import names
 from relayemu.settings.document import KeyPath
 
-RAISING_KEYS = ("input", "set")  # of timers, latches and counters
+# The share of a pickup by which dropout lies beyond it. Voltage and frequency are set close to normal.
+_HYSTERESIS = {"current": 0.03, "voltage": 0.02, "frequency": 0.0005}
+_CURRENTS = 0x0F
+_LOWEST_FREQUENCY = 30  # a smaller pickup is a deviation or a rate of change
 
 
 @dataclass
@@ -23,6 +30,7 @@ class Site:
     block_name: str
     equations: dict[str, str] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
+    reads: dict[str, set[int]] = field(default_factory=dict)  # the signals in each equation
     curve: Curve | None = None
 
     def report(self, cause: str, *keys: str) -> None:
@@ -32,14 +40,44 @@ class Site:
         path = (*self.path, *keys)
         expression = self.context.parse(text, path)
         self.equations[".".join(keys)] = (text or "").strip()
+        found = (self.context.find(name.text) for name in names(expression))
+        self.reads[".".join(keys)] = {signal.slot for signal in found if signal}
         if (value := constant_value(expression)) is not None:
             self.constants[".".join(keys)] = value
-        if keys[0] in RAISING_KEYS:
-            expression = self.context.as_supervised(self.step.name, expression)
-        return self.context.assembler.evaluate(self.step, expression, self.context.resolver(path))
+        return self.context.evaluate(self.step, expression, path)
+
+    def reads_bare(self, key: str) -> bool:
+        """Whether an equation is one signal's name and no more."""
+        return self.context.find(self.equations[key].upper()) is not None
 
     def bit(self, text: str | None, key: str) -> int:
         return self.context.assembler.as_bit(self.step, self.analog(text, key), key)
 
     def block(self, kind: BlockKind, fields: Mapping[str, Any]) -> int:
-        return self.context.assembler.block(self.block_name, kind, {"first_slot": self.slot, **fields})
+        """A `hysteresis` of None is chosen by what `OQ` measures."""
+        assembler = self.context.assembler
+        given = {key: value for key, value in fields.items() if value is not None}
+        offset = assembler.block(self.block_name, kind, {"first_slot": self.slot, **given})
+        block = assembler.blocks[-1]
+
+        def finish(memory: Records) -> None:
+            if "waiting" in kind.state:
+                block.within(memory)["waiting"] = assembler.signals[self.slot].channels != 0
+            if fields.get("hysteresis", 0) is None:
+                block.within(memory)["hysteresis"] = self._usual_hysteresis()
+
+        self.context.finishers.append(finish)
+        return offset
+
+    def _usual_hysteresis(self) -> float:
+        channels = 0
+        for slot in self.reads["OQ"]:
+            channels |= self.context.assembler.signals[slot].channels
+        if channels & _CURRENTS:
+            return _HYSTERESIS["current"]
+        if channels & ALL_VALID:
+            return _HYSTERESIS["voltage"]
+        if channels & FREQUENCY:
+            is_deviation = abs(self.constants.get("PU", _LOWEST_FREQUENCY)) < _LOWEST_FREQUENCY
+            return _HYSTERESIS["current" if is_deviation else "frequency"]
+        return 0.0

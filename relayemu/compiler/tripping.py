@@ -12,7 +12,7 @@ from relayemu.engine.program import Element
 def emit_trip(context: Context, elements: Sequence[Element]) -> None:
     assembler, settings = context.assembler, context.settings
     protection = [element for element in elements if element.protection]
-    step = assembler.step("TRIP")
+    step = assembler.step("TRIP", facts=True)
     if settings.trip is None:
         total = assembler.constant(0.0)
         for timed_out in (each.slot + w.TIMED_OUT for each in protection if not each.monitor):
@@ -20,8 +20,7 @@ def emit_trip(context: Context, elements: Sequence[Element]) -> None:
             step.reads.add(timed_out)
             total = joined
     else:
-        cause = context.as_supervised("TRIP", context.parse(settings.trip, ("trip",)))
-        total = assembler.evaluate(step, cause, context.resolver(("trip",)))
+        total = context.analog(step, settings.trip, ("trip",))
     fields = {
         "cause_slot": assembler.as_bit(step, total, "cause"),
         "unlatch_slot": context.bit(step, settings.unlatch, ("unlatch",)),
@@ -34,11 +33,12 @@ def emit_trip(context: Context, elements: Sequence[Element]) -> None:
 
 def _emit_targets(context: Context, protection: Sequence[Element]) -> None:
     assembler, reset = context.assembler, context.settings.target_reset
-    step = assembler.step("targets")
-    clear = context.bit(step, reset, ("target_reset",)) if reset else None
+    step = assembler.step("targets", facts=True)
+    if reset:
+        step.emit(op.SURE, clear := assembler.scratch(), context.bit(step, reset, ("target_reset",)))
     for element in protection:
         target, timed_out = element.slot + w.TARGET, element.slot + w.TIMED_OUT
-        if clear is not None:
+        if reset:
             step.emit(op.LESS, target, clear, target)
         step.emit(op.LATCH_TARGET, target, timed_out, assembler.constant(1.0) if element.monitor else w.TRIP)
         step.reads |= {timed_out, w.TRIP}
@@ -47,14 +47,14 @@ def _emit_targets(context: Context, protection: Sequence[Element]) -> None:
 
 def emit_switching(context: Context) -> None:
     assembler, settings = context.assembler, context.settings
-    step = assembler.step("CLOSE")
+    step = assembler.step("CLOSE", facts=True)
     cause = context.bit(step, settings.close, ("close",))
     fields = {"cause_slot": cause, "duration": context.intervals(settings.trip_duration)}
     step.emit(op.CLOSE, a=assembler.block("close", kinds.CLOSE, fields))
     step.reads.add(w.TRIP)
     step.writes.add(w.CLOSE)
     if breaker := settings.breaker:
-        step = assembler.step("52A")
+        step = assembler.step("52A", facts=True)
         listed = [name for name, each in settings.elements.items() if each.type == "breaker"]
         path = ("elements", listed[0]) if listed else ("breaker",)
         fields = {
@@ -72,7 +72,7 @@ def emit_outputs(context: Context) -> None:
     assembler, settings = context.assembler, context.settings
     if settings.ER:
         step = assembler.step("ER")
-        step.emit(op.STORE_BIT, w.ER, context.analog(step, settings.ER, ("ER",)), w.ER)
+        step.emit(op.CONTACT, w.ER, context.analog(step, settings.ER, ("ER",)), w.ER)
         step.writes.add(w.ER)
     for name, output in settings.outputs.items():
         signal = assembler.by_name.get(name)
@@ -82,7 +82,9 @@ def emit_outputs(context: Context) -> None:
         step = assembler.step(name)
         value = context.analog(step, output.equation, ("outputs", name, "equation"))
         if output.failsafe:
-            step.emit(op.NOT, inverted := assembler.scratch(), value)
-            value, assembler.values[signal.slot] = inverted, 1.0
-        step.emit(op.STORE_BIT, signal.slot, value, signal.slot)
+            step.emit(op.CONTACT, asserted := assembler.memory(f"{name} asserted"), value, asserted)
+            step.emit(op.NOT, signal.slot, asserted)
+            assembler.values[signal.slot] = 1.0
+        else:
+            step.emit(op.CONTACT, signal.slot, value, signal.slot)
         step.writes.add(signal.slot)

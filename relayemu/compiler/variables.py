@@ -82,7 +82,7 @@ def emit_logic(context: Context, assignments: Sequence[Assignment], prologue: St
     remaining = Counter(assignment.target.text for assignment in assignments)
     slots = {assembler.by_name[name].slot for name in remaining}
     latest: dict[int, int] = {}
-    last_interval: dict[int, int] = {}
+    last_interval = assembler.delayed
 
     def as_seen_from_here(resolve: Callable[[Name], int]) -> Callable[[Name], int]:
         def slot_of(name: Name) -> int:
@@ -90,6 +90,7 @@ def emit_logic(context: Context, assignments: Sequence[Assignment], prologue: St
             if slot in slots and slot not in latest and slot not in last_interval:
                 last_interval[slot] = assembler.scratch()
                 prologue.emit(op.COPY, last_interval[slot], slot)
+                assembler.bit_slots |= {last_interval[slot]} if assembler.is_bit(slot) else set()
             return latest.get(slot, last_interval.get(slot, slot))
 
         return slot_of
@@ -101,12 +102,14 @@ def emit_logic(context: Context, assignments: Sequence[Assignment], prologue: St
         if not math.isfinite(constant_value(expression) or 0.0):
             context.report(("logic",), f"{name} is given a value that is not finite", line)
         context.check_device_numbers(expression, ("logic",), line)
-        expression = context.as_supervised(name, expression)
-        value = assembler.evaluate(step, expression, as_seen_from_here(context.resolver(("logic",), line)))
+        slot_of = as_seen_from_here(context.resolver(("logic",), line))
+        value = assembler.evaluate(step, expression, slot_of, as_truth=signal.bit)
         remaining[name] -= 1
         target = assembler.memory(f"{name} := ") if remaining[name] else signal.slot
         fallback = latest.get(signal.slot, signal.slot)
-        step.emit(op.STORE_BIT if signal.bit else op.STORE, target, value, fallback)
+        store = op.CONTACT if target < len(w.FIXED_SIGNALS) else op.STORE_BIT if signal.bit else op.STORE
+        step.emit(store, target, value, fallback)
+        assembler.bit_slots |= {target} if signal.bit else set()
         step.reads |= {fallback} if signal.slot in latest else set()
         step.writes.add(target)
         latest[signal.slot] = target

@@ -1,4 +1,7 @@
-"""The record of each block. Fields that end in `_slot` point into the word; times count intervals."""
+"""The record of each block. Fields that end in `_slot` point into the word; times count intervals.
+
+`waiting` means that a delay has been running ever since the block's inputs became known.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -39,20 +42,27 @@ INVERSE_TIME = _kind(
         "reset_time": "f8",
         "linear_reset": "?",
         "hold": "i8",
+        "hysteresis": "f8",
         "inertia_gain": "f8",  # the share of a step in speed that one interval makes up; 1 without mass
     },
-    {"below_for": "i8", "above_for": "i8", "speed": "f8"},
+    {"below_for": "i8", "above_for": "i8", "speed": "f8", "waiting": "?", "doubt": "u1"},
 )
-INSTANTANEOUS = _kind("first oq pu tc", {"under": "?", "delay": "i8", "hysteresis": "f8"}, {"elapsed": "i8"})
+INSTANTANEOUS = _kind(
+    "first oq pu tc", {"under": "?", "delay": "i8", "hysteresis": "f8"}, {"elapsed": "i8", "waiting": "?"}
+)
 DIRECTIONAL = _kind(
     "first tc",
     {"quantity": "i8", "lag": "c16", "min_current": "f8", "min_voltage": "f8", "memory": "i8"},
     {"remembered": "c16", "memory_left": "i8", "steady_for": "i8", "disturbed_for": "i8", "under_load": "?"},
 )
-TIMER = _kind("first input", {"pickup": "i8", "dropout": "i8"}, {"elapsed": "i8"})
+TIMER = _kind("first input", {"pickup": "i8", "dropout": "i8"}, {"elapsed": "i8", "waiting": "?"})
 LATCH = _kind("first set reset", {}, {})
 COUNTER = _kind("first up down reset", {"preset": "f8"}, {})
 TRIP = _kind("cause unlatch", {"duration": "i8"}, {"elapsed": "i8"})
 CLOSE = _kind("cause", {"duration": "i8"}, {"elapsed": "i8", "was_asked": "?"})
-BREAKER = _kind("stuck", {"open_time": "i8", "close_time": "i8"}, {"moving": "?", "left": "i8"})
-GROUPS = _kind("first", {"selectors": ("i8", (MAX_GROUPS,)), "dead_time": "i8"}, {"dead_for": "i8"})
+BREAKER = _kind(
+    "stuck", {"open_time": "i8", "close_time": "i8"}, {"moving": "?", "left": "i8", "must_return": "?"}
+)
+GROUPS = _kind(
+    "first", {"selectors": ("i8", (MAX_GROUPS,)), "dead_time": "i8"}, {"dead_for": "i8", "undecided": "?"}
+)

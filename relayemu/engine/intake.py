@@ -47,7 +47,7 @@ def take_row(relay: Record, row: Record) -> bool:
         if relay.anchored and relay.mode == rows.PHASOR and math.isfinite(row.t):
             done = _reach_stamp(relay, row.t)
         if done:
-            ports.command(relay, int(row.port), row.values[0])
+            ports.command(relay, int(row.port), row.values[0], int(row.valid))
     elif row.kind == rows.ADVANCE:
         done = _run_through(relay, row.t * relay.rate + 1e-6)
     else:
@@ -56,6 +56,8 @@ def take_row(relay: Record, row: Record) -> bool:
         if row.kind == rows.HALT:
             relay.halted = True
             run_interval(relay)
+    if done and row.kind == rows.SAMPLE:
+        relay.synchronized = row.port > 0
     if done and relay.taps_length:
         array_at(relay.taps_at, relay.taps_length, rows.ROW)[relay.taps_written % relay.taps_length] = row
         fence()
@@ -80,7 +82,7 @@ def _run_until(relay: Record, t: float) -> bool:
 
 @kernel
 def _lose_source(relay: Record) -> None:
-    relay.source_up = relay.filtering = False
+    relay.source_up = relay.filtering = relay.synchronized = False
     frequency.forget(relay)
 
 
@@ -134,7 +136,7 @@ def _take_phasors(relay: Record, row: Record) -> bool:
 @kernel
 def _hold(relay: Record, row: Record) -> None:
     relay.mode, relay.filtering, relay.source_up = row.kind, False, True
-    relay.valid = row.valid
+    relay.valid, relay.synchronized = row.valid, row.port > 0
     for channel in range(8):
         real, imaginary = row.values[channel], row.values[8 + channel]
         if not abs(real) + abs(imaginary) < filter.LARGEST_VALUE:

@@ -9,7 +9,8 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.blocks import breaker, directional, groups, instantaneous, inverse_time, sequential, trip
-from relayemu.layout import Floats, Record
+from relayemu.engine.quality import GOOD, LOST, PENDING
+from relayemu.layout import Floats, Levels, Record
 
 # Compiled code takes a record type only from a plain global.
 _INVERSE_TIME = kinds.INVERSE_TIME.dtype
@@ -25,7 +26,7 @@ _GROUPS = kinds.GROUPS.dtype
 
 
 @kernel
-def run_program(relay: Record, word: Floats) -> None:
+def run_program(relay: Record, word: Floats, quality: Levels) -> None:
     code = array_at(relay.code_at, relay.code_length, op.INSTRUCTION)
     relay.math_error = False
     place = 0
@@ -33,14 +34,50 @@ def run_program(relay: Record, word: Floats) -> None:
         instruction = code[place]
         place += 1
         if instruction.op < op.COPY:
-            word[instruction.target] = calculate(instruction.op, word[instruction.a], word[instruction.b])
+            # Unsigned, an index needs no test for being negative.
+            target, a, b = np.uint32(instruction.target), np.uint32(instruction.a), np.uint32(instruction.b)
+            value, doubt = calculate(instruction.op, word[a], word[b]), quality[a] | quality[b]
+            word[target], quality[target] = value, doubt
+            if doubt:
+                _settle(word, quality, instruction)
         elif instruction.op >= op.FIRST_BLOCK:
-            _run_block(relay, word, instruction.op, relay.blocks_at + int(instruction.a))
-        elif instruction.op != op.SKIP_UNLESS:
-            _move(relay, word, instruction)
-        elif word[instruction.a] == 0.0:
+            _run_block(relay, word, quality, instruction.op, relay.blocks_at + int(instruction.a))
+        elif instruction.op == op.SKIP_UNLESS:
+            place += instruction.b if word[instruction.a] == 0.0 else 0
+        elif instruction.op == op.TRUST:
+            if quality[instruction.target]:
+                doubt = np.uint8(GOOD)
+                for source in range(place, place + instruction.b):
+                    doubt |= quality[code[source].a]
+                quality[instruction.target] &= doubt
             place += instruction.b
-    word[w.MATHERR] = relay.math_error
+        else:
+            _move(relay, word, quality, instruction)
+    _show_math_error(relay, word)
+
+
+@inlined
+def _settle(word: Floats, quality: Levels, instruction: Record) -> None:
+    """One known operand may decide the result alone."""
+    known = instruction.b if quality[instruction.a] else instruction.a
+    if quality[known]:
+        return
+    if instruction.op == op.OR and abs(word[known]) > 0.0:
+        quality[instruction.target] = GOOD
+    elif (instruction.op == op.AND or instruction.op == op.MULTIPLY) and word[known] == 0.0:
+        word[instruction.target], quality[instruction.target] = 0.0, GOOD
+
+
+@inlined
+def _show_math_error(relay: Record, word: Floats) -> None:
+    """Errors that come and go within a second show as one, so that they cannot flood the events."""
+    if relay.math_error:
+        relay.errors_recur |= 0 < relay.error_echo < relay.rate
+        relay.error_echo = int(relay.rate)
+    elif relay.error_echo:
+        relay.error_echo -= 1
+        relay.errors_recur &= relay.error_echo > 0
+    word[w.MATHERR] = relay.math_error or relay.errors_recur
 
 
 @inlined
@@ -101,50 +138,61 @@ def _call(code: int, a: float, b: float) -> Record:
 
 
 @inlined
-def _move(relay: Record, word: Floats, instruction: Record) -> None:
+def _move(relay: Record, word: Floats, quality: Levels, instruction: Record) -> None:
     code, target, a, b = instruction.op, instruction.target, word[instruction.a], word[instruction.b]
+    doubt = quality[instruction.a]
     if code == op.COPY:
-        word[target] = a
+        word[target], quality[target] = a, doubt
+    elif code <= op.CONTACT:
+        word[target], quality[target] = _stored(relay, code, a, b, word[target], doubt), doubt
+    elif code <= op.FALL:
+        # The memory starts as NaN, so a signal's first value is no edge. A first delay that ends is one.
+        is_level = a == a and (doubt == GOOD or (doubt == PENDING and b != b))
+        level = (1.0 if a != 0.0 else 0.0) if is_level else b
+        word[target], quality[target] = level > b if code == op.RISE else level < b, doubt
+        word[instruction.b] = level
     elif code == op.LATCH_TARGET:
         word[target] = (a != 0.0 and b != 0.0) or (word[target] != 0.0 and word[w.TRGTR] == 0.0)
     elif code == op.SHOW_MATH_ERROR:
-        word[w.MATHERR] = relay.math_error
-    elif code >= op.RISE:
-        # The memory starts as NaN, so a signal's first value is no edge.
-        level = b if a != a else 1.0 if a != 0.0 else 0.0
-        word[target] = level > b if code == op.RISE else level < b
-        word[instruction.b] = level
-    elif not math.isfinite(a):
-        word[target] = b
-        relay.math_error = True
+        word[w.MATHERR] = relay.math_error or relay.errors_recur
     else:
-        word[target] = 1.0 if code == op.STORE_BIT and a != 0.0 else a + 0.0
+        word[target] = a if code == op.AS_WRITTEN else 1.0 if a != 0.0 and doubt == GOOD else 0.0
+
+
+@inlined
+def _stored(relay: Record, code: int, value: float, spare: float, before: float, doubt: int) -> float:
+    if doubt > (GOOD if code == op.CONTACT else PENDING):
+        return 0.0 if doubt == LOST and code != op.REMEMBER and code != op.REMEMBER_BIT else before
+    if not math.isfinite(value):
+        relay.math_error = True
+        return spare
+    return value + 0.0 if code == op.STORE or code == op.REMEMBER or value == 0.0 else 1.0
 
 
 @kernel
-def _run_block(relay: Record, word: Floats, code: int, address: int) -> None:
+def _run_block(relay: Record, word: Floats, quality: Levels, code: int, address: int) -> None:
     if code <= op.INVERSE_TRAVEL:
         element = record_at(address, _INVERSE_TIME)
         # A user's curve is ordinary instructions between the two halves.
         if code != op.INVERSE_TRAVEL:
-            inverse_time.find_multiple(relay, word, element)
+            inverse_time.find_multiple(relay, word, quality, element)
         if code != op.INVERSE_MULTIPLE:
-            inverse_time.move_travel(relay, word, element)
+            inverse_time.move_travel(relay, word, quality, element)
     elif code == op.INSTANTANEOUS:
-        instantaneous.step(relay, word, record_at(address, _INSTANTANEOUS))
+        instantaneous.step(relay, word, quality, record_at(address, _INSTANTANEOUS))
     elif code == op.DIRECTIONAL:
-        directional.step(relay, word, record_at(address, _DIRECTIONAL))
+        directional.step(relay, word, quality, record_at(address, _DIRECTIONAL))
     elif code == op.TIMER:
-        sequential.step_timer(relay, word, record_at(address, _TIMER))
+        sequential.step_timer(relay, word, quality, record_at(address, _TIMER))
     elif code == op.LATCH:
-        sequential.step_latch(word, record_at(address, _LATCH))
+        sequential.step_latch(word, quality, record_at(address, _LATCH))
     elif code == op.COUNTER:
-        sequential.step_counter(word, record_at(address, _COUNTER))
+        sequential.step_counter(word, quality, record_at(address, _COUNTER))
     elif code == op.TRIP:
-        trip.step_trip(word, record_at(address, _TRIP))
+        trip.step_trip(word, quality, record_at(address, _TRIP))
     elif code == op.CLOSE:
-        trip.step_close(word, record_at(address, _CLOSE))
+        trip.step_close(word, quality, record_at(address, _CLOSE))
     elif code == op.BREAKER:
-        breaker.step(word, record_at(address, _BREAKER))
+        breaker.step(word, quality, record_at(address, _BREAKER))
     elif code == op.GROUPS:
-        groups.step(word, record_at(address, _GROUPS))
+        groups.step(word, quality, record_at(address, _GROUPS))

@@ -5,8 +5,9 @@ from relayemu.engine import word as w
 from relayemu.engine.interpreter import run_program
 from relayemu.engine.meter import measure
 from relayemu.engine.ports import apply_commands
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.engine.state import EVENT, RELAY
-from relayemu.layout import FLOAT, INT, Floats, Record
+from relayemu.layout import BYTE, FLOAT, INT, Floats, Levels, Record
 
 ROW_INTERVALS = 4  # the most that one sample can complete
 
@@ -14,17 +15,22 @@ ROW_INTERVALS = 4  # the most that one sample can complete
 @kernel
 def run_interval(relay: Record) -> None:
     word = array_at(relay.word_at, relay.word_length, FLOAT)
+    quality = array_at(relay.quality_at, relay.word_length, BYTE)
     relay.version += 1
     fence()
+    first_changed = 0
     if relay.halted:
-        word[w.ENABLED] = word[w.SRCOK] = word[w.CLOSE] = 0.0
-        for output in range(w.OUTPUT_COUNT):
-            word[w.OUTPUTS + output] = 0.0
+        _take_out_of_service(relay, word, quality)
     else:
-        apply_commands(relay, word)
-        measure(relay, word)
-        run_program(relay, word)
-    _note_changes(relay, word)
+        if not apply_commands(relay, word, quality):
+            first_changed = relay.port_bits
+        measure(relay, word, quality)
+        # To its own logic TRIP is a fact. To others, a blind relay's 0 says nothing.
+        quality[w.TRIP] = GOOD
+        run_program(relay, word, quality)
+        if word[w.SRCOK] == 0.0 and word[w.TRIP] == 0.0:
+            quality[w.TRIP] = HELD if relay.held_channels else LOST
+    _note_changes(relay, word, quality, first_changed)
     if relay.traces_length:
         _trace(relay, word)
     relay.intervals += 1
@@ -33,17 +39,30 @@ def run_interval(relay: Record) -> None:
 
 
 @kernel
-def _note_changes(relay: Record, word: Floats) -> None:
+def _take_out_of_service(relay: Record, word: Floats, quality: Levels) -> None:
+    word[w.ENABLED] = word[w.SRCOK] = word[w.CLOSE] = 0.0
+    for output in range(w.OUTPUT_COUNT):
+        word[w.OUTPUTS + output] = 0.0
+    for slot in range(relay.signal_count):
+        quality[slot] = GOOD if slot == w.ENABLED or slot == w.SRCOK else LOST
+
+
+@kernel
+def _note_changes(relay: Record, word: Floats, quality: Levels, first: int) -> None:
     bits = array_at(relay.bits_at, relay.bits_length, INT)
-    shown = array_at(relay.shown_at, relay.shown_length, FLOAT)
-    for index in range(len(bits)):
-        value = word[bits[index]]
-        if value != shown[index]:
-            shown[index] = value
+    shown = array_at(relay.shown_at, relay.shown_length, INT)
+    for index in range(first, len(bits)):
+        slot = bits[index]
+        state = int(word[slot] != 0.0) + 2 * int(quality[slot])
+        if state != shown[index]:
             ring = array_at(relay.events_at, relay.events_length, EVENT)
             event = ring[relay.events_written % len(ring)]
-            event.interval, event.slot, event.value = relay.intervals, bits[index], int(value)
+            flipped = (state ^ shown[index]) & 1
+            relay.last_seq += flipped
+            event.seq, event.interval, event.slot = flipped * relay.last_seq, relay.intervals, slot
+            event.value, event.quality = state & 1, quality[slot]
             event.utc = relay.epoch + relay.intervals / relay.rate
+            shown[index] = state
             fence()
             relay.events_written += 1
 
@@ -71,14 +90,15 @@ def has_room(relay: Record) -> bool:
 
 
 @entry
-def copy_word(address: int, values: Floats) -> int:
+def copy_word(address: int, values: Floats, levels: Levels) -> int:
     """Copy the signals of one whole interval. Returns the count of intervals, or -1 to try again."""
     relay = record_at(address, RELAY)
     version = relay.version
     fence()
     word = array_at(relay.word_at, relay.word_length, FLOAT)
+    quality = array_at(relay.quality_at, relay.word_length, BYTE)
     for slot in range(len(values)):
-        values[slot] = word[slot]
+        values[slot], levels[slot] = word[slot], quality[slot]
     intervals = relay.intervals
     fence()
     return int(intervals) if version % 2 == 0 and version == relay.version else -1

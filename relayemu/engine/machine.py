@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -11,12 +11,14 @@ from relayemu.engine import rows, state
 from relayemu.engine import word as w
 from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
-from relayemu.engine.program import Program
+from relayemu.engine.program import PORT_STATE, Program
+from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.errors import UserError
 from relayemu.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
+TimedWrite = tuple[int, int, float, int]  # an interval's number, a port, a value and its quality
 
 _TRACE_LINES = 512
 _MIN_EVENTS = 4096
@@ -34,6 +36,7 @@ class Machine:
         self.record.lossless = not live
         self.record.longest_gap = _LONGEST_GAP[live]
         self.record.tracked = program.frequency
+        self.record.lost_channels = rows.ALL_VALID
         self.arrays: dict[str, Records] = {}
         self._trace = trace
         self._unread: list[Event] = []
@@ -50,11 +53,12 @@ class Machine:
     def _install(self, program: Program) -> None:
         self.program, record, metering = program, self.record, program.metering
         record.nominal, record.rate = program.frequency, program.rate
-        record.signal_count = len(program.signals)
-        for name in ("has_source", "needed_channels", "acb", "delta", "nominal_voltage"):
+        record.signal_count, record.port_bits = len(program.signals), program.port_bits
+        for name in ("has_source", "needed_channels", "acb", "delta", "nominal_voltage", "ride_through"):
             record[name] = getattr(metering, name)
         record.demand_gain = -math.expm1(-math.log(10) / (metering.demand_time * program.rate))
         self._attach("word", program.initial_word.copy())
+        self._attach("quality", program.initial_quality.copy())
         self._attach("code", program.code)
         self._attach("ports", program.ports.copy())
         self._attach("blocks", program.block_memory.copy())
@@ -66,9 +70,12 @@ class Machine:
 
     def mark_bits_as_seen(self) -> None:
         """Make the word as it stands the starting point for events."""
-        self._attach("shown", self.arrays["word"][self.arrays["bits"]])
+        bits = self.arrays["bits"]
+        self._attach(
+            "shown", (self.arrays["word"][bits] != 0) + 2 * self.arrays["quality"][bits].astype(np.int64)
+        )
 
-    def preset(self, values: Mapping[str, float]) -> None:
+    def preset(self, values: Mapping[str, float], quality: int = GOOD) -> None:
         """Give signals their starting values, without events: inputs, latches, targets, counts."""
         word, ports = self.arrays["word"], self.arrays["ports"]
         elements = {element.slot: element for element in self.program.elements}
@@ -78,29 +85,32 @@ class Machine:
             if slot in w.PULSED:
                 word[slot] = 0.0
                 self.record.ports_pending = True
-            ports["wanted"][ports["slot"] == slot] = value
+            if (own := ports["slot"] == slot).any():
+                ports["wanted"][own] = value
+                ports["quality"][own] = self.arrays["quality"][slot] = quality
             if slot in elements and elements[slot].type == "latch":
                 word[slot + w.TIMED_OUT], word[slot + w.RESET] = value, not value
         self.mark_bits_as_seen()
 
-    def feed(self, batch: Records) -> list[Event]:
+    def feed(self, batch: Records, with_quality: bool = False) -> list[Event]:
         """Run rows to their end, and return the events since the last call."""
         batch = np.require(batch, rows.ROW, ["C", "W"]).view(rows.ROW)
-        events = self.take_events()
+        take = self.take_changes if with_quality else self.take_events
+        events = take()
         while len(batch):
             with np.errstate(all="ignore"):  # without the compiler, NumPy would warn of each 1/0
                 batch = batch[take_rows(self.address, address(batch), len(batch)) :]
-            events += self.take_events()
+            events += take()
             if self._trace and (count := int(self.record.traces_written)):
                 lines = self.arrays["traces"].reshape(_TRACE_LINES, -1)[:count].copy()
                 self.record.traces_written = 0
                 self._trace(self.intervals - count, lines)
         return events
 
-    def schedule(self, writes: list[tuple[int, int, float]]) -> None:
-        """Queue writes, each an interval's number, a port and a value, for rows still to be fed."""
+    def schedule(self, writes: Sequence[TimedWrite]) -> None:
+        """Queue writes for rows still to be fed."""
         waiting = self.arrays["timed"][self.record.timed_done :].tolist()
-        ordered = sorted(waiting + writes, key=lambda write: write[0])
+        ordered = sorted([*waiting, *writes], key=lambda write: write[0])
         self._attach("timed", np.array(ordered, state.TIMED_WRITE))
         self.record.timed_done = 0
 
@@ -111,12 +121,17 @@ class Machine:
 
     def snapshot(self) -> Snapshot:
         values = np.empty(len(self.program.signals))
-        while (intervals := copy_word(self.address, values)) < 0:
+        quality = np.empty(len(values), np.uint8)
+        while (intervals := copy_word(self.address, values, quality)) < 0:
             time.sleep(0)
-        return Snapshot(self.program, intervals, values)
+        return Snapshot(self.program, intervals, values, quality)
 
     def take_events(self) -> list[Event]:
         """The events not yet taken. Live, those overwritten meanwhile leave a gap in `seq`."""
+        return [event for event in self.take_changes() if event.seq]
+
+    def take_changes(self) -> list[Event]:
+        """Like `take_events`, with the changes of a bit's quality alone, whose `seq` is 0."""
         record, ring = self.record, self.arrays["events"]
         events, self._unread = self._unread, []
         first, end = int(record.events_read), int(record.events_written)
@@ -128,8 +143,8 @@ class Machine:
         record.events_read = end
         program = self.program
         return events + [
-            Event(program.name, number + 1, interval, interval / program.rate, utc, signal.name, value)
-            for number, (interval, utc, slot, value) in enumerate(copied, first)
+            Event(program.name, seq, interval, interval / program.rate, utc, signal.name, value, quality)
+            for number, (seq, interval, utc, slot, value, quality) in enumerate(copied, first)
             if number >= intact and (signal := program.signals[slot])
         ]
 
@@ -150,20 +165,23 @@ class Machine:
         old, before = self.program, dict(self.arrays)
         if program.frequency != old.frequency:
             raise UserError(f"{program.name}: a change of frequency needs a restart")
-        self._unread = self.take_events()
+        self._unread = self.take_changes()
         fed = self.record.has_source and not old.metering.has_source
         self._install(program)
         self.record.has_source |= fed
-        _carry_word(old, before["word"], program, self.arrays["word"])
+        for name in ("word", "quality"):
+            _carry_word(old, before[name], program, self.arrays[name])
         _carry_blocks(old, before["blocks"], program, self.arrays["blocks"])
         _carry_ports(old, before["ports"], program, self.arrays["ports"])
         self.record.ports_pending = True
         was = {signal.name: value for signal, value in zip(old.event_order, before["shown"], strict=True)}
-        shown = [was.get(signal.name, self.arrays["word"][signal.slot]) for signal in program.event_order]
-        self._attach("shown", np.array(shown))
+        self.mark_bits_as_seen()
+        for place, signal in enumerate(program.event_order):
+            self.arrays["shown"][place] = was.get(signal.name, self.arrays["shown"][place])
 
 
-def _carry_word(old: Program, old_word: Floats, new: Program, new_word: Floats) -> None:
+def _carry_word(old: Program, old_word: Records, new: Program, new_word: Records) -> None:
+    """Its values, or its quality."""
     types = {element.name: element.type for element in old.elements}
     retyped = {element.name for element in new.elements if types.get(element.name) != element.type}
     fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
@@ -173,7 +191,7 @@ def _carry_word(old: Program, old_word: Floats, new: Program, new_word: Floats) 
         before = old.find(signal.name)
         if before and signal.name not in fresh and signal.slot not in idle:
             value = old_word[before.slot]
-            new_word[signal.slot] = value != 0 if signal.bit else value
+            new_word[signal.slot] = value != 0 if signal.bit and new_word.dtype == float else value
     for key in new.memory_slots.keys() & old.memory_slots.keys():
         new_word[new.memory_slots[key]] = old_word[old.memory_slots[key]]
 
@@ -191,4 +209,5 @@ def _carry_ports(old: Program, old_ports: Records, new: Program, new_ports: Reco
     previous = {old.signals[port.slot].name: port for port in old_ports}
     for port in new_ports:
         if (before := previous.get(new.signals[port.slot].name)) is not None:
-            port.wanted, port.flipped, port.waited = before.wanted, before.flipped, before.waited
+            for field in PORT_STATE:
+                port[field] = before[field]

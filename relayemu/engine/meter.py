@@ -3,36 +3,49 @@
 import math
 
 from relayemu.compiled import kernel
-from relayemu.engine import filter, potential, rows
+from relayemu.engine import filter, potential, rows, validity
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude, negative_sequence, positive_sequence
-from relayemu.layout import Floats, Record
+from relayemu.engine.quality import GOOD, HELD, LOST
+from relayemu.layout import Floats, Levels, Record
 
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
+_PHASES = rows.PHASE_CURRENTS | rows.PHASE_VOLTAGES
 _NOISE = 1e-9  # a smaller phasor is rounding error and has no angle
 
 
 @kernel
-def measure(relay: Record, word: Floats) -> None:
+def measure(relay: Record, word: Floats, quality: Levels) -> None:
     if relay.filtering:
         filter.update_phasors(relay)
-    good = relay.source_up and relay.needed_channels & ~relay.valid == 0
-    word[w.SRCOK] = good or not (relay.has_source or relay.source_up)
-    if not good:
-        # Demand is a thermal memory and keeps its value; it sits last among the measurements.
-        for slot in range(w.DEMAND):
-            word[slot] = 0.0
-        word[w.FREQOK] = 0.0
-        relay.history_length = 0
+    bad = validity.judge_channels(relay, quality)
+    word[w.SRCOK] = not (bad & relay.needed_channels or (bad and not relay.source_up))
+    word[w.SMPSYNCH] = relay.synchronized
+    if relay.source_up:
+        _derive_phasors(relay)
+        _show_phasors(relay, word)
+        _show_three_phase(relay, word, bad)
+    else:
         for index in range(w.PHASOR_COUNT):
             relay.phasors[index] = 0.0
-        return
-    _derive_phasors(relay)
-    _show_phasors(relay, word)
-    _show_three_phase(relay, word)
-    word[w.FREQOK] = relay.measured_frequency > 0.0
-    word[w.FREQ] = relay.measured_frequency if relay.measured_frequency > 0.0 else relay.nominal
-    potential.supervise(relay, word)
+    _show_frequency(relay, word, quality, bad)
+    if bad:
+        validity.blank_unknown(word, quality)
+    quality[w.LOP] = validity.level_of(relay, _PHASES)
+    if relay.source_up and not bad & _PHASES:
+        potential.supervise(relay, word)
+    else:
+        relay.history_length = 0
+
+
+@kernel
+def _show_frequency(relay: Record, word: Floats, quality: Levels, bad: int) -> None:
+    is_measured = relay.source_up and relay.measured_frequency > 0.0 and bad & _PHASES != _PHASES
+    word[w.FREQOK] = is_measured
+    word[w.FREQ] = relay.measured_frequency if is_measured else 0.0
+    is_held = relay.held_channels & _PHASES and quality[w.FREQ] != LOST
+    quality[w.FREQ] = quality[w.DFDT] = GOOD if is_measured else HELD if is_held else LOST
+    quality[w.FREQOK] = GOOD if is_measured else validity.level_of(relay, _PHASES)
 
 
 @kernel
@@ -74,14 +87,14 @@ def _show_phasors(relay: Record, word: Floats) -> None:
 
 
 @kernel
-def _show_three_phase(relay: Record, word: Floats) -> None:
+def _show_three_phase(relay: Record, word: Floats, bad: int) -> None:
     power = 0.0j
     for phase in range(3):
         current = word[w.MAGNITUDES + phase]
         power += relay.phasors[4 + phase] * relay.phasors[phase].conjugate()
-        sampled = relay.mode == rows.SAMPLE and relay.valid >> phase & 1
-        word[w.RMS + phase] = filter.true_rms(relay, phase) if sampled else current
-        word[w.DEMAND + phase] += relay.demand_gain * (current - word[w.DEMAND + phase])
+        if not bad >> phase & 1:
+            word[w.RMS + phase] = filter.true_rms(relay, phase) if relay.mode == rows.SAMPLE else current
+            word[w.DEMAND + phase] += relay.demand_gain * (current - word[w.DEMAND + phase])
     word[w.P], word[w.Q] = power.real, power.imag
     word[w.IG] = word[w.SEQUENCE + 2]
     word[w.IMAX] = max(word[w.MAGNITUDES], word[w.MAGNITUDES + 1], word[w.MAGNITUDES + 2])

@@ -2,12 +2,13 @@
 
 from relayemu.compiled import array_at, kernel
 from relayemu.engine.program import ANALOG, PORT, PULSE
+from relayemu.engine.quality import LOST
 from relayemu.engine.state import TIMED_WRITE
-from relayemu.layout import Floats, Record
+from relayemu.layout import Floats, Levels, Record
 
 
 @kernel
-def command(relay: Record, number: int, value: float) -> None:
+def command(relay: Record, number: int, value: float, quality: int) -> None:
     if not (0 <= number < relay.ports_length and abs(value) < 1e300):
         return
     port = array_at(relay.ports_at, relay.ports_length, PORT)[number]
@@ -18,26 +19,30 @@ def command(relay: Record, number: int, value: float) -> None:
     if value != port.wanted:
         port.flipped = True
         port.waited = 0
-    port.wanted = value
+    port.wanted, port.quality = value, quality & LOST
     relay.ports_pending = True
 
 
 @kernel
-def apply_commands(relay: Record, word: Floats) -> None:
+def apply_commands(relay: Record, word: Floats, quality: Levels) -> bool:
+    """Returns whether a port may have changed."""
     timed = array_at(relay.timed_at, relay.timed_length, TIMED_WRITE)
     while relay.timed_done < len(timed) and timed[relay.timed_done].interval <= relay.intervals:
-        command(relay, timed[relay.timed_done].port, timed[relay.timed_done].value)
+        write = timed[relay.timed_done]
+        command(relay, write.port, write.value, write.quality)
         relay.timed_done += 1
     if not relay.ports_pending:
-        return
+        return False
     relay.ports_pending = False
     ports = array_at(relay.ports_at, relay.ports_length, PORT)
     for number in range(len(ports)):
         port = ports[number]
         _apply(port, word)
+        quality[port.slot] = port.quality
         port.flipped = False
         if word[port.slot] != port.wanted:
             relay.ports_pending = True
+    return True
 
 
 @kernel

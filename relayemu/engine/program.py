@@ -9,10 +9,11 @@ from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
 from relayemu.engine.word import Signal
 from relayemu.errors import UserError, quoted, suggestion
-from relayemu.layout import Floats, Record, Records, record
+from relayemu.layout import Floats, Levels, Record, Records, record
 
 LEVEL, PULSE, ANALOG = range(3)
-PORT = record(slot="i8", mode="i8", debounce="i8", wanted="f8", flipped="?", waited="i8")
+PORT = record(slot="i8", mode="i8", debounce="i8", wanted="f8", flipped="?", waited="i8", quality="u1")
+PORT_STATE = ("wanted", "flipped", "waited", "quality")
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Metering:
     delta: bool
     demand_time: float
     nominal_voltage: float  # 0: take the voltage before the loss of potential
+    ride_through: int  # intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +70,7 @@ class Program:
     links: tuple[Link, ...]
     metering: Metering
     initial_word: Floats
+    initial_quality: Levels
     code: Records
     ports: Records
     blocks: tuple[Block, ...]
@@ -84,6 +87,12 @@ class Program:
     @cached_property
     def bits(self) -> tuple[Signal, ...]:
         return tuple(signal for signal in self.signals if signal.bit)
+
+    @cached_property
+    def port_bits(self) -> int:
+        """How many of the first in `event_order` no instruction changes."""
+        still = self.idle_slots.union(self.ports["slot"].tolist())
+        return next(place for place, signal in enumerate(self.event_order) if signal.slot not in still)
 
     @cached_property
     def _by_name(self) -> dict[str, Signal]:
@@ -109,6 +118,9 @@ class Program:
     @cached_property
     def _port_by_slot(self) -> dict[int, int]:
         return {int(slot): number for number, slot in enumerate(self.ports["slot"])}
+
+    def port_name(self, port: int) -> str:
+        return self.signals[int(self.ports["slot"][port])].name
 
     def port(self, name: str) -> int:
         """The port that drives a signal, whether or not users may write it."""

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from relayemu.engine.program import Program
-from relayemu.layout import Floats
+from relayemu.engine.quality import GOOD
+from relayemu.layout import Floats, Levels
 
 
 @dataclass(frozen=True, slots=True)
@@ -17,6 +18,7 @@ class Event:
     utc: float  # POSIX seconds
     name: str
     value: int
+    quality: int = GOOD  # 0 if the bit is known
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,6 +28,7 @@ class Snapshot:
     program: Program
     intervals: int  # how many have run
     values: Floats  # by slot
+    quality: Levels
 
     @property
     def t(self) -> float:
@@ -33,6 +36,9 @@ class Snapshot:
 
     def __getitem__(self, name: str) -> float:
         return float(self.values[self.program.signal(name).slot])
+
+    def is_known(self, name: str) -> bool:
+        return not self.quality[self.program.signal(name).slot]
 
     def as_dict(self) -> dict[str, float]:
         """All signals by name, bits as 0 or 1."""

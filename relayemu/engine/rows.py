@@ -10,19 +10,21 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
+from relayemu.engine.quality import GOOD
 from relayemu.layout import Records, record
 
 CHANNELS = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
 ALL_VALID = 0xFF
 PHASE_CURRENTS = 0x07
 PHASE_VOLTAGES = 0x70
+DELTA_VOLTAGES = 0x30  # VAB and VBC arrive on the channels of VA and VB
 
 SAMPLE, PHASOR, HELD, WRITE, ADVANCE, LOST, HALT = range(7)
 
 ROW = record(
     kind="u1",
-    valid="u1",  # bit n: channel n is good
-    port="i4",
+    valid="u1",  # bit n: channel n is good; in a write, the quality of the value
+    port="i4",  # in samples and phasors, 1 if the source's clock is synchronised
     t="f8",
     period="f8",  # samples: their spacing; phasors: the longest gap that is no loss, or 0 for any
     frequency="f8",  # phasors: the source's own measurement, or 0
@@ -36,10 +38,16 @@ def _blank(kind: int, count: int = 1) -> Records:
     return rows
 
 
-def samples(t: ArrayLike, values: ArrayLike, period: ArrayLike, valid: ArrayLike = ALL_VALID) -> Records:
+def samples(
+    t: ArrayLike,
+    values: ArrayLike,
+    period: ArrayLike,
+    valid: ArrayLike = ALL_VALID,
+    synchronized: ArrayLike = False,
+) -> Records:
     """Instantaneous values, a line of 8 for each time."""
     rows = _blank(SAMPLE, np.size(t))
-    rows["t"], rows["period"], rows["valid"] = t, period, valid
+    rows["t"], rows["period"], rows["valid"], rows["port"] = t, period, valid, synchronized
     rows["values"][:, :8] = values
     return rows
 
@@ -50,10 +58,12 @@ def phasors(
     timeout: float = 0.0,
     valid: ArrayLike = ALL_VALID,
     frequency: ArrayLike = 0.0,
+    synchronized: ArrayLike = False,
 ) -> Records:
     """Complex RMS values, a line of 8 for each time. Each stands until the next."""
     rows = _blank(PHASOR, np.size(t))
     rows["t"], rows["period"], rows["valid"], rows["frequency"] = t, timeout, valid, frequency
+    rows["port"] = synchronized
     rows["values"][:, :8] = np.real(np.asarray(values))
     rows["values"][:, 8:] = np.imag(np.asarray(values))
     return rows
@@ -66,10 +76,10 @@ def held(values: ArrayLike, valid: int = ALL_VALID, frequency: float = 0.0) -> R
     return rows
 
 
-def write(port: int, value: float, t: float = np.nan) -> Records:
+def write(port: int, value: float, t: float = np.nan, quality: int = GOOD) -> Records:
     """Set an input from the next interval on; among timed phasors, from the source's time `t` on."""
     rows = _blank(WRITE)
-    rows["port"], rows["t"] = port, t
+    rows["port"], rows["t"], rows["valid"] = port, t, quality
     rows["values"][0, 0] = value
     return rows
 

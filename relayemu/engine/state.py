@@ -9,8 +9,9 @@ BIN_RING = 64
 LANES = 12  # 8 channels, the squares of 3 phase currents, and one that rounds the loops up to whole vectors
 ESTIMATES = 7  # a phase jump spoils up to 3 frequency estimates, and a median of 7 ignores 3
 
-EVENT = record(interval="i8", utc="f8", slot="i4", value="i4")
-TIMED_WRITE = record(interval="i8", port="i8", value="f8")
+# A change of quality alone has a `seq` of 0.
+EVENT = record(seq="i8", interval="i8", utc="f8", slot="i4", value="i2", quality="i2")
+TIMED_WRITE = record(interval="i8", port="i8", value="f8", quality="i8")
 
 SETTINGS = {
     "nominal": "f8",
@@ -21,6 +22,7 @@ SETTINGS = {
     "delta": "?",
     "demand_gain": "f8",
     "nominal_voltage": "f8",
+    "ride_through": "i8",  # intervals for which a bad channel is HELD
     "longest_gap": "f8",  # a longer silence in the source's time is cut to this
     "lossless": "?",  # stop when the event or trace ring is full, in place of overwriting it
 }
@@ -64,6 +66,11 @@ FREQUENCY = {
 METER = {
     "source_up": "?",
     "valid": "i8",
+    "synchronized": "?",
+    "hold_left": ("i8", (8,)),  # intervals until a bad channel is LOST
+    "held_channels": "i8",
+    "lost_channels": "i8",
+    "has_had_voltage": "?",
     "channels": ("c16", (8,)),
     "phasors": ("c16", (PHASOR_COUNT,)),  # in the order of the word's magnitudes
     "history": ("c16", (INTERVALS_PER_CYCLE, 3)),  # V1, I1 and I0 over the last cycle
@@ -72,18 +79,25 @@ METER = {
     "healthy_voltage": "f8",
     "healthy_for": "i8",
 }
+PROGRAM = {
+    "ports_pending": "?",
+    "error_echo": "i8",  # intervals until the last math error is forgotten
+    "errors_recur": "?",
+}
 # What a relay must be given, with its word, ports and blocks, to go on exactly as another would.
-DYNAMIC = CLOCK | FILTER | FREQUENCY | METER | {"ports_pending": "?"}
+DYNAMIC = CLOCK | FILTER | FREQUENCY | METER | PROGRAM
 
-_ARRAYS = ("word", "code", "ports", "blocks", "bits", "shown", "events", "traces", "taps", "timed")
+_ARRAYS = ("word", "quality", "code", "ports", "blocks", "bits", "shown", "events", "traces", "taps", "timed")
 RELAY = record(
     **SETTINGS,
     **DYNAMIC,
     **{f"{name}_{part}": "i8" for name in _ARRAYS for part in ("at", "length")},
     signal_count="i8",
+    port_bits="i8",  # how many of the first `bits` only a write can change
     math_error="?",
     version="i8",  # odd while an interval runs, so that a reader never mixes two
     epoch="f8",  # UTC of relay time 0
+    last_seq="i8",
     events_written="i8",
     events_read="i8",
     traces_written="i8",

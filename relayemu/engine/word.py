@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 
+from relayemu.engine.quality import FREQUENCY
 from relayemu.engine.rows import CHANNELS, PHASE_CURRENTS, PHASE_VOLTAGES
 
 INTERVALS_PER_CYCLE = 8
@@ -15,7 +16,7 @@ class Signal:
     slot: int
     bit: bool
     unit: str = ""
-    channels: int = 0  # for a measurement, the mask of the source channels behind it
+    channels: int = 0  # the mask of the source channels that it rests on
     writable: bool = False  # by users, over any protocol
 
 
@@ -50,12 +51,15 @@ IG = _add("IG", unit="A", channels=PHASE_CURRENTS)
 IMAX = _add("IMAX", unit="A", channels=PHASE_CURRENTS)
 VMAX = _add("VMAX", unit="V", channels=PHASE_VOLTAGES)
 VMIN = _add("VMIN", unit="V", channels=PHASE_VOLTAGES)
-FREQ = _add("FREQ", unit="Hz")
+FREQ = _add("FREQ", unit="Hz", channels=FREQUENCY)
 P = _add("P", unit="W", channels=PHASE_CURRENTS | PHASE_VOLTAGES)
 Q = _add("Q", unit="var", channels=PHASE_CURRENTS | PHASE_VOLTAGES)
 RMS = _add_each("IARMS IBRMS ICRMS", "A", 1, 2, 4)
 DEMAND = _add_each("IADEM IBDEM ICDEM", "A", 1, 2, 4)
 IDEMMAX = _add("IDEMMAX", unit="A", channels=PHASE_CURRENTS)
+SECOND_HARMONIC = _add_each("IA.H2 IB.H2 IC.H2", "", 1, 2, 4)
+FIFTH_HARMONIC = _add_each("IA.H5 IB.H5 IC.H5", "", 1, 2, 4)
+DFDT = _add("DFDT", unit="Hz/s", channels=FREQUENCY)
 MEASUREMENT_COUNT = len(_fixed)
 
 ENABLED = _add("ENABLED", bit=True)
@@ -64,7 +68,8 @@ SRCOK = _add("SRCOK", bit=True)
 BREAKER_CLOSED = _add("52A", bit=True)
 LOP = _add("LOP", bit=True, channels=PHASE_CURRENTS | PHASE_VOLTAGES)
 MATHERR = _add("MATHERR", bit=True)
-FREQOK = _add("FREQOK", bit=True)
+FREQOK = _add("FREQOK", bit=True, channels=FREQUENCY)
+SMPSYNCH = _add("SMPSYNCH", bit=True)
 CLOSE = _add("CLOSE", bit=True)
 ER = _add("ER", bit=True)
 TRIP_COUNT = _add("TRIP.COUNT")
@@ -89,6 +94,8 @@ SIMMODE = _add("SIMMODE", bit=True)
 PULSED = range(TRGTR, SETCHG + 1)
 
 FIXED_SIGNALS = tuple(_fixed)
+# Settings may be older than these names, so a user's own signal takes them, and ours becomes RELAY.DFDT.
+YIELDING = {"DFDT": DFDT, "SMPSYNCH": SMPSYNCH}
 FIXED_PORTS = {signal.name: signal.slot - FIRST_PORT for signal in FIXED_SIGNALS[FIRST_PORT:]}
 
 # Every element has the same run of slots, so that protocols can treat all kinds alike.

@@ -11,6 +11,7 @@ from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
+from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event
 from relayemu.formats.comtrade import Comtrade
 from relayemu.formats.comtrade_writer import DEVICE
@@ -42,9 +43,10 @@ def rerun_bare_report(
     batch = rows.join(*record.play(Request(unwired, program, warn=notes.append)).batches)
     held = held_inputs(program, inputs)
     kept = {slot: values for slot, values in recorded.items() if program.signals[slot].name not in held}
-    lines = _run(program, batch[batch["kind"] != rows.WRITE], kept, held)
+    traced = _run(program, batch[batch["kind"] != rows.WRITE], kept, held)
+    lines = traced.lines
     notes.append(_verdict(record.path, program, recorded[w.TRIP], lines[:, w.TRIP]))
-    return Rerun(name, program, _events(program, lines), lines, notes)
+    return Rerun(name, program, _events(program, lines), lines, notes, traced.quality)
 
 
 def _recorded(file: Comtrade, program: Program) -> Recorded:
@@ -60,7 +62,7 @@ def _recorded(file: Comtrade, program: Program) -> Recorded:
     return recorded if {w.TRIP, w.FREQOK} <= recorded.keys() and np.isfinite(table).all() else {}
 
 
-def _run(program: Program, batch: Records, recorded: Recorded, held: Mapping[str, float]) -> Floats:
+def _run(program: Program, batch: Records, recorded: Recorded, held: Mapping[str, float]) -> Traced:
     count, kind = len(recorded[w.TRIP]), int(batch[0]["kind"])
     traced = Traced(program, program, 0, count - 1)
     machine, word = traced.machine, traced.machine.arrays["word"]
@@ -79,7 +81,7 @@ def _run(program: Program, batch: Records, recorded: Recorded, held: Mapping[str
         word[state] = traced.lines[interval:, state] = [recorded[slot][interval] for slot in state]
     _restart_timers(machine)
     machine.feed(rest)
-    return traced.lines
+    return traced
 
 
 def _schedule_inputs(machine: Machine, recorded: Recorded) -> None:
@@ -87,7 +89,7 @@ def _schedule_inputs(machine: Machine, recorded: Recorded) -> None:
     ports["debounce"] = 0  # the record has each input as it was after that
     machine.schedule(
         [
-            (int(interval), port, recorded[slot][interval])
+            (int(interval), port, recorded[slot][interval], GOOD)
             for port, slot in enumerate(ports["slot"].tolist())
             if slot in recorded
             for interval in np.flatnonzero(np.diff(recorded[slot], prepend=np.nan))

@@ -43,6 +43,8 @@ class Replay:
         warn: Warn = log_warning,
     ) -> None:
         self._lab, self._path, self._warn = lab, path, warn
+        for problem in lab.warnings:
+            warn(str(problem))
         chosen = {lab.relay_name(name) for name in relays}
         self.programs = {name: each for name, each in lab.programs.items() if name in chosen or not chosen}
         self._held = _held_inputs(self.programs, inputs or {})
@@ -84,7 +86,7 @@ class Replay:
     def _warn_of_open_links(self) -> None:
         for name, program in self.programs.items():
             for link in program.links:
-                signal = program.signals[program.ports[link.port].slot].name
+                signal = program.port_name(link.port)
                 if link.relay not in self.programs and signal not in self._held[name]:
                     self._warn(f"{name} reads {signal}, but {link.relay} is left out; give it with --set")
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from relayemu.compiler import Lab
 from relayemu.engine.program import Program
+from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.health import Health
 from relayemu.layout import Records
@@ -42,7 +43,7 @@ class Relay(Protocol):
     def commanded(self, name: str) -> float:
         """What an input was last told to be, which `snapshot` shows only after an interval and debounce."""
 
-    def drive(self, name: str, value: float) -> None:
+    def drive(self, name: str, value: float, quality: int = GOOD) -> None:
         """Like `write`, but also for ports that users may not write: links, TESTMODE, SIMMODE."""
 
     def submit(self, batch: Records) -> bool:
@@ -68,6 +69,9 @@ class Host(Protocol):
 
     def on_events(self, listener: Callable[[list[Event]], None]) -> None:
         """Get every event, each relay's in order. The listener must return quickly."""
+
+    def on_changes(self, listener: Callable[[list[Event]], None]) -> None:
+        """Like `on_events`, with the changes of a bit's quality alone, whose `seq` is 0."""
 
     def on_settings(self, listener: Callable[[list[str]], None]) -> None:
         """Get the names of the relays whose program has just changed, while the bus is still paused."""

@@ -25,12 +25,17 @@ from relayemu.settings.values import (
 )
 
 _RESETS = ("instantaneous", "electromechanical")
+# Setting sheets ask "electromechanical reset?".
+_ANSWERS = {"n": _RESETS[0], "no": _RESETS[0], "y": _RESETS[1], "yes": _RESETS[1]}
+Hysteresis = Annotated[Number, Field(ge=0, lt=1)] | None  # None: by what OQ measures
 
 
 def _reset(value: Any) -> str | Span:
     text = text_of(value)
     if text.casefold() in _RESETS:
         return text.casefold()
+    if text.casefold() in _ANSWERS:
+        return _ANSWERS[text.casefold()]
     if text[:1].isalpha():
         hint = suggestion(text, _RESETS)
         raise ValueError(f"{quoted(text)} is not instantaneous, electromechanical or a duration{hint}")
@@ -64,6 +69,7 @@ class InverseTimeSettings(ElementSettings, CurveChoice):
     TD_min: Annotated[Number, Field(ge=0)] | None = None
     TD_max: Annotated[Number, Field(ge=0)] | None = None
     inertia: Duration = Span(0)
+    hysteresis: Hysteresis = None
     monitor: Flag = False
     backup: BackupSettings | None = None
 
@@ -74,7 +80,7 @@ class InstantaneousSettings(ElementSettings):
     TC: Equation = "1"
     mode: Annotated[str, keyword("over", "under")] = "over"
     delay: Duration = Span(0)
-    hysteresis: Annotated[Number, Field(ge=0, lt=1)] = 0.0
+    hysteresis: Hysteresis = None
     monitor: Flag = False
 
 

@@ -14,7 +14,7 @@ from relayemu.settings.mms import MmsSettings
 from relayemu.settings.modbus import RelayModbus
 from relayemu.settings.recorder import ReportSettings
 from relayemu.settings.section import Section
-from relayemu.settings.source import SourceSettings
+from relayemu.settings.source import DEFAULT_TIMEOUT, SourceSettings
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
     Duration,
@@ -74,6 +74,7 @@ class RelaySettings(Section):
     nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
     demand: DemandSettings = DemandSettings.model_construct()
     source: SourceSettings | None = None
+    ride_through: Duration | None = None
     inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}
     logic: str = ""
     elements: Annotated[dict[SignalName, AnyElement], MAY_BE_EMPTY, Field(max_length=MAX_ELEMENTS)] = {}
@@ -98,6 +99,12 @@ class RelaySettings(Section):
         listed = (each for each in self.elements.values() if isinstance(each, BreakerSettings))
         self.__dict__["breaker"] = self.breaker or next(listed, None)
         return self
+
+    @property
+    def longest_hold(self) -> Span:
+        """For how long a loss holds the travel. Phasors have already stood for their own timeout by then."""
+        timeout = self.source.timeout if self.source and self.source.kind in (None, "sv", "file") else None
+        return self.ride_through or timeout or Span(DEFAULT_TIMEOUT)
 
     @property
     def ratios(self) -> tuple[float, ...]:

@@ -21,6 +21,7 @@ class Problems:
 
     document: Document
     found: list[Problem] = field(default_factory=list)
+    warnings: list[Problem] = field(default_factory=list)
     excused: set[tuple[str, ...]] = field(default_factory=set)
 
     def is_excused(self, path: KeyPath) -> bool:
@@ -39,11 +40,22 @@ class Problems:
         """`within` is a line, from 0, inside the text at `path`."""
         if self.is_excused(path):
             return
-        where = ".".join(str(part)[:64] for part in (path[1:] if path[:1] == ("relays",) else path) or path)
-        line = self.document.line_of(path, within)
-        self.found.append(Problem(self.document.file, line, f"{where}: {cause}" if where else cause))
+        if (problem := self._located(path, cause, within)) not in self.found:
+            self.found.append(problem)
         if len(self.found) >= MAX_PROBLEMS:
             raise SettingsError([*self.found, Problem(self.document.file, 0, "too many mistakes to go on")])
+
+    def warn(self, path: KeyPath, cause: str, within: int | None = None) -> None:
+        if (
+            len(self.warnings) < MAX_PROBLEMS
+            and (problem := self._located(path, cause, within)) not in self.warnings
+        ):
+            self.warnings.append(problem)
+
+    def _located(self, path: KeyPath, cause: str, within: int | None) -> Problem:
+        where = ".".join(str(part)[:64] for part in (path[1:] if path[:1] == ("relays",) else path) or path)
+        line = self.document.line_of(path, within)
+        return Problem(self.document.file, line, f"{where}: {cause}" if where else cause)
 
     def raise_if_any(self) -> None:
         if self.found:

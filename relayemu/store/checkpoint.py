@@ -10,15 +10,14 @@ from relayemu.compiled import fence
 from relayemu.engine import state
 from relayemu.engine import word as w
 from relayemu.engine.machine import Machine
-from relayemu.engine.program import Program
+from relayemu.engine.program import PORT_STATE, Program
 from relayemu.layout import Record, Records
 
 NamedState = dict[str, Any]
 
 # The last two are settings, but of how the relay was fed and not of its protection.
 _FIELDS = (*state.DYNAMIC, "has_source", "longest_gap")
-_ARRAYS = ("word", "ports", "blocks")
-_PORT_STATE = ("wanted", "flipped", "waited")
+_ARRAYS = ("word", "quality", "ports", "blocks")
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Checkpoint:
 
     @property
     def events_given(self) -> int:
-        return int(self.record.events_written)
+        return int(self.record.last_seq)
 
     def restore(self, machine: Machine) -> None:
         """Into a machine with the same program."""
@@ -66,8 +65,11 @@ class Checkpoint:
             "elements": {element.name: element.type for element in program.elements},
             "signals": {signal.name: word[signal.slot] for signal in driven},
             "memory": {key: word[slot] for key, slot in program.memory_slots.items()},
+            "quality": {
+                each.name: level for each in driven if (level := int(self.arrays["quality"][each.slot]))
+            },
             "ports": {
-                name: _fields(port, _PORT_STATE)
+                name: _fields(port, PORT_STATE)
                 for name, port in zip(port_names(program), self.arrays["ports"], strict=True)
             },
             "blocks": {
@@ -78,13 +80,15 @@ class Checkpoint:
 
 
 def port_names(program: Program) -> list[str]:
-    return [program.signals[slot].name for slot in program.ports["slot"]]
+    return [program.port_name(port) for port in range(len(program.ports))]
 
 
 def restore_named(machine: Machine, named: NamedState) -> None:
     """As at a change of settings, whatever keeps its name takes its state, and the rest starts afresh."""
     program, word = machine.program, machine.arrays["word"]
-    _set_fields(machine.record, _FIELDS, named["relay"])
+    # Version 1 has no quality. With no channel bad so far, the first interval works it out.
+    _set_fields(machine.record, _FIELDS, {"lost_channels": 0, **named["relay"]})
+    machine.arrays["quality"][:] = 0
     retyped = {each.name for each in program.elements if named["elements"].get(each.name) != each.type}
     fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
     for signal in program.signals:
@@ -95,13 +99,14 @@ def restore_named(machine: Machine, named: NamedState) -> None:
         ):
             value = named["signals"][signal.name]
             word[signal.slot] = value != 0 if signal.bit else value
+            machine.arrays["quality"][signal.slot] = named.get("quality", {}).get(signal.name, 0)
     for key, slot in program.memory_slots.items():
         word[slot] = named["memory"].get(key, word[slot])
     for name, port in zip(port_names(program), machine.arrays["ports"], strict=True):
-        _set_fields(port, _PORT_STATE, named["ports"].get(name, {}))
+        _set_fields(port, PORT_STATE, named["ports"].get(name, {}))
     for block in program.blocks:
-        stored = named["blocks"].get(block.name, {})
-        _set_fields(block.within(machine.arrays["blocks"]), block.kind.state, stored)
+        if (stored := named["blocks"].get(block.name)) is not None:
+            _set_fields(block.within(machine.arrays["blocks"]), block.kind.state, {"waiting": 0, **stored})
     machine.mark_bits_as_seen()
 
 

@@ -15,7 +15,7 @@ from relayemu.compiler import Lab
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
-from relayemu.layout import Floats, Records
+from relayemu.layout import Floats, Levels, Records
 from relayemu.settings.document import find_key, fold, plain
 from relayemu.store import reports
 from relayemu.store.checkpoint import NamedState
@@ -128,6 +128,13 @@ class Traced:
     @property
     def lines(self) -> Floats:
         return self._lines[: max(self.machine.intervals - self._first, 0)]
+
+    @property
+    def quality(self) -> Levels:
+        """As it stands."""
+        now, find = self.machine.snapshot(), self.machine.program.find
+        found = (find(signal.name) for signal in self._shown_as.signals)
+        return np.array([now.quality[own.slot] if own else 0 for own in found], np.uint8)
 
     def _take(self, interval: int, lines: Floats) -> None:
         start, stop = max(interval, self._first), min(interval + len(lines), self._last + 1)

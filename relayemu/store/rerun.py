@@ -13,7 +13,7 @@ from relayemu.engine import rows
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.errors import SettingsError, UserError
-from relayemu.layout import Floats, Records
+from relayemu.layout import Floats, Levels, Records
 from relayemu.settings.document import dump_tree, find_key, fold, parse_document, plain
 from relayemu.store import recording as stored
 from relayemu.store.checkpoint import port_names, restore_named
@@ -30,10 +30,11 @@ class Rerun:
     events: list[Event]
     lines: Floats  # every signal of `program`, a line for each interval
     notes: list[str]
+    quality: Levels  # at the end
 
     @property
     def final(self) -> Snapshot:
-        return Snapshot(self.program, len(self.lines), self.lines[-1])
+        return Snapshot(self.program, len(self.lines), self.lines[-1], self.quality)
 
 
 def rerun_report(
@@ -92,7 +93,7 @@ def _run(lab: Lab, name: str, recording: Recording, inputs: Mapping[str, float])
         replace(event, seq=seq, interval=event.interval - first, t=(event.interval - first) / shown_as.rate)
         for seq, event in enumerate(inside, 1)
     ]
-    return Rerun(name, shown_as, shifted, traced.lines, notes)
+    return Rerun(name, shown_as, shifted, traced.lines, notes, traced.quality)
 
 
 def _for_ports_of(program: Program, segment: Segment, held: Mapping[str, float]) -> Records:
@@ -101,7 +102,8 @@ def _for_ports_of(program: Program, segment: Segment, held: Mapping[str, float])
     table = np.array([numbers.get(name, -1) for name in segment.ports])
     batch = segment.rows.copy()
     writes = (batch["kind"] == rows.WRITE) & (batch["port"] >= 0) & (batch["port"] < len(table))
-    batch["port"] = np.where(writes, table[np.where(writes, batch["port"], 0)], -1)
+    batch["port"][(batch["kind"] == rows.WRITE) & ~writes] = -1
+    batch["port"][writes] = table[batch["port"][writes]]
     return batch
 
 

@@ -12,10 +12,13 @@ def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The setting
     from relayemu.settings.runnable import check_runnable
 
     lab = load_lab(file)
+    warnings = list(lab.warnings)
     try:
         check_runnable(lab.document, lab.settings, lab.programs, list(lab.programs))
     except SettingsError as error:  # the file is still good for `replay`
-        print(*(f"warning: {problem}" for problem in error.problems), sep="\n", file=sys.stderr)
+        warnings += error.problems
+    for problem in warnings:
+        print(f"warning: {problem}", file=sys.stderr)
     programs = lab.programs.values()
     elements = sum(len(program.elements) for program in programs)
     print(f"{file}: ok, {_counted(len(programs), 'relay')} with {_counted(elements, 'element')}")

@@ -1,18 +1,27 @@
-"""The breaker. Once its mechanism moves, it finishes the stroke."""
+"""The breaker. Once its mechanism moves, it finishes the stroke, and then obeys what came meanwhile."""
 
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
-from relayemu.layout import Floats, Record
+from relayemu.engine.blocks.common import is_true
+from relayemu.layout import Floats, Levels, Record
 
 
 @kernel
-def step(word: Floats, breaker: Record) -> None:
+def step(word: Floats, quality: Levels, breaker: Record) -> None:
     closed = word[w.BREAKER_CLOSED] != 0.0
-    if not breaker.moving and word[breaker.stuck_slot] == 0.0:
-        if closed and (word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0):
-            breaker.moving, breaker.left = True, breaker.open_time
-        elif not closed and word[w.CLOSE] != 0.0:
-            breaker.moving, breaker.left = True, breaker.close_time
+    opening, closing = word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0, word[w.CLOSE] != 0.0
+    if breaker.moving:
+        # Opening prevails: it cancels a close that waits, and no close cancels it.
+        breaker.must_return = (
+            not opening and (closing or breaker.must_return) if closed else opening or breaker.must_return
+        )
+    else:
+        wanted = (
+            opening or breaker.must_return if closed else not opening and (closing or breaker.must_return)
+        )
+        breaker.must_return = False
+        if wanted and not is_true(word, quality, breaker.stuck_slot):
+            breaker.moving, breaker.left = True, breaker.open_time if closed else breaker.close_time
     if not breaker.moving:
         return
     if breaker.left > 0:

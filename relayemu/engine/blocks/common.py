@@ -2,21 +2,43 @@
 
 import math
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
-from relayemu.layout import Floats, Record
+from relayemu.engine.quality import GOOD, LOST, PENDING
+from relayemu.layout import Floats, Levels, Record
 
 
-@kernel
-def in_service(word: Floats) -> bool:
-    return bool(word[w.SRCOK] != 0.0 and word[w.ENABLED] != 0.0)
+@inlined
+def is_true(word: Floats, quality: Levels, slot: int) -> bool:
+    """Only what is known to be true acts."""
+    return bool(word[slot] != 0.0 and quality[slot] == GOOD)
 
 
-@kernel
-def report_math_error(relay: Record, word: Floats) -> None:
-    # Without a source every measurement is 0, and a ratio of two says nothing about the settings.
-    if word[w.SRCOK] != 0.0:
-        relay.math_error = True
+@inlined
+def amount_doubt(quality: Levels, slot: int) -> int:
+    """A pickup or dial that depends on a long timer is usable while that still runs."""
+    return GOOD if quality[slot] == PENDING else int(quality[slot])
+
+
+@inlined
+def pickup_doubt(word: Floats, quality: Levels, tc_slot: int, multiple: int, beyond: bool, rest: int) -> int:
+    """The quality of a pickup, given that of the multiple, whether that is beyond it, and that of the rest.
+
+    A false torque control settles it alone, and so does a multiple that is known to fall short.
+    """
+    if word[w.ENABLED] == 0.0:
+        return LOST
+    if (quality[tc_slot] == GOOD and word[tc_slot] == 0.0) or (multiple == GOOD and not beyond):
+        return GOOD
+    return multiple | rest | int(quality[tc_slot])
+
+
+@inlined
+def show_quality(quality: Levels, first: int, doubt: int, waiting: bool) -> None:
+    """Of all that an element works out; a target is a fact."""
+    quality[first + w.PICKED_UP] = quality[first + w.RESET] = doubt
+    quality[first + w.TRAVEL] = quality[first + w.M] = quality[first + w.TTT] = doubt
+    quality[first + w.TIMED_OUT] = doubt | (PENDING if waiting else GOOD)
 
 
 @kernel

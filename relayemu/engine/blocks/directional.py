@@ -5,9 +5,10 @@ import math
 from relayemu.compiled import kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import word as w
-from relayemu.engine.blocks.common import in_service, report_math_error, show_bits
+from relayemu.engine.blocks.common import pickup_doubt, show_bits, show_quality
 from relayemu.engine.phasors import magnitude
-from relayemu.layout import Floats, Record
+from relayemu.engine.quality import GOOD, LOST
+from relayemu.layout import Floats, Levels, Record
 
 _I1, _I2, _I0, _V1, _V2, _V0 = range(w.SEQUENCE, w.SEQUENCE + 6)
 _UNBALANCED = 0.3  # 3I2 or 3I0 over I1; less can be load, or a CT's error
@@ -88,13 +89,15 @@ def _counted(steady_for: int, torque: float) -> int:
 
 
 @kernel
-def step(relay: Record, word: Floats, element: Record) -> None:
+def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     first, tc = element.first_slot, word[element.tc_slot]
     torque = _torque(relay, word, element, _positive_polarizing(relay, word, element))
     settling = _is_settling(relay, word, element)
-    if not math.isfinite(tc):
-        report_math_error(relay, word)
-    if not (0.0 < abs(tc) < math.inf and in_service(word) and word[w.LOP] == 0.0):
+    doubt = pickup_doubt(word, quality, element.tc_slot, LOST if word[w.LOP] else quality[w.LOP], True, GOOD)
+    show_quality(quality, first, doubt, False)
+    quality[first + w.EXTRA] = quality[first + w.OQ] = doubt
+    relay.math_error |= not (math.isfinite(tc) or doubt)
+    if not (0.0 < abs(tc) < math.inf and doubt == GOOD):
         torque, settling = 0.0, False
     if not settling:
         element.steady_for = _counted(element.steady_for, torque)

@@ -3,19 +3,24 @@
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.block_kinds import MAX_GROUPS
-from relayemu.layout import Floats, Record
+from relayemu.engine.blocks.common import is_true
+from relayemu.layout import Floats, Levels, Record
 
 
 @kernel
-def step(word: Floats, groups: Record) -> None:
+def step(word: Floats, quality: Levels, groups: Record) -> None:
     active = chosen = int(word[groups.first_slot])
-    if active == 0 or word[groups.selectors[active - 1]] == 0.0:
+    # GROUP is 0 before the first interval. The first choice is no change, even if it waits for the source.
+    is_first = active == 0 or groups.undecided
+    own = groups.selectors[max(active, 1) - 1]
+    if is_first or (word[own] == 0.0 and not quality[own]):
+        groups.undecided = False
         for number in range(MAX_GROUPS, 0, -1):
-            if word[groups.selectors[number - 1]] != 0.0:
-                chosen = number
+            groups.undecided |= is_first and quality[groups.selectors[number - 1]] != 0
+            if is_true(word, quality, groups.selectors[number - 1]):
+                chosen, groups.undecided = number, False
     chosen = max(chosen, 1)
-    # GROUP is 0 before the first interval: starting in a group is no change.
-    if chosen != active and active != 0:
+    if chosen != active and not is_first:
         groups.dead_for = max(groups.dead_time, 1)
     word[w.ENABLED] = groups.dead_for == 0
     groups.dead_for = max(groups.dead_for - 1, 0)

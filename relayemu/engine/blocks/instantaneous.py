@@ -4,29 +4,31 @@ import math
 
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
-from relayemu.engine.blocks.common import (
-    in_service,
-    report_math_error,
-    show_bits,
-    show_if_finite,
-    show_timing,
-)
-from relayemu.layout import Floats, Record
+from relayemu.engine.blocks import common
+from relayemu.engine.quality import GOOD, LOST
+from relayemu.layout import Floats, Levels, Record
 
 
 @kernel
-def step(relay: Record, word: Floats, element: Record) -> None:
+def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     first = element.first_slot
     oq, pu, tc = word[element.oq_slot], word[element.pu_slot], word[element.tc_slot]
+    oq_doubt = quality[first + w.OQ] = common.amount_doubt(quality, element.oq_slot)
+    pu_doubt = quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
+    common.show_if_finite(word, first + w.OQ, oq)
+    common.show_if_finite(word, first + w.PU, pu)
     sound = math.isfinite(oq + pu + tc) and (element.under or pu > 0.0)
-    if not sound:
-        report_math_error(relay, word)
-    running = sound and tc != 0.0 and in_service(word)
+    relay.math_error |= not (sound or oq_doubt | pu_doubt | quality[element.tc_slot])
     margin = abs(pu) * element.hysteresis if word[first + w.PICKED_UP] else 0.0
-    picked_up = running and (oq <= pu + margin if element.under else oq >= pu - margin)
-    element.elapsed = element.elapsed + 1 if picked_up else 0
-    show_bits(word, first, picked_up, element.elapsed > element.delay, not picked_up)
-    show_timing(relay, word, first, element.elapsed, element.delay)
-    show_if_finite(word, first + w.OQ, oq)
-    show_if_finite(word, first + w.PU, pu)
-    show_if_finite(word, first + w.M, oq / pu if running and pu != 0.0 else 0.0)
+    beyond = oq <= pu + margin if element.under else oq >= pu - margin
+    doubt = common.pickup_doubt(word, quality, element.tc_slot, oq_doubt | pu_doubt, beyond, GOOD)
+    if doubt == GOOD or doubt == LOST:
+        running = sound and tc != 0.0 and doubt == GOOD
+        picked_up = running and beyond
+        element.elapsed = element.elapsed + 1 if picked_up else 0
+        timed_out = element.elapsed > element.delay
+        element.waiting = doubt == LOST or (element.waiting and picked_up and not timed_out)
+        common.show_bits(word, first, picked_up, timed_out, not picked_up)
+        common.show_timing(relay, word, first, element.elapsed, element.delay)
+        common.show_if_finite(word, first + w.M, oq / pu if running and pu != 0.0 else 0.0)
+    common.show_quality(quality, first, doubt, element.waiting)

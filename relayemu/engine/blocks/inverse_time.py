@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import curves
 from relayemu.engine import word as w
-from relayemu.engine.blocks.common import in_service, report_math_error, show_bits, show_if_finite
-from relayemu.layout import Floats, Record
+from relayemu.engine.blocks import common
+from relayemu.engine.quality import GOOD, LOST
+from relayemu.layout import Floats, Levels, Record
 
 _LARGEST_MULTIPLE = 1e30
 # A time that is a whole number of intervals ends on the same one whichever way the sum rounds.
@@ -22,20 +23,29 @@ def _clamp(value: float, limits: Floats) -> float:
 
 
 @kernel
-def find_multiple(relay: Record, word: Floats, element: Record) -> None:
+def find_multiple(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     first = element.first_slot
     oq, tc = word[element.oq_slot], word[element.tc_slot]
     pu = _clamp(word[element.pu_slot], element.pu_limits)
     td = _clamp(word[element.td_slot], element.td_limits)
-    curve_pu = word[element.curve_pu_slot] if element.is_backup else pu
+    curve_pu_slot = element.curve_pu_slot if element.is_backup else element.pu_slot
+    curve_pu = word[curve_pu_slot] if element.is_backup else pu
+    oq_doubt = quality[first + w.OQ] = common.amount_doubt(quality, element.oq_slot)
+    pu_doubt = quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
+    td_doubt = quality[first + w.TD] = common.amount_doubt(quality, element.td_slot)
+    time_doubt = td_doubt | common.amount_doubt(quality, curve_pu_slot)
+    any_doubt = oq_doubt | pu_doubt | time_doubt | quality[element.tc_slot]
     sound = math.isfinite(oq + tc + pu + td + curve_pu) and pu > 0.0 and curve_pu > 0.0 and td >= 0.0
-    if not sound:
-        report_math_error(relay, word)
-    show_if_finite(word, first + w.OQ, oq)
-    show_if_finite(word, first + w.PU, pu)
-    if 0.0 <= td < math.inf:
+    relay.math_error |= not (sound or any_doubt)
+    common.show_if_finite(word, first + w.OQ, oq)
+    common.show_if_finite(word, first + w.PU, pu)
+    if 0.0 <= td < math.inf and not td_doubt:
         word[first + w.TD] = td  # a blocked disk resets by the last good dial
-    running = sound and tc != 0.0 and oq > 0.0 and in_service(word)
+    doubt = common.pickup_doubt(word, quality, element.tc_slot, oq_doubt | pu_doubt, oq >= pu, time_doubt)
+    element.doubt = doubt
+    if doubt != GOOD and doubt != LOST:
+        return
+    running = sound and tc != 0.0 and oq > 0.0 and doubt == GOOD
     word[first + w.M] = min(oq / pu, _LARGEST_MULTIPLE) if running else 0.0
     word[element.curve_m_slot] = min(oq / curve_pu, element.flat_above, _LARGEST_MULTIPLE) if running else 0.0
 
@@ -106,11 +116,18 @@ def _reset_step(relay: Record, element: Record, multiple: float, td: float) -> f
 
 
 @kernel
-def move_travel(relay: Record, word: Floats, element: Record) -> None:
+def move_travel(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
+    if element.doubt == GOOD or element.doubt == LOST:
+        _integrate(relay, word, element)
+    common.show_quality(quality, element.first_slot, element.doubt, element.waiting)
+
+
+@inlined
+def _integrate(relay: Record, word: Floats, element: Record) -> None:
     first = element.first_slot
     seconds = operate_time(word, element) if word[first + w.M] > 1.0 else math.inf
     if seconds != seconds:
-        report_math_error(relay, word)
+        relay.math_error = True
         word[first + w.M], seconds = 0.0, math.inf
     multiple = governing_multiple(word, element)
     if word[w.ENABLED] == 0.0:
@@ -134,4 +151,8 @@ def move_travel(relay: Record, word: Floats, element: Record) -> None:
     timed_out = travel == 1.0 and multiple >= 1.0
     left = min((1.0 - travel) * seconds, w.NEVER) if seconds < math.inf else w.NEVER
     word[first + w.TTT] = 0.0 if timed_out else left
-    show_bits(word, first, word[first + w.M] > 1.0, timed_out, travel == 0.0)
+    # The reset ratio steadies the bits, and leaves the travel as the standard writes it.
+    picked_up = word[first + w.M] > (1.0 - element.hysteresis if word[first + w.PICKED_UP] else 1.0)
+    reset = travel == 0.0 and (word[first + w.RESET] != 0.0 or multiple <= 1.0 - element.hysteresis)
+    element.waiting = element.doubt == LOST or (element.waiting and picked_up and not timed_out)
+    common.show_bits(word, first, picked_up, timed_out, reset)

@@ -2,15 +2,20 @@
 
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
-from relayemu.layout import Floats, Record
+from relayemu.engine.blocks.common import is_true
+from relayemu.engine.quality import GOOD, HELD
+from relayemu.layout import Floats, Levels, Record
 
 
 @kernel
-def step_trip(word: Floats, block: Record) -> None:
-    cause = word[block.cause_slot] != 0.0
+def step_trip(word: Floats, quality: Levels, block: Record) -> None:
+    cause = is_true(word, quality, block.cause_slot)
     if word[w.TRIP] != 0.0:
         block.elapsed += 1
-        word[w.TRIP] = cause or block.elapsed < block.duration or word[block.unlatch_slot] == 0.0
+        cause |= quality[block.cause_slot] == HELD and word[block.cause_slot] != 0.0
+        word[w.TRIP] = (
+            cause or block.elapsed < block.duration or not is_true(word, quality, block.unlatch_slot)
+        )
     elif cause:
         block.elapsed = 0
         word[w.TRIP] = 1.0
@@ -18,15 +23,17 @@ def step_trip(word: Floats, block: Record) -> None:
 
 
 @kernel
-def step_close(word: Floats, block: Record) -> None:
-    asked = word[block.cause_slot] != 0.0 or word[w.CLOSE_COMMAND] != 0.0
+def step_close(word: Floats, quality: Levels, block: Record) -> None:
+    known = quality[block.cause_slot] == GOOD
+    asked = is_true(word, quality, block.cause_slot) or word[w.CLOSE_COMMAND] != 0.0
     # Only a new request closes, so that a standing one cannot pump the breaker onto a fault.
     if word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0:
         word[w.CLOSE] = 0.0
-    elif asked and not block.was_asked:
+    elif asked and not (block.was_asked and known):
         block.elapsed = 0
         word[w.CLOSE] = 1.0
     elif word[w.CLOSE] != 0.0:
         block.elapsed += 1
         word[w.CLOSE] = asked or block.elapsed < block.duration
-    block.was_asked = asked
+    if known:
+        block.was_asked = asked

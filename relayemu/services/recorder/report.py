@@ -179,7 +179,7 @@ def _chosen_signals(run: Rebuilt) -> tuple[dict[str, Floats], dict[str, Floats]]
 
 def _other_state(program: Program, named: set[str]) -> list[int]:
     """Analogs that remember the time before the report: demand, counts, timers and variables."""
-    demand = range(w.DEMAND, w.MEASUREMENT_COUNT)
+    demand = range(w.DEMAND, w.IDEMMAX + 1)
     slots = list(demand) if any(program.signals[slot].name in named for slot in demand) else []
     slots += [w.TRIP_COUNT, w.BREAKER_COUNT] if "COUNT" in named else []
     slots += [each.slot + w.TRAVEL for each in program.elements if each.type == "timer"]

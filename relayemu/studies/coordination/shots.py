@@ -7,7 +7,7 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.engine import word as w
-from relayemu.engine.machine import Machine
+from relayemu.engine.machine import Machine, TimedWrite
 from relayemu.engine.readings import Event
 from relayemu.errors import UserError
 from relayemu.layout import Floats
@@ -20,7 +20,7 @@ _MAX_EXCHANGES = 50
 _LONGEST_STRETCH = 10  # seconds run at once
 _REST = 0.3  # seconds without any change, after which none is to come
 
-Writes = dict[str, list[tuple[int, int, float]]]  # by relay, as `Machine.schedule` takes them
+Writes = dict[str, list[TimedWrite]]  # by relay, as `Machine.schedule` takes them
 
 
 @dataclass(frozen=True)
@@ -69,15 +69,17 @@ class _Run:
         for name in self.running:
             machine = self.machines[name]
             done.add(name)
-            for event in machine.feed(rows.join(rows.held(phasors[name]), advance) if phasors else advance):
-                events.append(event)
+            held = [rows.held(phasors[name], frequency=machine.program.frequency)] if phasors else []
+            for event in machine.feed(rows.join(*held, advance), with_quality=True):
+                events += [event] if event.seq else []
                 for reader, port in self._readers.get((name, event.name), ()):
                     position = event.t * self.machines[reader].program.rate
                     if reader in done:
-                        write = (math.floor(position + 1e-6) + 1, port, event.value)
+                        write = (math.floor(position + 1e-6) + 1, port, event.value, event.quality)
                         self.sent_back.setdefault(reader, []).append(write)
                     else:
-                        self.machines[reader].schedule([(math.ceil(position - 1e-6), port, event.value)])
+                        write = (math.ceil(position - 1e-6), port, event.value, event.quality)
+                        self.machines[reader].schedule([write])
         return events
 
     def words(self) -> dict[str, Floats]:
@@ -106,7 +108,7 @@ class Bench:
         )
         self._healthy = self._phasors(0.0, 1.0)
         self._linked = any(case.lab.programs[name].links for name in case.inputs)
-        self._reads_demand = any(slot >= w.DEMAND for slot in case.measurements_read())
+        self._reads_demand = any(w.DEMAND <= slot <= w.IDEMMAX for slot in case.measurements_read())
 
     def _phasors(self, amperes: float, voltage: float) -> dict[str, Floats]:
         case, conditions, relays = self.case, self.case.conditions, self.case.lab.settings.relays
