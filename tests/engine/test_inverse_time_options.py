@@ -96,7 +96,7 @@ def test_a_multiple_of_exactly_one_holds_the_travel(curve):
     bench = bench_with(curve=curve, TD=1).hold(0.05, {"IA": (4, 0)})
     travel = bench["51P.TRAVEL"]
     bench.hold(5, {"IA": (1, 0)})
-    assert (bench["51P.TRAVEL"], bench["51P"], bench["51PR"]) == (travel, 0, 0)
+    assert (bench["51P.TRAVEL"], bench["51P"], bench["51PR"]) == (travel, 1, 0)
     assert bench.hold(5, {"IA": (4, 0)}).hold(1, {"IA": (1, 0)})["51PT"] == 1
 
 

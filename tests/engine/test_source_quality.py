@@ -32,8 +32,8 @@ def mangled(batch, seed):
         keep[place : place + random.choice([1, 2, 5, 9, 10, 40, 700])] = False
     for place in random.integers(1, len(batch) - 900, 4):
         length = random.choice([1, 3, 200])
-        batch["valid"][place : place + length] = random.integers(255)
-        batch["values"][place : place + length][:, :8] *= 1 + 9 * (~batch["valid"][place] >> np.arange(8) & 1)
+        batch["valid"][place : place + length] &= (valid := int(random.integers(255)))
+        batch["values"][place : place + length][:, :8] *= 1 + 9 * (~valid >> np.arange(8) & 1)
         keep[place + length : place + length + random.integers(10)] = False
     batch["values"][random.integers(len(batch) - 900), random.integers(8)] = random.choice([np.nan, np.inf])
     for place in random.integers(1, len(batch) - 1, 20):
@@ -90,14 +90,14 @@ def test_an_invalid_channel_matters_only_if_an_equation_reads_it():
     currents = Bench(element("50P", "instantaneous", OQ="IMAX", PU=2)).play(0.1, balanced(5, 66), valid=0x0F)
     assert (currents["SRCOK"], currents["VA"], currents["TRIP"]) == (1, 0, 1)
     power = Bench(element("32P", "instantaneous", OQ="P", PU=2)).play(0.1, balanced(5, 66), valid=0x0F)
-    assert (power["SRCOK"], power["IA"], power["TRIP"]) == (0, 0, 0)
+    assert (power["SRCOK"], power["IA"], power["TRIP"]) == (0, pytest.approx(5), 0)
 
 
-def test_while_the_source_is_lost_a_disk_runs_back_and_timers_go_on():
+def test_after_the_ride_through_a_disk_runs_back_and_timers_go_on():
     body = element(OQ="IA", PU=1, TD=0.1, curve="IEC-VI", reset="electromechanical", TR=10)
     bench = Bench(body + "  SV01: {type: timer, input: IN101, PU: 0.2}").hold(0.225, balanced(4))
     bench.feed(rows.lost()).set(IN101=1).run(0.25)
-    assert (bench["SRCOK"], bench["SV01T"], bench["51P.TRAVEL"]) == pytest.approx((0, 1, 0.25))
+    assert (bench["SRCOK"], bench["SV01T"], bench["51P.TRAVEL"]) == pytest.approx((0, 1, 0.5 - (0.25 - 0.1)))
 
 
 def test_a_relay_without_a_source_is_good_until_it_is_fed():
@@ -167,9 +167,9 @@ def test_a_trip_from_outside_passes_through_logic_that_also_reads_measurements(c
     assert bench.set(IN101=1).run(0.01)["TRIP"] == 1
 
 
-def test_logic_that_does_not_lead_to_the_trip_sees_the_zeros():
+def test_logic_that_does_not_lead_to_the_trip_takes_no_zeros_either():
     bench = Bench(REMEMBERING + "LT02").play(0.2, balanced(0, 66)).feed(rows.lost()).run(0.2)
-    assert (bench["EITHER"], bench["SV01T"], bench["LT02"]) == (1, 1, 0)
+    assert (bench["EITHER"], bench["SV01T"], bench["LT02"]) == (0, 0, 0)
 
 
 def test_timed_phasors_stand_until_the_next_unless_that_is_too_late():

@@ -158,3 +158,18 @@ def test_a_breaker_may_be_listed_among_the_elements():
     assert bench.times("52A", 0) == bench.times("52", 0) == bench.times("52R") == pytest.approx([0.15])
     ((line, cause),) = mistakes(one_relay(body + "breaker: {}"))
     assert (line, "one breaker" in cause) == (8, True)
+
+
+@pytest.mark.parametrize("command", ["CMD.OPEN", "IN101"])
+def test_an_open_during_the_closing_stroke_is_carried_out_after_it(command):
+    bench = Bench("breaker: {initial: open}\ntrip: R_TRIG IN101\ntrip_duration: 0.5 cycles")
+    bench.set(**{"CMD.CLOSE": 1}).run(2 / 60).set(**{command: 1}).run(1)
+    assert bench.times("52A") + bench.times("52A", 0) == pytest.approx([5 / 60, 8 / 60], abs=0.003)
+
+
+@pytest.mark.parametrize(("commands", "closed"), [("OPEN CLOSE", 1), ("OPEN CLOSE OPEN", 0)])
+def test_a_close_during_the_opening_stroke_waits_for_it_unless_an_open_follows(commands, closed):
+    bench = Bench("breaker: {}\ntrip_duration: 0.25 cycles")
+    for command in commands.split():
+        bench.set(**{f"CMD.{command}": 1}).run(1 / 120)
+    assert (bench.run(1)["52A"], bench["52A.COUNT"]) == (closed, 1)
