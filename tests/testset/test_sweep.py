@@ -55,7 +55,7 @@ async def test_a_relay_that_is_set_right_passes(lab):
     assert [check.name for check in outcome.checks if check.failed] == []
     assert [check.name for check in outcome.checks if check.skipped] == ["operate at M = 1.001"]
     measured = [check.measured for check in outcome.checks if not check.skipped]
-    assert measured[:2] == pytest.approx([PU, PU], rel=0.005)
+    assert measured[:2] == pytest.approx([PU, 0.97 * PU], rel=0.005)
     assert measured[2:] == pytest.approx(
         [very_inverse(1.5), very_inverse(2), 21.6 * TD, 21.6 * TD / 0.75], abs=0.03
     )

@@ -210,13 +210,15 @@ class _Sweep:
         return self._player.time_of(edge)
 
     async def _thresholds(self) -> None:
-        low, expected, high = (
-            self._plan.level_for(m) or 0.0 for m in (PICKUP_RANGE[0], 1.0, PICKUP_RANGE[1])
-        )
-        for kind, value, start, end in (("pickup", 1, low, high), ("dropout", 0, high, low)):
-            check = Check(
-                kind, 1.0, expected, self._plan.unit, expected, self._options.pickup_tolerance * expected
-            )
+        ratio = self._plan.reset_ratio
+        tolerance = self._options.pickup_tolerance * (self._plan.level_for(1.0) or 0.0)
+        low, high = (self._plan.level_for(m) or 0.0 for m in (PICKUP_RANGE[0] * ratio, PICKUP_RANGE[1]))
+        for kind, multiple, value, start, end in (
+            ("pickup", 1.0, 1, low, high),
+            ("dropout", ratio, 0, high, low),
+        ):
+            expected = self._plan.level_for(multiple) or 0.0
+            check = Check(kind, multiple, expected, self._plan.unit, expected, tolerance)
             self._note(replace(check, measured=await self._threshold(value, start, end)))
 
     async def _threshold(self, value: int, start: float, end: float) -> float | None:

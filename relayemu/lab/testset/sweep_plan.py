@@ -65,6 +65,12 @@ class Plan:
         self.rest = min(side)[2] if side else below
 
     @property
+    def reset_ratio(self) -> float:
+        """The multiple at which the pickup bit drops out."""
+        block = self.program.element_block(self.element).within(self.program.block_memory)
+        return 1.0 - float(block["hysteresis"])
+
+    @property
     def unit(self) -> str:
         return "A" if self.quantity[0] == "I" else "V"
 
