@@ -4,8 +4,9 @@ import math
 
 from relayemu.bus.tables import NOTE
 from relayemu.compiled import array_at, kernel
+from relayemu.engine.quality import GOOD
 from relayemu.layout import Record, Records
-from relayemu.sources.goose import GOOD
+from relayemu.sources import goose
 
 AT_ONCE = -math.inf
 SPARE_NOTES = 192  # beyond one for each port
@@ -15,6 +16,7 @@ SPARE_NOTES = 192  # beyond one for each port
 def _move(notes: Records, source: int, target: int) -> None:
     notes[target].due, notes[target].arrival = notes[source].due, notes[source].arrival
     notes[target].port, notes[target].value = notes[source].port, notes[source].value
+    notes[target].quality = notes[source].quality
 
 
 @kernel
@@ -35,7 +37,7 @@ def _first_superseded(notes: Records) -> int:
 
 
 @kernel
-def add(station: Record, due: float, arrival: float, port: int, value: float) -> None:
+def add(station: Record, due: float, arrival: float, port: int, value: float, quality: int = GOOD) -> None:
     notes = array_at(station.notes_at, station.notes_length, NOTE)
     if station.notes_waiting == len(notes):
         remove(station, _first_superseded(notes))  # so each port still ends on its last value
@@ -46,6 +48,7 @@ def add(station: Record, due: float, arrival: float, port: int, value: float) ->
         _move(notes, place - 1, place)
         place -= 1
     notes[place].due, notes[place].arrival, notes[place].port, notes[place].value = due, arrival, port, value
+    notes[place].quality = quality
     station.notes_waiting += 1
 
 
@@ -53,4 +56,4 @@ def add(station: Record, due: float, arrival: float, port: int, value: float) ->
 def add_from_goose(station: Record, subscription: Record, arrival: float) -> None:
     if not math.isnan(subscription.value):
         add(station, AT_ONCE, arrival, subscription.port, subscription.value)
-    add(station, AT_ONCE, arrival, subscription.ok_port, 1.0 if subscription.status == GOOD else 0.0)
+    add(station, AT_ONCE, arrival, subscription.ok_port, 1.0 if subscription.status == goose.GOOD else 0.0)

@@ -5,9 +5,10 @@ import math
 from relayemu.bus.tables import OUTGOING, PUBLISHER
 from relayemu.compiled import array_at, kernel, record_at
 from relayemu.engine import word as w
+from relayemu.engine.quality import GOOD
 from relayemu.formats import goose, goose_writer
 from relayemu.formats.goose_writer import MEMBER
-from relayemu.layout import FLOAT, Record
+from relayemu.layout import BYTE, FLOAT, Record
 
 ANALOG_GAP = 0.02  # seconds between two frames that only an analog's movement causes
 _LEAST_TIME_TO_LIVE = 20  # ms; a host that is no real-time system cannot promise less
@@ -15,28 +16,35 @@ _LAST_NUMBER = 2**32 - 1
 
 
 @kernel
-def note_bit(publisher: Record, slot: int, value: float) -> None:
+def _note(publisher: Record, member: Record, value: float, quality: int) -> None:
+    if member.value != value or member.is_unknown != (quality != GOOD):
+        member.value, member.is_unknown, publisher.has_change = value, quality != GOOD, True
+
+
+@kernel
+def note_event(publisher: Record, event: Record) -> None:
     for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
-        if member.slot == slot and member.value != value:
-            member.value, publisher.has_change = value, True
-    if slot == w.SRCOK:
-        publisher.source_ok = value != 0.0
-    elif slot == w.TESTMODE:
-        publisher.test_mode = value != 0.0
-    quality = (0 if publisher.source_ok else goose.INVALID) | (goose.TEST if publisher.test_mode else 0)
-    if quality != publisher.quality:
-        publisher.quality, publisher.has_change = quality, True
+        if member.slot == event.slot:
+            _note(publisher, member, float(event.value), int(event.quality))
+    if event.slot == w.TESTMODE:
+        publisher.test_mode = event.value != 0
 
 
 @kernel
 def send_change(bus: Record, publisher_at: int, relay: Record, utc: float) -> None:
+    """Send a new state, if there is one."""
     publisher = record_at(publisher_at, PUBLISHER)
+    is_running = relay.intervals > 0 and not relay.halted
+    common = (0 if is_running else goose.INVALID) | (goose.TEST if publisher.test_mode else 0)
+    if common != publisher.quality:
+        publisher.quality, publisher.has_change = common, True
     if not publisher.has_change or bus.outbox_used == bus.outbox_length:
         return
     word = array_at(relay.word_at, relay.word_length, FLOAT)
+    quality = array_at(relay.quality_at, relay.quality_length, BYTE)
     for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
         if not member.is_bit:
-            member.value = word[member.slot]
+            _note(publisher, member, word[member.slot], int(quality[member.slot]))
     publisher.state, publisher.sequence = publisher.state % _LAST_NUMBER + 1, 0
     publisher.changed, publisher.last_change, publisher.has_change = utc, bus.now, False
     publisher.gap = publisher.min_time
@@ -63,18 +71,16 @@ def tend(bus: Record, publisher_at: int, relay: Record) -> None:
     """Send what no event announces: the first state, analogs that have moved, and repeats."""
     publisher = record_at(publisher_at, PUBLISHER)
     word = array_at(relay.word_at, relay.word_length, FLOAT)
+    quality = array_at(relay.quality_at, relay.quality_length, BYTE)
     may_follow_analogs = bus.now - publisher.last_change >= ANALOG_GAP
     for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
         value = word[member.slot]
-        if member.is_bit:
-            publisher.has_change |= value != member.value
-            member.value = value
-        elif may_follow_analogs:
-            publisher.has_change |= abs(value - member.value) > publisher.deadband * abs(member.value) + 1e-9
-    if publisher.has_change:
-        note_bit(publisher, w.TESTMODE, word[w.TESTMODE])
-        send_change(bus, publisher_at, relay, relay.epoch + max(relay.intervals - 1, 0) / relay.rate)
-    elif bus.now >= publisher.next_frame and bus.outbox_used < bus.outbox_length:
+        moved = abs(value - member.value) > publisher.deadband * abs(member.value) + 1e-9
+        shown = value if member.is_bit or (moved and may_follow_analogs) else member.value
+        _note(publisher, member, shown, int(quality[member.slot]))
+    publisher.test_mode = word[w.TESTMODE] != 0.0
+    send_change(bus, publisher_at, relay, relay.epoch + max(relay.intervals - 1, 0) / relay.rate)
+    if bus.now >= publisher.next_frame and bus.outbox_used < bus.outbox_length:
         publisher.sequence = publisher.sequence % _LAST_NUMBER + 1
         publisher.gap = min(2 * publisher.gap, publisher.max_time)
         _post(bus, publisher_at)

@@ -12,6 +12,7 @@ from relayemu.compiled import array_at, fence, kernel, record_at
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.program import PORT
+from relayemu.engine.quality import GOOD
 from relayemu.engine.state import EVENT, RELAY
 from relayemu.layout import FLOAT, Record
 from relayemu.sources import goose as goose_source
@@ -50,21 +51,21 @@ def _announce(bus: Record, station: Record) -> None:
                 reader = stations[link.station]
                 due = t if station.lockstep and reader.lockstep else notes.AT_ONCE
                 arrival = bus.now if station.lockstep else min(station.origin + t, bus.now)
-                notes.add(reader, due, arrival, link.port, float(event.value))
+                notes.add(reader, due, arrival, link.port, float(event.value), int(event.quality))
                 bus.next_tick = bus.now
         if station.publisher_at:
-            publisher.note_bit(
-                record_at(station.publisher_at, PUBLISHER), int(event.slot), float(event.value)
-            )
+            publisher.note_event(record_at(station.publisher_at, PUBLISHER), event)
             if number + 1 == end or ring[(number + 1) % len(ring)].interval != event.interval:
                 publisher.send_change(bus, station.publisher_at, relay, event.utc)
     station.events_seen, station.last_event, bus.has_news = end, bus.now, True
 
 
 @kernel
-def order(bus: Record, station: Record, kind: int, t: float, port: int, value: float) -> None:
+def order(
+    bus: Record, station: Record, kind: int, t: float, port: int, value: float, quality: int = GOOD
+) -> None:
     row = record_at(bus.order_at, rows.ROW)
-    row.kind, row.t, row.port, row.values[0] = kind, t, port, value
+    row.kind, row.t, row.port, row.values[0], row.valid = kind, t, port, value, quality
     run_row(bus, station, bus.order_at)
 
 
@@ -103,7 +104,7 @@ def _take_notes(bus: Record, station: Record, now: float, advancing_to: float) -
     relay = record_at(station.relay_at, RELAY)
     while station.notes_waiting:
         note = record_at(station.notes_at, NOTE)
-        due, arrival, port, value = note.due, note.arrival, note.port, note.value
+        due, arrival, port, value, quality = note.due, note.arrival, note.port, note.value, note.quality
         if due == notes.AT_ONCE and arrival > now:
             return
         if due > max(advancing_to, relay.intervals / relay.rate) + 1e-9:
@@ -111,7 +112,7 @@ def _take_notes(bus: Record, station: Record, now: float, advancing_to: float) -
         notes.remove(station, 0)
         _advance(bus, station, due - 0.5 / relay.rate)
         follow_wall_clock(bus, station, arrival - 1e-6)
-        order(bus, station, rows.WRITE, math.nan, port, value)
+        order(bus, station, rows.WRITE, math.nan, port, value, quality)
 
 
 @kernel

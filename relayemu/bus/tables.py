@@ -13,7 +13,7 @@ def _arrays(*names: str) -> dict[str, str]:
 
 
 # A write that waits for its place among a relay's rows. `due` is a relay time, for relays in lockstep.
-NOTE = record(due="f8", arrival="f8", port="i8", value="f8")
+NOTE = record(due="f8", arrival="f8", port="i8", value="f8", quality="i8")
 LINK = record(slot="i8", station="i8", port="i8")
 ROUTE = record(station="i8", subscription_at="i8", kind="i8")
 
@@ -42,7 +42,6 @@ PUBLISHER = record(
     min_time="f8",
     max_time="f8",
     deadband="f8",
-    source_ok="?",
     test_mode="?",
     has_change="?",
     last_change="f8",

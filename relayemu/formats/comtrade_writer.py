@@ -11,6 +11,7 @@ from relayemu.layout import Records
 
 DEVICE = "relayemu"  # and then the version: the mark of our own reports
 BAD_SAMPLE = "SAMPLE.BAD"  # the status channel that marks a sample as missing or invalid
+BAD_CHANNEL = ".BAD"  # after a channel's name: the same for it alone, in a report where they differ
 _LARGEST = float(np.finfo(np.float32).max)
 _LONGEST_NAME = 64
 

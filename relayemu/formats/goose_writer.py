@@ -27,9 +27,9 @@ HEADING = {
     "sequence": "i8",
     "changed": "f8",  # POSIX seconds
     "time_to_live": "i8",  # ms
-    "quality": "i8",
+    "quality": "i8",  # what all members have in common
 }
-MEMBER = record(is_bit="?", value="f8", slot="i8")
+MEMBER = record(is_bit="?", is_unknown="?", value="f8", slot="i8")
 
 
 def describe(heading: Record, link: bytes, gocb: str, dataset: str, goid: str) -> None:
@@ -81,7 +81,8 @@ def write(frame: Bytes, heading: Record, members: Records) -> int:
     at = end = len(frame)
     for place in range(len(members) - 1, -1, -1):
         member = members[place]
-        at = _put(frame, at, goose.BITS << 32 | 0x03030000 | int(heading.quality), 5)
+        quality = int(heading.quality) | (goose.INVALID if member.is_unknown else 0)
+        at = _put(frame, at, goose.BITS << 32 | 0x03030000 | quality, 5)
         if member.is_bit:
             at = _put_number(frame, at, goose.BOOLEAN, 1 if member.value != 0.0 else 0)
         else:

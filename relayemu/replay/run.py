@@ -113,7 +113,8 @@ class Replay:
         for name, outcome in outcomes.items():
             if not outcome.final["SRCOK"] and not any(event.name == "SRCOK" for event in outcome.events):
                 self._warn(
-                    f"{name} never had a cycle of valid samples, so its protection was blocked throughout"
+                    f"{name} never had a cycle of valid samples on every channel that it reads; "
+                    "what rests on the others was blocked"
                 )
         return outcomes
 

@@ -3,7 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from relayemu.engine import word
+from relayemu.engine import rows, word
+from relayemu.engine.unknown import unknown_signals
 from relayemu.replay.run import Outcome
 
 
@@ -15,7 +16,10 @@ def as_json(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
         }
         for name, outcome in outcomes.items()
     }
-    return {"relays": relays}
+    return {
+        "relays": relays,
+        "quality": {name: unknown_signals(each.final) for name, each in outcomes.items()},
+    }
 
 
 def as_tables(outcomes: Mapping[str, Outcome]) -> str:
@@ -38,10 +42,13 @@ def _relay(name: str, outcome: Outcome) -> str:
     meters = [
         (signal.name, f"{final[signal.name]:.6g}", signal.unit, f"{final[signal.name + '.ANG']:.1f}")
         for signal in word.FIXED_SIGNALS[:8]
-        if final[signal.name]
+        if final[signal.name] and final.is_known(signal.name)
     ]
     if meters:
         parts.append(_table(("at the end", "secondary", "", "degrees"), meters, "<><>"))
+    named = [*rows.CHANNELS, *(element.name for element in final.program.elements)]
+    if unknown := [name for name in named if not final.is_known(name)]:
+        parts.append(f"  unknown at the end: {', '.join(unknown)}")
     return "\n\n".join(parts)
 
 

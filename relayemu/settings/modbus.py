@@ -52,6 +52,7 @@ class PointSettings(Section):
     type: Annotated[str, keyword(*list(WIDTHS)[1:])] | None = None
     scale: Number = 1.0
     bit: Annotated[Integer, Field(ge=0, le=15)] | None = None
+    known: Flag = False  # in place of the signal's value, a bit that is 1 while that is known
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -66,6 +67,7 @@ class PointSettings(Section):
 
     def placed(self, signal_is_bit: bool, polled: bool = False) -> tuple[str, str]:
         """The table and the type, with the defaults filled in."""
+        signal_is_bit |= self.known
         plain_bit = signal_is_bit and self.type is None and self.bit is None and self.scale == 1
         bits, registers = (COIL, HOLDING) if polled else (DISCRETE, INPUT)
         table = self.table or (bits if plain_bit else registers)
@@ -87,7 +89,11 @@ def _check_points(points: list[PointSettings], scope: Scope, polled: bool) -> No
             here.at("signal").report(str(error))
             continue
         table, kind = point.placed(signal.bit, polled)
-        if kind == BIT and not signal.bit:
+        if polled and point.known:
+            here.at("known").report(
+                "a polled point gives a value; `known` is for points that the relay serves"
+            )
+        if kind == BIT and not (signal.bit or point.known):
             here.report(f"{signal.name} is a number and needs a whole input or holding register")
         if polled and not (signal.writable or signal.name in PHASOR_PARTS):
             here.at("signal").report(f"poll one of {', '.join(CHANNELS)}, its .ANG, or an input")

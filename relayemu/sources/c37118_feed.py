@@ -70,7 +70,10 @@ class Feed:
             self.trouble = "a phasor that the relay reads is absent"
         first = self._measuring[0] if self._measuring else None
         frequency = 0.0 if first is None or first in unusable else reading.part(first)[0].frequency
-        phasors = _ROW.pack(rows.PHASOR, valid, 0, reading.t, self.timeout, frequency, *real, *imaginary)
+        synchronized = not stat & Stat.UNSYNCHRONIZED
+        phasors = _ROW.pack(
+            rows.PHASOR, valid, synchronized, reading.t, self.timeout, frequency, *real, *imaginary
+        )
         return [*self._writes(reading, unusable), phasors] if self._has_inputs else [phasors]
 
     def _unusable(self, reading: Reading) -> set[int]:

@@ -153,6 +153,7 @@ def take_asdu(
     subscription.valid = row.valid
     subscription.invalid += row.valid != rows.ALL_VALID
     row.kind, row.t, row.period = rows.SAMPLE, subscription.t, 1.0 / subscription.rate
+    row.port = asdu.synch != 0
     return True
 
 

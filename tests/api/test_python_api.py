@@ -232,3 +232,36 @@ def test_a_call_that_could_be_read_two_ways_or_not_at_all_is_refused(relay_lab):
     ]:
         with pytest.raises(relayemu.UserError, match=cause):
             call(**arguments)
+
+
+TWO_QUANTITIES = """
+    relays:
+      A:
+        source: {mqtt: {}}
+        elements:
+          50P: {type: instantaneous, OQ: IMAX, PU: 5}
+          27P: {type: instantaneous, OQ: VMIN, PU: 50, mode: under}
+        iec61850: {goose: {send_to: 9, publish: {dataset: [50P, 27P]}}}
+      B:
+        trip: NOT A.27P
+        inputs:
+          IN101: {goose: {gocb: APROT/LLN0$GO$gcb01, member: 0}}
+          IN102: {goose: {gocb: APROT/LLN0$GO$gcb01, member: 2}, on_loss: 1}
+        iec61850: {goose: {udp: 0}}
+"""
+
+
+def test_an_invalid_channel_is_unknown_here_and_in_the_relays_that_hear_of_it():
+    with relayemu.start(TWO_QUANTITIES) as lab:
+        a, b = lab
+        a.apply(I=9, V=66, invalid="VB")
+        lab.advance(0.3)
+        assert [a.is_known(name) for name in ("VA", "VB", "50P", "27P")] == [True, False, True, False]
+        assert (a["TRIP"], b["TRIP.COUNT"], b.is_known("A.27P")) == (1, 0, False)
+        assert [b[name] for name in ("IN101", "IN101.OK", "IN102", "IN102.OK")] == [1, 1, 1, 0]
+        a.apply(V=66)
+        lab.advance(0.3)
+        assert (b["TRIP"], b["IN102"], b["IN102.OK"]) == (1, 0, 1)
+        assert (a["FREQ"], a.is_known("FREQ")) == (60, True)
+        with pytest.raises(relayemu.UserError, match="'VX' is not all"):
+            a.apply(invalid="VX")

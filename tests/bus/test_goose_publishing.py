@@ -92,14 +92,12 @@ async def test_repeats_back_off_to_the_heartbeat(tmp_path, sockets):
     assert len({frame["t"] for frame in frames}) == 1
 
 
-async def test_every_change_is_a_state_even_a_pulse_inside_a_batch_and_quality_follows_the_source(tmp_path):
+async def test_every_change_is_a_state_even_a_pulse_inside_a_batch(tmp_path):
     listener = Listener(tmp_path)
     async with LiveLab(relay(listener, "dataset: [PSV01, RB01]")) as lab:
         port = lab.relays["R"].program.port("RB01")
         batch = [rows.advance(0.1), rows.write(port, 1), rows.advance(0.2)]
-        lab.relays["R"].submit(
-            rows.join(rows.held(rows.from_polar({})), *batch, rows.lost(), rows.advance(0.3))
-        )
+        lab.relays["R"].submit(rows.join(rows.held(rows.from_polar({})), *batch))
         await lab.settled()
     frames = states(listener.decoded())
     assert [int(frame["stNum"]) for frame in frames] == [1, 2, 3, 4, 5]
@@ -128,3 +126,22 @@ async def test_an_analog_is_sent_when_it_leaves_its_deadband_and_test_mode_marks
         "0841200000",
     ]
     assert [frame["bit_string"][:4] for frame in frames] == ["4010", "0010", "0010", "4010"]
+
+
+async def test_each_member_has_its_own_quality_and_a_change_of_that_alone_is_a_state(tmp_path):
+    listener = Listener(tmp_path)
+    elements = """
+        elements:
+          50P: {type: instantaneous, OQ: IMAX, PU: 5}
+          59P: {type: instantaneous, OQ: VMAX, PU: 80}
+    """
+    async with LiveLab(relay(listener, "dataset: [TRIP, 59P, IA, VA]") + elements) as lab:
+        for t, valid in ((0.5, 0xFF), (1.0, 0x0F)):
+            lab.relays["R"].submit(
+                rows.join(rows.held(rows.from_polar(balanced(9, 66)), valid), rows.advance(t))
+            )
+            await lab.settled()
+    shown = [(booleans(frame)[:2], frame["bit_string"].split(",")) for frame in states(listener.decoded())]
+    assert ([1, 0], ["0000"] * 4) in shown
+    assert ([1, 0], ["0000", "4000", "0000", "4000"]) in shown
+    assert shown[-1][1] == ["4000"] * 4

@@ -300,3 +300,11 @@ def test_a_dataset_with_its_own_scaling():
     bench, _ = run(frames, f"source: {{sv: {{{scale}}}, {VOLTAGES_FIRST}}}")
     assert_undisturbed(bench)
     assert bench["IARMS"] == pytest.approx(5, rel=1e-3)
+
+
+def test_smpsynch_is_a_bit_and_protection_goes_on_without_it():
+    frames = sv_frames((0.3, 5))
+    synchronized, adrift = item(0x85, b"\1"), item(0x85, b"\0")
+    bench, _ = run([(t, frame.replace(synchronized, adrift, int(t >= 0.2))) for t, frame in frames])
+    assert bench.times("SMPSYNCH", 0) == [pytest.approx(0.2, abs=0.005)]
+    assert_undisturbed(bench)

@@ -138,3 +138,10 @@ def test_another_nominal_frequency_is_refused_if_set_and_a_warning_by_default(pl
     assert played.currents == approx([5]) and "set `frequency: 50`" in played.warnings
     with pytest.raises(UserError, match="is of a 50 Hz system"):
         play(frames, "frequency: 60")
+
+
+def test_the_sync_status_is_a_bit(play):
+    frames = [data(CONFIG, n, balanced(1), stat=c.Stat.UNSYNCHRONIZED * (n >= 30)) for n in range(60)]
+    played = play(map(udp, [announce(CONFIG), *frames]))
+    events = Machine(played.program).feed(played.rows)
+    assert [(e.t, e.value) for e in events if e.name == "SMPSYNCH"] == [(0, 1), (approx(0.5), 0)]

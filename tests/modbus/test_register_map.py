@@ -24,7 +24,7 @@ async def test_measurements_are_at_their_addresses():
         assert relay.run()["SRCOK"] == 0
         await client.write(9000, "16f", *phasors)
         assert relay.run()["SRCOK"] == 1
-        assert await client.read(100, "23f") == approx([*phasors, 4, 3, 3, 60, 0, 0, 60], abs=1e-4)
+        assert await client.read(100, "23f") == approx([*phasors, 4, 3, 3, 60, 0, 0, 0], abs=1e-4)
         assert await client.read(9000, "16f", function=3) == phasors
         assert await client.read(100, "46H", function=3) == await client.read(100, "46H")
         assert await client.read(101, "2H") == (await client.read(100, "4H"))[1:3]
@@ -261,3 +261,19 @@ async def test_each_relay_is_a_unit_with_its_own_identity():
                 await client.read(0, "H", unit=unit)
         async with connected(host.addresses["modbus.C"]) as own:
             assert (await own.ask(b"\x2b\x0e\x04\x06")).endswith(b"C")
+
+
+async def test_quality_has_bits_of_its_own():
+    own = "{signal: VA, address: 500, known: Y}, {signal: IA, address: 500, bit: 3, known: Y}"
+    elements = "50P: {type: instantaneous, OQ: IMAX, PU: 40}, 59P: {type: instantaneous, OQ: VMAX, PU: 80}"
+    async with served(f"source: {{modbus: {{}}}}, elements: {{{elements}}}, modbus: {{points: [{own}]}}") as (
+        _,
+        relay,
+        client,
+    ):
+        for valid, volts in ((0x0F, 0), (0xFF, 1)):
+            relay.submit(rows.held([1] * 8, valid))
+            relay.run(0.2)
+            assert (await client.bits(2, 10100, 8))[::4] == [1, volts]
+            assert await client.bits(2, 20050, 16) == [1] * 8 + [volts] * 8
+            assert (await client.bits(2, 500, 1), await client.read(500, "H")) == ([volts], [8])

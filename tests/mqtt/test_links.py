@@ -80,3 +80,29 @@ def test_in_lockstep_a_reader_does_not_wait_for_ever_on_an_idle_sender(start, mo
     daemon = start(LOCKSTEP)
     publish(daemon.port, "relayemu/Reader/phasors", STEPS, "-l")
     wait_for(lambda: daemon.host.relays["Reader"].snapshot().t >= 1)
+
+
+BLOCKING = """
+relays:
+  Far: {source: {mqtt: {}}, elements: {50P: {type: instantaneous, OQ: IMAX, PU: 5}}}
+  Near: {trip: NOT FAR.50P, outputs: {OUT101: NOT FAR.ENABLED}}
+"""
+
+
+def test_a_bit_that_is_unknown_to_its_sender_or_not_heard_is_never_taken_for_0(start, mosquitto):
+    settings = f"mqtt: {{broker: '{mosquitto.url}'}}" + BLOCKING
+    near = start(settings, ["Near"])
+
+    def is_known():
+        return near.host.relays["Near"].snapshot().is_known("FAR.50P")
+
+    wait_for(lambda: near.read("Near", "OUT101"))
+    far = start(settings, ["Far"])
+    wait_for(lambda: not near.read("Near", "OUT101"))
+    assert not is_known()
+    for invalid in ([], ["IB"], []):
+        publish(mosquitto.port, "relayemu/Far/phasors", json.dumps({"IA": [9, 0], "invalid": invalid}))
+        wait_for(lambda: is_known() == near.read("Near", "FAR.50P") == (not invalid))  # noqa: B023
+    far.stop()
+    wait_for(lambda: near.read("Near", "OUT101") and not is_known())
+    assert near.read("Near", "TRIP.COUNT") == 0

@@ -9,6 +9,7 @@ import pytest
 
 from relayemu.compiler import lab_from_text
 from relayemu.engine import word as w
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.errors import SettingsError, UserError
 from relayemu.services.mqtt.outbox import Outbox
@@ -109,10 +110,11 @@ class Recording:
 
     def __init__(self):
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
+        self.quality = np.zeros(len(self.values), np.uint8)
         self.machine, self.arrays = self, {"word": self.values}
 
     def snapshot(self):
-        return Snapshot(self.program, self.intervals, self.values.copy())
+        return Snapshot(self.program, self.intervals, self.values.copy(), self.quality.copy())
 
     def send(self, topic, payload, retain=False):
         self.sent.append((topic.removeprefix("relayemu/T1/"), payload))
@@ -182,3 +184,31 @@ def test_in_lockstep_the_meter_follows_relay_time(clock, meters):
         state.refresh(in_full=False)
         sent.append("meter" in recording.taken())
     assert sent == meters
+
+
+def test_a_bit_is_listed_as_unknown_for_as_long_as_its_topic_is_not_true(shown):
+    recording, state = shown
+    for value, level in [(1, GOOD), (0, LOST), (1, GOOD)]:
+        state.changed([Event("T1", 1, 0, 0.0, 0.0, "50P", value, level)])
+    assert recording.sent == [
+        ("bit/50P", b"1"),
+        ("quality", b'{"50P": "lost"}'),
+        ("bit/50P", b"0"),
+        ("bit/50P", b"1"),
+        ("quality", b"{}"),
+    ]
+
+
+def test_a_measurement_is_listed_before_the_meter_that_lacks_it(shown):
+    recording, state = shown
+    for level in (HELD, HELD, GOOD):
+        recording.quality[PROGRAM.signal("VA").slot] = level
+        state.refresh(in_full=True)
+    sent = [payload if topic == "quality" else topic for topic, payload in recording.sent]
+    assert sent == [b'{"VA": "held"}', "meter", "meter", "meter", b"{}"]
+
+
+def test_a_channel_can_be_marked_invalid():
+    assert read_phasors(b'{"IA": [1, 0], "invalid": ["va"]}', PROGRAM, {}).valid == 0xEF
+    with pytest.raises(UserError, match="list of channels"):
+        read_phasors(b'{"invalid": [1]}', PROGRAM, {})

@@ -10,8 +10,10 @@ import pytest
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.errors import SettingsError, UserError
+from relayemu.sources.records import open_record
+from relayemu.sources.records.interface import Request
 from relayemu.store import reports
-from tests.support.bench import balanced, one_relay, waveform
+from tests.support.bench import Bench, balanced, one_relay, waveform
 from tests.support.recording import EPOCH, RecordedBench
 
 INSTANT = "elements: {50P: {type: instantaneous, OQ: IMAX, PU: 10}}\n"
@@ -250,3 +252,17 @@ def test_a_report_interrupted_at_any_step_does_not_appear(tmp_path, monkeypatch,
     (tmp_path / "R" / "notes.dat").touch()
     reports.sweep(tmp_path / "R")
     assert os.listdir(tmp_path / "R") == ["notes.dat"]
+
+
+@pytest.mark.parametrize("source", ["samples", "phasors"])
+def test_the_comtrade_of_a_trip_without_voltage_keeps_its_currents(tmp_path, source):
+    body = SAMPLED + INSTANT + "outputs: {OUT101: VMIN < 50}"
+    bench = RecordedBench(body, tmp_path)
+    for seconds, phasors in ((1, LOAD), (0.1, FAULT), (1, LOAD)):
+        if source == "samples":
+            bench.play(seconds, phasors, valid=0x0F)
+        else:
+            bench.feed(rows.held(rows.from_polar(phasors), 0x0F)).run(seconds)
+    request = Request(bench.relay.settings, bench.program)
+    again = Bench(body).feed(*open_record(bench.reports[0]).play(request).batches)
+    assert (len(again.times("TRIP")), again.times("OUT101")) == (1, [])

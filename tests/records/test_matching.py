@@ -147,9 +147,12 @@ def test_phase_or_line_voltages_fit_either_connection(pair, play, connection, na
 def test_a_record_without_voltages_never_trips_an_undervoltage_element(pair, play):
     path = pair(r.three_phase(T, 5.0))
     under = play(path, "elements: {27P: {type: instantaneous, OQ: 66 - V1, PU: 10}}")
-    assert not under.times("TRIP") and under.warned("27P would pick up on 0 V")
+    assert not under.times("TRIP") and under.warned("what rests on that is blocked")
     over = play(path, "elements: {59P: {type: instantaneous, OQ: V1, PU: 80}}")
     assert over.final["IA"] == approx(5, 1e-3) and over.warned("nothing feeds VA, VB, VC")
+    both = "{27P: {type: instantaneous, OQ: V1, PU: 50}, 50P: {type: instantaneous, OQ: IMAX, PU: 4}}"
+    run = play(path, f"elements: {both}")
+    assert (run.final["TRIP"], run.final["50P.TARGET"], run.times("27P")) == (1, 1, [])
 
 
 def test_status_channels_drive_inputs_by_name_or_by_map(pair, play):

@@ -49,6 +49,7 @@ def test_json_has_every_relays_events_and_last_signals_and_no_socket_is_opened(c
     assert (result.status, list(relays), list(relays["T1"])) == (0, ["T1", "T2"], ["events", "final"])
     assert 0.2 + 0.2 * AT_15_A < first(result, "T1", "51PT") < 0.2 + 0.2 * AT_15_A + 1.5 / 60
     assert first(result, "T2", "TRIP") - first(result, "T1", "51P") == approx(0.1, abs=1.01 / 480)
+    assert "51P" not in json.loads(result.out)["quality"]["T1"]
     final = relays["T1"]["final"]
     assert (final["IA"], final["51P.TRAVEL"], repr(final["TRIP"])) == (approx(15, 1e-3), 1.0, "1")
     assert "T1: IB    <- 2 'IB'" in result.err

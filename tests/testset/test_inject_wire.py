@@ -282,3 +282,9 @@ def test_absent_peers_are_named(tmp_path, caplog, monkeypatch):
             inject(tmp_path, STEADY, **options)
     inject(tmp_path, STEADY, to=f"udp://127.0.0.1:{free_port(socket.SOCK_DGRAM)}")
     assert caplog.text.count("nothing listens") == 1
+
+
+def test_a_state_sets_smpsynch(tmp_path):
+    text = "states: [{duration: 0.01}, {duration: 0.01, smpSynch: global}, {duration: 0.01, smpSynch: 0}]"
+    lines = decoded(tmp_path, as_sv(datagrams(tmp_path, text)), "sv.smpSynch")
+    assert lines == [["1"]] * 48 + [["2"]] * 48 + [["0"]] * 48

@@ -263,3 +263,10 @@ def test_phasors_turn_off_nominal():
     for batch in sequence_rows(sequence, 60, lambda name: None):
         va = batch["values"][:, 4] + 1j * batch["values"][:, 12]
         assert va == pytest.approx(polar(66, -360 * batch["t"]))
+
+
+@pytest.mark.parametrize("form", ["samples", "phasors"])
+def test_smpsynch_stays_until_it_is_changed(form):
+    states = ["", "smpSynch: 0", "", "smpSynch: global"]
+    bench = played(*(f"duration: 0.1, {state}" for state in states), head=f"form: {form}")
+    assert [*bench.times("SMPSYNCH", 0), bench.times("SMPSYNCH")[-1]] == pytest.approx([0.1, 0.3], abs=0.005)

@@ -6,6 +6,7 @@ import re
 import pytest
 import pytest_asyncio
 
+from relayemu.engine import rows
 from tests.support.panel import STEPPED, TRANSFORMER, chromium, running_panel, until, very_inverse
 from tests.support.peers import free_port, need_module
 
@@ -236,3 +237,17 @@ async def test_stale_data_is_marked_and_the_page_comes_back_by_itself(page):
         await expect(page.locator('[data-element="51X"]')).to_contain_text("0.333")
         await expect(page.locator("#stale")).to_be_hidden()
         await page.goto("about:blank")
+
+
+async def test_a_bad_voltage_is_unknown_and_blocks_only_what_reads_it(page, opened):
+    elements = "50P: {type: instantaneous, OQ: IMAX, PU: 5}, 59P: {type: instantaneous, OQ: VMAX, PU: 80}"
+    async with opened("relay/T1", {"T1": f"{STEPPED}\nelements: {{{elements}}}"}) as panel:
+        panel.host.relays["T1"].submit(rows.phasors([0, 0.5], [2] * 8, valid=0x0F))
+        await expect(page.locator('[data-meter="IA"]')).to_contain_text("2.000 A")
+        await expect(page.locator('[data-meter="VA"]')).to_have_text("VAunknown")
+        await expect(page.locator('[data-element="50P"] .badge')).to_have_text("Reset")
+        await expect(page.locator('[data-element="59P"] .badge')).to_have_text("Blocked")
+        quality = await panel.get("/api/relays/T1/quality")
+        assert [quality.get(name) for name in ("IA", "50P", "VA", "59P")] == [None, None, "lost", "lost"]
+        await page.goto(f"{panel.url}/#/")
+        await expect(page.locator(".tile .badge")).to_have_text("Bad channel")

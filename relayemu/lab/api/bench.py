@@ -13,6 +13,7 @@ from relayemu.engine import rows
 from relayemu.engine.program import PULSE, Program
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError, UserError, quoted
+from relayemu.lab.goose_stand_in import subscribed_levels
 from relayemu.layout import Records
 from relayemu.settings.goose import control_block_reference
 from relayemu.settings.values import MAX_SECONDS
@@ -34,6 +35,7 @@ class Bench:
         self._time = 0.0
         self._stepping = asyncio.Lock()
         daemon.on_events(self._see)
+        daemon.on_changes(self._pass_on_goose)
         daemon.before_start(self._await_phasors)
         daemon.before_start(self._preset_goose_inputs)
 
@@ -52,8 +54,10 @@ class Bench:
         for relay in relays.values():
             relay.machine.preset({f"{n}.OK": 1 for n, given in relay.settings.inputs.items() if given.goose})
         for (sender, bit), readers in self._goose.items():
+            now = relays[sender].snapshot()
             for reader, name in readers:
-                relays[reader].machine.preset({name: relays[sender].snapshot()[bit]})
+                levels = subscribed_levels(relays[reader].settings, name, now[bit], now.is_known(bit))
+                relays[reader].machine.preset(levels)
 
     async def begin(self) -> None:
         """Run the first interval, in which no value is an edge, so that a test's first write is one."""
@@ -68,8 +72,13 @@ class Bench:
         self.events += events
         for event in events:
             self._latest[event.relay, event.name, event.value] = event
+
+    def _pass_on_goose(self, changes: list[Event]) -> None:
+        for event in changes:
             for reader, name in self._goose.get((event.relay, event.name), ()):
-                self.daemon.relays[reader].drive(name, event.value)
+                relay = self.daemon.relays[reader]
+                for pair in subscribed_levels(relay.settings, name, event.value, not event.quality).items():
+                    relay.drive(*pair)
 
     async def _settle(self) -> None:
         await self.daemon.settled()

@@ -2,13 +2,14 @@
 
 import cmath
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Real
 from typing import Any
 
 from relayemu.engine import rows
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.layout import Records
+from relayemu.sources.sequence.values import channel_mask
 
 Phasor = float | complex | tuple[float, float]
 
@@ -16,7 +17,9 @@ _BALANCED = ("I", "V")
 _LARGEST = 1e9  # far larger values would make the engine mark the channel invalid
 
 
-def held_row(given: Mapping[str, Phasor], acb: bool, frequency: float | None) -> Records:
+def held_row(
+    given: Mapping[str, Phasor], acb: bool, frequency: float, invalid: str | Sequence[str]
+) -> Records:
     shifts = {"A": 0.0, "B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
     if len({name.upper() for name in given}) < len(given):
         raise UserError(f"a channel is given twice in {', '.join(given)}")
@@ -30,7 +33,11 @@ def held_row(given: Mapping[str, Phasor], acb: bool, frequency: float | None) ->
         else:
             hint = suggestion(name, rows.CHANNELS) or f"; give I, V or any of {', '.join(rows.CHANNELS)}"
             raise UserError(f"there is no channel {quoted(name)}{hint}")
-    return rows.held(rows.from_polar(polar), frequency=0.0 if frequency is None else _hertz(frequency))
+    try:
+        valid = rows.ALL_VALID & ~channel_mask(invalid or ())
+    except ValueError as error:
+        raise UserError(f"invalid: {error}") from None
+    return rows.held(rows.from_polar(polar), valid, _hertz(frequency))
 
 
 def _hertz(value: object) -> float:

@@ -5,7 +5,7 @@ import atexit
 import concurrent.futures
 import os
 import threading
-from collections.abc import Coroutine, Iterator, Mapping
+from collections.abc import Coroutine, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -136,12 +136,18 @@ class RunningRelay:
         self.name = name
         self._lab, self._bench, self._live = lab, lab._bench, lab._bench.daemon.relays[name]
 
-    def apply(self, *, frequency: float | None = None, **phasors: Phasor) -> None:
+    def apply(
+        self, *, frequency: float | None = None, invalid: str | Sequence[str] = (), **phasors: Phasor
+    ) -> None:
         """Hold these secondary RMS phasors from the next interval on; the other channels read 0.
 
         Each is a magnitude, a magnitude and degrees, or a complex number. `I` and `V` are balanced sets.
+        The frequency is nominal unless given. `invalid` names channels as a state sequence does.
         """
-        row = held_row(phasors, self._live.program.metering.acb, frequency)
+        program = self._live.program
+        row = held_row(
+            phasors, program.metering.acb, program.frequency if frequency is None else frequency, invalid
+        )
         self._lab._now(self._bench.submit(self.name, row))
 
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> None:
@@ -150,6 +156,10 @@ class RunningRelay:
 
     def __getitem__(self, signal: str) -> float:
         return self._live.snapshot()[signal]
+
+    def is_known(self, signal: str) -> bool:
+        """False while the signal rests on a channel, a frequency or another relay's bit that is not there."""
+        return self._live.snapshot().is_known(signal)
 
     def signals(self) -> dict[str, float]:
         """Every signal of the last interval."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from relayemu.compiler import Lab
 from relayemu.engine import rows
 from relayemu.engine import word as w
+from relayemu.lab.goose_stand_in import subscribed_levels
 from relayemu.lab.plant.breaker import Bit
 from relayemu.lab.plant.signal import Signal
 from relayemu.lab.plant.system import PowerSystem
@@ -90,18 +91,17 @@ class Lockstep:
     def _inputs(self) -> dict[Bit, float]:
         levels = {bit: float(value) for bit, value in self._system.inputs.items()}
         for relay, name, publisher, slot in self._subscriptions:
-            value = float(self._machines[publisher].arrays["word"][slot])
-            levels[relay, name] = (
-                float(value != 0) if self._machines[relay].program.signal(name).bit else value
-            )
+            sender, reader = self._machines[publisher].snapshot(), self._system.lab.settings.relays[relay]
+            value = float(sender.values[slot])
+            value = float(value != 0) if self._machines[relay].program.signal(name).bit else value
+            heard = subscribed_levels(reader, name, value, not sender.quality[slot])
+            levels |= {(relay, signal): level for signal, level in heard.items()}
         return levels
 
     def _preset(self) -> None:
         self._driven = self._inputs()
         for (relay, name), value in self._driven.items():
             self._machines[relay].preset({name: value})
-        for each in self._subscriptions:
-            self._machines[each.relay].preset({f"{each.input}.OK": 1.0})
         for relay, name in self._system.wired:
             self._system.drive_coils((relay, name), bool(self._machines[relay].snapshot()[name]), 0.0)
 

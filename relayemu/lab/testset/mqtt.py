@@ -98,15 +98,17 @@ class MqttSender(Sender):
         return True
 
     def frames(self, chunk: Chunk) -> list[tuple[int, tuple[str, str]]]:
-        sent = chunk.sent & (chunk.valid != 0)
+        sent = chunk.sent
         apart = {} if sent[0] else chunk.inputs
         frames = [(chunk.first, (f"set/{name}", f"{value:.17g}")) for name, value in apart.items()]
         polar = np.stack([np.abs(chunk.values), np.angle(chunk.values, deg=True)], axis=2).round(9)
         for index in np.flatnonzero(sent).tolist():
             message: dict[str, object] = {"t": (chunk.first + index) / self.rate}
-            for channel, pair in enumerate(polar[index].tolist()):
-                if chunk.valid[index] >> channel & 1:
-                    message[CHANNELS[channel]] = pair
+            message |= zip(CHANNELS, polar[index].tolist(), strict=True)
+            if invalid := [
+                name for place, name in enumerate(CHANNELS) if not chunk.valid[index] >> place & 1
+            ]:
+                message["invalid"] = invalid
             if chunk.frequency[index]:
                 message["FREQ"] = float(chunk.frequency[index])
             if index == 0:

@@ -1,7 +1,7 @@
 """A logical node for each element, and the trip."""
 
 from relayemu.engine.program import Element, Program
-from relayemu.services.mms.model import TRUSTED, LogicalNode, Model, Setting
+from relayemu.services.mms.model import LogicalNode, Model, Setting
 from relayemu.services.mms.points import Attribute
 from relayemu.settings.elements import InstantaneousSettings
 from relayemu.settings.relay import RelaySettings
@@ -10,13 +10,13 @@ _BY_DEVICE_NUMBER = {"51": "PTOC", "50": "PIOC", "59": "PTOV", "27": "PTUV"}
 
 
 def add_elements(model: Model, settings: RelaySettings, program: Program) -> dict[str, str]:
-    """Returns the items of the bits whose quality follows SRCOK, by signal."""
+    """Returns the items of the bits that GOOSE can refer to, by signal."""
     homes = {"TRIP": "PTRC1$ST$Tr"}
     trip = model.node("PTRC")
-    model.bit(trip, "Tr", "TRIP", "ACT", TRUSTED)
-    model.bit(trip, "Op", "TRIP", "ACT", TRUSTED)
+    model.bit(trip, "Tr", "TRIP", "ACT")
+    model.bit(trip, "Op", "TRIP", "ACT")
     starting = tuple(each.name for each in program.elements if each.protection and not each.monitor)
-    model.status(trip, "Str", "ACD", Attribute("general", "any", starting), needs=TRUSTED)
+    model.status(trip, "Str", "ACD", Attribute("general", "any", starting))
     for element in program.elements:
         own, name = settings.elements[element.name], element.name
         other = "RDIR" if element.type == "directional" else "GAPC"
@@ -25,13 +25,12 @@ def add_elements(model: Model, settings: RelaySettings, program: Program) -> dic
         if ln_class == "RDIR":
             senses = (name, f"{name}.REV") if element.type == "directional" else (name,)
             attributes = Attribute("general", "any", senses), Attribute("dirGeneral", "direction", senses)
-            model.status(node, "Dir", "ACD", *attributes, needs=TRUSTED)
+            model.status(node, "Dir", "ACD", *attributes)
             node.values["Dir.d"] = name
             continue
         start, operate = ("Str1", "Op1") if ln_class == "GAPC" else ("Str", "Op")
-        needs = TRUSTED if element.protection else ()
-        model.bit(node, start, name, "ACD", needs)
-        model.bit(node, operate, f"{name}T", "ACT", needs)
+        model.bit(node, start, name, "ACD")
+        model.bit(node, operate, f"{name}T", "ACT")
         if not element.protection:
             continue
         homes |= {name: f"{node.name}$ST${start}", f"{name}T": f"{node.name}$ST${operate}"}

@@ -7,16 +7,22 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from relayemu.engine.readings import Event
-from relayemu.engine.rows import ALL_VALID
-from relayemu.engine.word import SRCOK
+from relayemu.engine.quality import GOOD
+from relayemu.engine.readings import Event, Snapshot
 from relayemu.services.host import Health, Relay
 from relayemu.services.mms.icd import scl_tree
-from relayemu.services.mms.metering_nodes import CHANNEL_FLAGS, MEASURING
 from relayemu.services.mms.nodes import SUPERVISION, build_model
+from relayemu.services.mms.points import UNKNOWN
 from relayemu.settings.mms import MmsSettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
+
+
+def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:
+    levels = {}
+    for name in bits:
+        levels |= {name: int(snapshot[name]), name + UNKNOWN: int(not snapshot.is_known(name))}
+    return levels
 
 
 class Feed:
@@ -45,10 +51,12 @@ class Feed:
                 self._analogs[setting.item] = self._program.signal(setting.signal).slot
         self._served = {signal.name for signal in signals if signal.bit}
         snapshot, now = self.relay.snapshot(), time.time()
-        self._bits = {name: value for name, value in self._bits.items() if name in names}
-        for name in self._served - self._bits.keys():
-            self._bits[name] = int(snapshot[name])
-            self._before_journal[name] = self._bits[name], now
+        self._bits = {
+            name: value for name, value in self._bits.items() if name.removesuffix(UNKNOWN) in names
+        }
+        for name, value in _levels(snapshot, self._served - self._bits.keys()).items():
+            self._bits[name] = value
+            self._before_journal[name] = value, now
             for _, changes in self._journal:  # from an earlier signal of this name
                 changes.pop(name, None)
         before, self.definition = (
@@ -75,8 +83,11 @@ class Feed:
     def take(self, events: list[Event]) -> None:
         for _, group in itertools.groupby(events, lambda event: event.interval):
             together = list(group)
-            self._change(together[0].utc, {e.name: e.value for e in together if e.name in self._served})
-        missed, self._seq = events[-1].seq - self._seq - len(events), events[-1].seq
+            served = [event for event in together if event.name in self._served]
+            flags = {event.name + UNKNOWN: int(event.quality != GOOD) for event in served}
+            self._change(together[0].utc, {event.name: event.value for event in served} | flags)
+        numbers = [self._seq, *(event.seq for event in events if event.seq)]
+        missed, self._seq = numbers[-1] - self._seq - len(numbers[1:]), numbers[-1]
         if missed > 0:
             self.read_bits()
 
@@ -84,7 +95,7 @@ class Feed:
         """For changes that no event has told of."""
         snapshot = self.relay.snapshot()
         present = (name for name in self._served if snapshot.program.find(name))
-        self._change(time.time(), {name: int(snapshot[name]) for name in present})
+        self._change(time.time(), _levels(snapshot, present))
 
     def supervise(self, health: Iterable[Health], utc: float) -> None:
         """`health` is this relay's alone."""
@@ -108,10 +119,8 @@ class Feed:
         snapshot = self.relay.snapshot()
         if snapshot.program is not self._program:  # its slots may have moved; follow_settings comes next
             return self._sent
-        values = snapshot.values.tolist()
-        valid = int(self.relay.machine.record.valid) if self._program.metering.has_source else ALL_VALID
-        flags = {flag: valid >> place & 1 for place, flag in enumerate(CHANNEL_FLAGS)}
-        flags[MEASURING] = int(values[SRCOK])
+        values, quality = snapshot.values.tolist(), snapshot.quality.tolist()
+        flags = {name + UNKNOWN: int(quality[slot] != GOOD) for name, slot in self._analogs.items()}
         return {name: values[slot] for name, slot in self._analogs.items()} | self._constants | flags
 
     def _change(self, utc: float, values: dict[str, int]) -> None:

@@ -1,31 +1,18 @@
 """MMXU and MSQI, in primary values."""
 
-from relayemu.engine import word as w
-from relayemu.engine.rows import CHANNELS, PHASE_VOLTAGES
-from relayemu.services.mms.model import TRUSTED, LogicalNode, Model
+from relayemu.services.mms.model import LogicalNode, Model
 from relayemu.services.mms.points import Attribute, Point
 from relayemu.settings.relay import RelaySettings
 
-CHANNEL_FLAGS = tuple(f"{channel} valid" for channel in CHANNELS)
-MEASURING = "measuring"  # SRCOK as it was when the values were sampled, which its event may lead or lag
-_DELTA_CHANNELS = 0x30  # VAB and VBC arrive on the channels of VA and VB
-_MASKS = {signal.name: signal.channels for signal in w.FIXED_SIGNALS}
-
 
 def add_metering(model: Model, settings: RelaySettings, deadband: float) -> None:
-    def needs(signal: str) -> tuple[str, ...]:
-        mask = _MASKS[signal]
-        if settings.voltages == "delta" and mask & PHASE_VOLTAGES:
-            mask = mask & ~PHASE_VOLTAGES | _DELTA_CHANNELS
-        return *TRUSTED, MEASURING, *(flag for place, flag in enumerate(CHANNEL_FLAGS) if mask >> place & 1)
-
     def phasors(node: LogicalNode, name: str, kind: str, unit: str, **parts: tuple[str, float]) -> None:
         node.objects[name] = kind
         model.measurements.append(f"{node.name}$MX${name}")
         for part, (signal, scale) in parts.items():
             magnitude = Attribute("cVal$mag$f", "number", (signal,), scale, share=deadband)
             angle = Attribute("cVal$ang$f", "number", (f"{signal}.ANG",), step=180 * deadband)
-            model.points.append(Point(f"{node.name}$MX${name}${part}", (magnitude, angle), needs(signal)))
+            model.points.append(Point(f"{node.name}$MX${name}${part}", (magnitude, angle)))
             node.values[f"{name}.{part}.units.SIUnit"] = unit
 
     ct, _, _, ctn, pt, _, _, ptn = settings.ratios
@@ -37,9 +24,7 @@ def add_metering(model: Model, settings: RelaySettings, deadband: float) -> None
     ):
         meter.objects[name], meter.values[f"{name}.units.SIUnit"] = "MV_Unit", unit
         model.measurements.append(item := f"{meter.name}$MX${name}")
-        model.points.append(
-            Point(item, (Attribute("mag$f", "number", (signal,), scale, share),), needs(signal))
-        )
+        model.points.append(Point(item, (Attribute("mag$f", "number", (signal,), scale, share),)))
     phasors(meter, "PPV", "DEL", "V", **{f"phs{pair}": (f"V{pair}", pt) for pair in ("AB", "BC", "CA")})
     for name, total, unit, x, ratio, neutral in (
         ("PhV", "SeqV", "V", "V", pt, ptn),

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from relayemu.services.mms.points import Attribute, Control, Point
 
 MAX_DATASET = 500  # so that its directory fits one MMS message
-TRUSTED = ("SRCOK",)
 
 
 @dataclass

@@ -5,7 +5,7 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.services.mms.element_nodes import add_elements
 from relayemu.services.mms.metering_nodes import add_metering
-from relayemu.services.mms.model import TRUSTED, LogicalNode, Model
+from relayemu.services.mms.model import LogicalNode, Model
 from relayemu.services.mms.points import Attribute, Control
 from relayemu.settings.goose import ied_name
 from relayemu.settings.mms import MmsSettings
@@ -97,7 +97,7 @@ def _add_inputs_and_outputs(
     for number, signal in enumerate(program.signals[w.OUTPUTS : w.OUTPUTS + w.OUTPUT_COUNT], 1):
         model.bit(outputs, f"Ind{number}", signal.name)
     for number, element in enumerate(program.elements, 1):
-        model.analog(travel, f"AnIn{number}", f"{element.name}.TRAVEL", TRUSTED if element.protection else ())
+        model.analog(travel, f"AnIn{number}", f"{element.name}.TRAVEL")
         if element.protection:
             model.bit(travel, f"Ind{number}", f"{element.name}.TARGET")
     for number, signal in enumerate(program.signals[w.REMOTE_BITS : w.REMOTE_ANALOGS], 1):
@@ -132,9 +132,9 @@ def _add_publication(model: Model, settings: RelaySettings, program: Program, ho
             continue
         node = node or model.node("GGIO", "Published by GOOSE")
         if signal.bit:
-            model.bit(node, f"Ind{number}", signal.name, needs=TRUSTED)
+            model.bit(node, f"Ind{number}", signal.name)
         else:
-            model.analog(node, f"AnIn{number}", signal.name, TRUSTED)
+            model.analog(node, f"AnIn{number}", signal.name)
         point = model.points[-1]
         model.published += [f"{point.item}${point.attributes[0].path}", f"{point.item}$q"]
 

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 MODE_ON, MODE_TEST = 1, 3
+UNKNOWN = " unknown"  # after a signal's name, the flag that goes with it
 
 
 class Attribute(NamedTuple):
@@ -19,7 +20,7 @@ class Point(NamedTuple):
 
     item: str  # such as PTOC1$ST$Op
     attributes: tuple[Attribute, ...]
-    needs: tuple[str, ...] = ()  # it is invalid unless all of these signals are true
+    needs: tuple[str, ...] = ()  # it is invalid while its signals are unknown, or any of these is false
 
 
 class Control(NamedTuple):

@@ -63,7 +63,7 @@ class Service:
 
     async def start(self) -> None:
         self._follow_settings()
-        self._host.on_events(self._take)
+        self._host.on_changes(self._take)
         self._host.on_settings(self._settings_changed)
         self._host.add_health(self._health)
         for server in self._servers.values():

@@ -1,7 +1,7 @@
 """The point list: which signal is at which address of a relay's unit."""
 
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from relayemu.engine import word as w
@@ -21,12 +21,14 @@ from relayemu.settings.relay import RelaySettings
 
 INTERVALS = "(intervals)"  # the count of processing intervals, which is no signal
 RESERVED = ""  # reads 0, so that one request can span a whole block
+KNOWN = " known"  # after a signal's name: the bit that is 1 while the signal is known
 PHASOR_BLOCK = 9000  # below it, the holding registers copy the input registers
 
 _STATUS = ("ENABLED", "TRIP", "SRCOK", "52A", "LOP", "MATHERR")
 _COMMANDS = ("TRGTR", "CMD.CLOSE", "CMD.OPEN", "CMD.REPORT")
 _METERED = (*PHASOR_PARTS, "I1", "3I2", "3I0", "V1", "3V2", "3V0", "FREQ")
 _ELEMENT_BLOCK = 20
+_KNOWN_BITS, _KNOWN_NUMBERS = 10_000, 20_000
 _COUNTERS = (INTERVALS, "TRIP.COUNT", "52A.COUNT")
 _RANGES = {
     "int16": (-(1 << 15), (1 << 15) - 1),
@@ -77,14 +79,14 @@ class Point(NamedTuple):
 def placed_point(given: PointSettings, program: Program, polled: bool = False) -> Point:
     signal = program.signal(given.signal)
     table, kind = given.placed(signal.bit, polled)
-    return Point(table, given.address, signal.name, kind, given.scale, given.bit)
+    return Point(table, given.address, signal.name + KNOWN * given.known, kind, given.scale, given.bit)
 
 
 def point_list(program: Program, settings: RelaySettings) -> list[Point]:
     """The standard map with the relay's own points laid over it."""
     section = settings.modbus or RelayModbus.model_construct()
     own = [placed_point(given, program) for given in section.points]
-    standard = list(_standard_points(program)) if section.standard_map else []
+    standard = list(_with_quality(_standard_points(program))) if section.standard_map else []
     if section.standard_map:
         first_bits = [p for p in _overlaid(standard, own) if p.table == DISCRETE and p.address < 16]
         standard += [Point(INPUT, 0, point.signal, bit=point.address) for point in first_bits]
@@ -96,6 +98,8 @@ def point_list(program: Program, settings: RelaySettings) -> list[Point]:
 
     def can_write(point: Point) -> bool:
         if point.table not in (COIL, HOLDING) or point.signal in (RESERVED, INTERVALS):
+            return False
+        if point.signal.endswith(KNOWN):
             return False
         if point.signal in PHASOR_PARTS:
             return takes_phasors
@@ -126,15 +130,31 @@ def _names(first_slot: int, count: int) -> list[str]:
     return [signal.name for signal in w.FIXED_SIGNALS[first_slot : first_slot + count]]
 
 
+def _with_quality(points: Iterable[Point]) -> Iterator[Point]:
+    """Each discrete input and each metered float, and at a fixed distance whether it is known."""
+    for point in points:
+        yield point
+        if point.table == DISCRETE:
+            yield Point(DISCRETE, _KNOWN_BITS + point.address, point.signal + KNOWN)
+        elif point.table == INPUT and 100 <= point.address < 1000:
+            yield Point(DISCRETE, _KNOWN_NUMBERS + point.address // 2, point.signal + KNOWN)
+
+
 def _standard_points(program: Program) -> Iterator[Point]:
     yield from _run(COIL, 0, _names(w.INPUTS, 32))
     yield from _run(COIL, 100, _names(w.REMOTE_BITS, 32))
     yield from _run(COIL, 200, _COMMANDS)
     yield from _run(DISCRETE, 0, _STATUS)
     yield from _run(DISCRETE, 32, _names(w.OUTPUTS, 32))
+    yield Point(DISCRETE, 80, program.signals[w.SMPSYNCH].name)
     yield Point(INPUT, 1, "TRIP.COUNT", "uint16")
     yield Point(INPUT, 2, INTERVALS, "uint32")
     yield from _run(INPUT, 100, _METERED, "float32")
+    rates = (
+        w.DFDT,
+        *(first + phase for first in (w.SECOND_HARMONIC, w.FIFTH_HARMONIC) for phase in range(3)),
+    )
+    yield from _run(INPUT, 200, [program.signals[slot].name for slot in rates], "float32")
     yield from _run(HOLDING, PHASOR_BLOCK, PHASOR_PARTS, "float32")
     yield from _run(HOLDING, 9100, _names(w.REMOTE_ANALOGS, 16), "float32")
     for place, element in enumerate(program.elements):

@@ -168,5 +168,5 @@ class Poller:
         if unsound:
             return f"{unsound[0]} is negative or not a number; check its type and the word order"
         if self._relay.program.metering.needed_channels & ~self._valid & rows.PHASE_VOLTAGES:
-            return "the relay's equations need voltages that are not among the points"
+            return "the relay's equations need voltages that are not among the points, and those are blocked"
         return ""

@@ -10,10 +10,11 @@ from pymodbus.constants import ExcCodes
 
 from relayemu.engine import rows
 from relayemu.engine.program import Program
+from relayemu.engine.quality import GOOD
 from relayemu.errors import UserError
 from relayemu.services.host import Relay
 from relayemu.services.modbus import phasors
-from relayemu.services.modbus.points import INTERVALS, RESERVED, Point, point_list
+from relayemu.services.modbus.points import INTERVALS, KNOWN, RESERVED, Point, point_list
 from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, LAST_ADDRESS, PHASOR_PARTS, RelayModbus
 
 TABLE_OF = {1: COIL, 2: DISCRETE, 3: HOLDING, 4: INPUT, 5: COIL, 6: HOLDING, 15: COIL}
@@ -23,6 +24,7 @@ TABLE_OF |= {16: HOLDING, 22: HOLDING, 23: HOLDING}
 class _Entry(NamedTuple):
     point: Point
     slot: int | None  # None where the value is not read from the word
+    shows_quality: bool
 
 
 class Unit:
@@ -42,7 +44,8 @@ class Unit:
             self._fill_gaps = section.fill_gaps
             for point in point_list(program, self.relay.settings):
                 elsewhere = point.writable or point.signal in (RESERVED, INTERVALS)
-                entry = _Entry(point, None if elsewhere else program.signal(point.signal).slot)
+                name = point.signal.removesuffix(KNOWN)
+                entry = _Entry(point, None if elsewhere else program.signal(name).slot, name != point.signal)
                 for address in point.addresses:
                     self._entries[point.table].setdefault(address, []).append(entry)
         return self._entries[TABLE_OF[function]]
@@ -61,8 +64,11 @@ class Unit:
         words, address, end = [0] * count, first, first + count
         while address < end:
             offset, width = address - first, 1
-            for point, slot in table.get(address, ()):
-                value = self._unmeasured(point, snapshot.intervals) if slot is None else level(slot)
+            for point, slot, shows_quality in table.get(address, ()):
+                if slot is None:
+                    value = self._unmeasured(point, snapshot.intervals)
+                else:
+                    value = snapshot.quality.item(slot) == GOOD if shows_quality else level(slot)
                 encoded = point.encode(value, self._little)[address - point.address : end - point.address]
                 words[offset] |= encoded[0]
                 if (width := len(encoded)) == 2:
@@ -85,7 +91,7 @@ class Unit:
         for address in range(first, end):
             if address not in table:
                 return ExcCodes.ILLEGAL_ADDRESS
-            for point, _ in table[address]:
+            for point, *_ in table[address]:
                 start, stop = point.address, point.addresses.stop
                 if not point.writable or start < first or stop > end:
                     return ExcCodes.ILLEGAL_ADDRESS

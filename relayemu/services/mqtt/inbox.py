@@ -102,7 +102,7 @@ class Inbox:
         message = read_phasors(payload, program, source.channels)
         if not source.lockstep:
             writes = [rows.write(port, value) for port, value in message.writes]
-            await self._submit(*writes, rows.held(message.values, frequency=message.frequency))
+            await self._submit(*writes, rows.held(message.values, message.valid, frequency=message.frequency))
         elif message.t is None:
             raise UserError(f'{program.name} runs in lockstep, so each message needs a time "t" in seconds')
         else:
@@ -118,5 +118,7 @@ class Inbox:
         for link in self._relay.program.links:
             if (sender := self._stamps.get(link.relay)) and sender.place < own.place:
                 await sender.reached(t)
-        await self._submit(*parts, rows.phasors(t, message.values, timeout, frequency=message.frequency))
+        await self._submit(
+            *parts, rows.phasors(t, message.values, timeout, message.valid, frequency=message.frequency)
+        )
         own.submitted(t)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from relayemu.engine.program import Program
-from relayemu.engine.rows import CHANNELS
+from relayemu.engine.rows import ALL_VALID, CHANNELS
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.settings.inputs import parse_level
 from relayemu.text import decode_text
@@ -26,6 +26,7 @@ class _Digits(str):
 @dataclass
 class Phasors:
     values: list[complex] = field(default_factory=lambda: [0j] * len(CHANNELS))
+    valid: int = ALL_VALID
     t: float | None = None
     frequency: float = 0.0
     writes: list[tuple[int, float]] = field(default_factory=list)  # port and value
@@ -95,6 +96,8 @@ def read_phasors(payload: bytes, program: Program, channels: Mapping[str, str]) 
             message.values[CHANNELS.index(key)] = _phasor(key, value)
         elif key == "T":
             message.t = _number("t", value, -MAX_STAMP, MAX_STAMP, "seconds")
+        elif key == "INVALID":
+            message.valid = ALL_VALID & ~_invalid_channels(value)
         elif key == "FREQ":
             message.frequency = _number(key, value, *FREQUENCY_RANGE, "hertz")
         elif (signal := program.find(key)) and signal.writable:
@@ -115,7 +118,7 @@ def _renamed(entries: dict[str, Any], program: Program, channels: Mapping[str, s
         key: value
         for key, value in entries.items()
         if key not in theirs and key not in theirs.values()
-        if key in (*CHANNELS, "T", "FREQ") or ((signal := program.find(key)) and signal.writable)
+        if key in (*CHANNELS, "T", "FREQ", "INVALID") or ((signal := program.find(key)) and signal.writable)
     }
     if not mapped and kept.keys() <= {"T", "FREQ"} < {"T", "FREQ", *entries}:
         raise UserError(
@@ -130,6 +133,12 @@ def _phasor(name: str, value: Any) -> complex:
     magnitude = _number(f"the magnitude of {name}", value[0], 0, MAX_MAGNITUDE, "secondary RMS")
     degrees = _number(f"the angle of {name}", value[1], -MAX_STAMP, MAX_STAMP, "degrees")
     return cmath.rect(magnitude, math.radians(degrees))
+
+
+def _invalid_channels(names: Any) -> int:
+    if not isinstance(names, list) or not all(str(name).upper() in CHANNELS for name in names):
+        raise UserError('invalid takes a list of channels, such as ["VA", "VB"]')
+    return sum({1 << CHANNELS.index(name.upper()) for name in names})
 
 
 def _number(name: str, value: Any, low: float, high: float, unit: str) -> float:

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import itertools
 import logging
 import time
 from collections.abc import AsyncIterator, Coroutine
@@ -67,14 +68,14 @@ async def _broker(host: Host, settings: MqttSettings) -> AsyncIterator[Broker]:
 
 def _hook_up(host: Host, sessions: dict[str, Session]) -> None:
     def publish(events: list[Event]) -> None:
-        for event in events:
-            sessions[event.relay].publish(event)
+        for (relay, _), together in itertools.groupby(events, lambda event: (event.relay, event.interval)):
+            sessions[relay].publish(list(together))
 
     def settings_changed(names: list[str]) -> None:
         for name in names:
             sessions[name].settings_changed()
 
-    host.on_events(publish)
+    host.on_changes(publish)
     host.on_settings(settings_changed)
     host.add_health(lambda: [report for session in sessions.values() for report in session.health()])
 

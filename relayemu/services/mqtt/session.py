@@ -154,11 +154,13 @@ class Session:
         self._wire.send(self._prefix + "error", json.dumps(report).encode())
         return True
 
-    def publish(self, event: Event) -> None:
+    def publish(self, changes: list[Event]) -> None:
+        """The changes of value and of quality in one interval."""
         if self._state:
-            self._state.changed(event)
-        if not self._outbox.add(event) and self._state:
-            self._state.bits_stale = True
+            self._state.changed(changes)
+        for event in changes:
+            if event.seq and not self._outbox.add(event) and self._state:
+                self._state.bits_stale = True
 
     def refresh(self, *, in_full: bool) -> None:
         self._links.catch_up()

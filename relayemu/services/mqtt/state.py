@@ -1,13 +1,18 @@
-"""One relay's present state on the broker: bits, elements and the meter.
+"""One relay's present state on the broker: bits, elements, the meter and their quality.
 
 Nothing here is queued. What cannot be sent is left out, and the state as it then is follows later; an old
 TRIP must not appear on its topic minutes after the event.
 """
 
+import contextlib
+import json
+from collections.abc import Iterator
+
 import numpy as np
 
 from relayemu.engine import word as w
 from relayemu.engine.readings import Event, Snapshot
+from relayemu.engine.unknown import WORDS, unknown_signals
 from relayemu.layout import Floats
 from relayemu.services.host import Relay
 from relayemu.services.mqtt.topics import prefix
@@ -46,7 +51,10 @@ class State:
         self._elements: list[str] = []
         self._slots = np.zeros((0, len(_FIELDS)), np.intp)
         self._shown = np.zeros(self._slots.shape)
-        self._seen = b""
+        self._seen: bytes | None = None
+        self._unknown: dict[str, str] = {}  # as last sent
+        self._quality_sent = False
+        self._qualities = b""  # of the last snapshot whose numbers were sent
         self._lockstep = bool(relay.settings.source and relay.settings.source.lockstep)
         self._metered = -1  # intervals that had run at the last meter
         self._adopt(relay.snapshot())
@@ -64,15 +72,36 @@ class State:
         self._elements = names
         self._slots = np.add.outer(np.array([e.slot for e in program.elements], np.intp), [*_FIELDS.values()])
         self._shown = snapshot.values[self._slots]
-        self._send_bits(snapshot)
-        for number in range(len(names)):
-            self._send_element(number, snapshot.t)
+        with self._quality_around(unknown_signals(snapshot)):
+            self._send_bits(snapshot)
+            for number in range(len(names)):
+                self._send_element(number, snapshot.t)
 
-    def changed(self, event: Event) -> None:
+    @contextlib.contextmanager
+    def _quality_around(self, unknown: dict[str, str]) -> Iterator[None]:
+        """A signal is listed before its value stops being true, and until the true one has been sent."""
+        self._send_quality(self._unknown | unknown)
+        yield
+        self._send_quality(unknown)
+
+    def _send_quality(self, unknown: dict[str, str]) -> None:
+        if unknown != self._unknown or not self._quality_sent:
+            self._unknown, self._quality_sent = unknown, True
+            self._wire.send(self._prefix + "quality", json.dumps(unknown).encode(), retain=True)
+
+    def changed(self, events: list[Event]) -> None:
         if self._wire.congested:
             self.bits_stale = True
-        elif event.name in self._bits or self._relay.program.find(event.name):
-            self._send_bit(event.name, event.value)
+            return
+        events = [each for each in events if each.name in self._bits or self._relay.program.find(each.name)]
+        changed = {event.name for event in events}
+        unknown = {name: word for name, word in self._unknown.items() if name not in changed}
+        unknown |= {event.name: WORDS[event.quality] for event in events if event.quality}
+        if unknown != self._unknown:
+            self._seen = None  # so that the numbers' quality follows at the next tick
+        with self._quality_around(unknown):
+            for event in events:
+                self._send_bit(event.name, event.value)
 
     def refresh(self, *, in_full: bool) -> None:
         """Send what has moved; `in_full`, also the meter and what has moved only a little."""
@@ -83,8 +112,22 @@ class State:
         snapshot = self._relay.snapshot()
         if snapshot.program is not self._program:
             self._adopt(snapshot)
+        unknown, qualities = self._unknown, snapshot.quality.tobytes()
         if self.bits_stale:
-            self._send_bits(snapshot)
+            unknown = unknown_signals(snapshot)
+        elif qualities != self._qualities:
+            # A bit's quality goes with its events, which may not have got as far as this snapshot.
+            unknown = {name: word for name, word in unknown.items() if name in self._bits}
+            unknown |= {
+                name: word for name, word in unknown_signals(snapshot).items() if name not in self._bits
+            }
+        self._qualities = qualities
+        with self._quality_around(unknown):
+            if self.bits_stale:
+                self._send_bits(snapshot)
+            self._send_numbers(snapshot, in_full)
+
+    def _send_numbers(self, snapshot: Snapshot, in_full: bool) -> None:
         values = snapshot.values[self._slots]
         self._seen = values.tobytes()
         slack = 0.0 if in_full else _SLACK * np.abs(self._shown)

@@ -35,6 +35,7 @@ def _topics_of(lab: Lab, relay: str) -> Iterator[tuple[str, str, str]]:
     yield "status", "out", "online or offline; retained; the last will"
     yield "event", "out", "each change of a bit: seq, time, t, name, value; QoS 1"
     yield "meter", "out", "magnitudes and angles by signal name; once a second, in lockstep up to 20 times"
+    yield "quality", "out", "the signals that are unknown, each as pending, held or lost; retained"
     yield "error", "out", "why a message was refused, or how many events were dropped"
     for element in program.elements:
         yield f"element/{element.name}", "out", "t, travel, oq, pu, td, m, pickup, trip, reset; retained"

@@ -12,6 +12,7 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.engine.rows import CHANNELS
 from relayemu.formats.comtrade_writer import (
+    BAD_CHANNEL,
     BAD_SAMPLE,
     DEVICE,
     AnalogChannel,
@@ -141,7 +142,7 @@ def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogCha
     nearest = np.rint(np.interp(grid, times, np.arange(len(times)))).astype(int)
     present = np.abs(times[nearest] - grid) < 0.75 * samples["period"][nearest]
     names = [*CHANNELS[:4], "VAB", "VBC", *CHANNELS[6:]] if run.program.metering.delta else CHANNELS
-    channels, bad = [], ~present
+    channels, bad, flags = [], ~present, {}
     for number, name in enumerate(names):
         good = (samples["valid"] >> number & 1 == 1) & np.isfinite(samples["values"][:, number])
         known = np.where(good, samples["values"][:, number], 0.0)
@@ -150,7 +151,9 @@ def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogCha
         channels.append(_channel(name, np.where(present & good[nearest], values, 0.0), ratios[number]))
         if run.program.metering.needed_channels >> number & 1:
             bad |= ~good[nearest]
-    return per_interval, channels, {BAD_SAMPLE: bad}
+        flags[name + BAD_CHANNEL] = ~(present & good[nearest])
+    differ = any((bad & ~flag).any() for flag in flags.values())
+    return per_interval, channels, {BAD_SAMPLE: bad} | (flags if differ else {})
 
 
 def _chosen_signals(run: Rebuilt) -> tuple[dict[str, Floats], dict[str, Floats]]:

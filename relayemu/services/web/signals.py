@@ -6,6 +6,7 @@ import time
 from aiohttp import web
 
 from relayemu.engine.program import PULSE
+from relayemu.engine.unknown import unknown_signals
 from relayemu.engine.word import Signal
 from relayemu.errors import UserError
 from relayemu.services.host import Host, Relay
@@ -56,6 +57,7 @@ class SignalRoutes:
         return [
             web.get("/api/relays", self._read_lab),
             web.get("/api/relays/{relay}", self._read_relay),
+            web.get("/api/relays/{relay}/quality", self._read_quality),
             web.get("/api/relays/{relay}/signals/{signal}", self._read_signal),
             web.put("/api/relays/{relay}/signals/{signal}", self._write_signal),
         ]
@@ -67,6 +69,10 @@ class SignalRoutes:
     async def _read_relay(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
         return await self._pacer.run(lambda: answer(relay.snapshot().as_dict()))
+
+    async def _read_quality(self, request: web.Request) -> web.Response:
+        relay = relay_of(self._host, request)
+        return await self._pacer.run(lambda: answer(unknown_signals(relay.snapshot())))
 
     async def _read_signal(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)

@@ -60,9 +60,9 @@ class HeldPhasors:
 
     def _present(self, relay: str) -> Records:
         now = self._host.relays[relay].snapshot()
-        if not now["SRCOK"]:
+        if not (valid := sum(now.is_known(name) << place for place, name in enumerate(CHANNELS))):
             return rows.lost()  # good zeros in place of no source would trip an undervoltage element
-        return rows.held(rows.from_polar({name: (now[name], now[f"{name}.ANG"]) for name in CHANNELS}))
+        return rows.held(rows.from_polar({name: (now[name], now[f"{name}.ANG"]) for name in CHANNELS}), valid)
 
     def _end_after(self, seconds: float, relay: str, before: Records) -> None:
         self._faults[relay] = asyncio.get_running_loop().call_later(seconds, self._end, relay), before

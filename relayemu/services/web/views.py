@@ -7,6 +7,7 @@ from typing import Any
 from aiohttp import web
 
 from relayemu.engine import word as w
+from relayemu.engine.unknown import unknown_signals
 from relayemu.services.host import Host, Relay
 from relayemu.services.web.description import describe, has_breaker
 from relayemu.services.web.element_state import active_elements, active_group
@@ -34,6 +35,7 @@ def _at_a_glance(relay: Relay) -> str:
         "targets": [element.name for element in protection if values[element.slot + w.TARGET]],
         "travel": values[furthest.slot + w.TRAVEL] if furthest else 0.0,
         "element": furthest.name if furthest else None,
+        "unknown": [program.signals[slot].name for slot in (*_STATUS, w.IMAX) if snapshot.quality[slot]],
     }
     return encoded(glance)
 
@@ -94,6 +96,7 @@ class ViewRoutes:
             "revision": self._revision(relay, group),
             "t": snapshot.t,
             "signals": snapshot.as_dict(),
+            "quality": unknown_signals(snapshot),
             "equations": {
                 name: {key: finite(value) for key, value in element.values(relay, snapshot).items()}
                 for name, element in active_elements(relay.program, group).items()

@@ -8,8 +8,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayemu.engine import rows, word
-from relayemu.engine.machine import Machine
-from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.formats.waveforms import Channel
 from relayemu.layout import Floats, Records
@@ -160,36 +158,22 @@ def _matrix(fed: dict[str, int], columns: list[int], analog: Sequence[Channel], 
 
 
 def _valid_mask(source: str, matrix: Floats, by_hand: set[str], request: Request) -> int:
-    """What the source lacks reads 0; but lacking all voltages must not look like an undervoltage."""
+    """A phase voltage that the source lacks is invalid, since 0 V would be a fault. All else reads 0."""
     program = request.program
-    absent = [
-        name
+    lacking = sum(
+        1 << place
         for place, name in enumerate(rows.CHANNELS)
-        if program.metering.needed_channels >> place & 1
-        and not matrix[:, place].any()
-        and name[0] not in by_hand
-    ]
-    if not absent:
-        return rows.ALL_VALID
-    lack = f"{source}: nothing feeds {', '.join(absent)}, which {program.name} reads"
-    if not matrix[:, 4:].any() and (element := _picks_up_without_voltage(program)):
-        request.warn(
-            f"{lack}; {element} would pick up on 0 V, so SRCOK stays false and protection is blocked"
-        )
-        return rows.ALL_VALID & ~_VOLTAGE_MASK
-    request.warn(f"{lack} as 0")
-    return rows.ALL_VALID
-
-
-def _picks_up_without_voltage(program: Program) -> str | None:
-    def picked_up(volts: float) -> set[str]:
-        machine = Machine(program)
-        live = rows.from_polar({"VA": (volts, 0), "VB": (volts, -120), "VC": (volts, 120)})
-        machine.feed(rows.join(rows.held(live), rows.advance(2 / program.frequency)))
-        values = machine.snapshot().values
-        return {element.name for element in program.elements if element.protection and values[element.slot]}
-
-    return min(picked_up(0.0) - picked_up(1e7), default=None)
+        if not matrix[:, place].any() and name[0] not in by_hand
+    )
+    invalid = lacking & (rows.PHASE_VOLTAGES if matrix[:, 4:].any() else _VOLTAGE_MASK)
+    for mask, outcome in (
+        (invalid, "; what rests on that is blocked, and SRCOK stays false"),
+        (lacking & ~invalid, " as 0"),
+    ):
+        needed = mask & program.metering.needed_channels
+        if names := [name for place, name in enumerate(rows.CHANNELS) if needed >> place & 1]:
+            request.warn(f"{source}: nothing feeds {', '.join(names)}, which {program.name} reads{outcome}")
+    return rows.ALL_VALID & ~invalid
 
 
 def _label(channel: Channel) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.engine.intake import LONGEST_PERIOD
-from relayemu.formats.comtrade_writer import BAD_SAMPLE
+from relayemu.formats.comtrade_writer import BAD_CHANNEL, BAD_SAMPLE
 from relayemu.formats.waveforms import Block, Waveforms
 from relayemu.layout import Floats, Records
 from relayemu.sources.records.interface import Playback, Request
@@ -40,6 +40,10 @@ class _Pass:
         # Such a report has zeros where the relay had no good values, and a bit that says so.
         flag, self._good = ("SRCOK", True) if self._angles else (BAD_SAMPLE, False)
         self._flags = [place for place, channel in enumerate(waveforms.status) if channel.name == flag][:1]
+        named = {channel.name: place for place, channel in enumerate(waveforms.status)}
+        own = [named.get(waveforms.analog[place].name + BAD_CHANNEL, -1) for place in choice.columns]
+        if self._flags and own and -1 not in own:
+            self._flags = own
         self._done = self._slow_seconds = 0.0
         self._missing = 0
 
@@ -91,9 +95,12 @@ class _Pass:
         if self._angles:
             with np.errstate(all="ignore"):
                 values = values * np.exp(1j * np.radians(block.analog[:, count : 2 * count].real))
+        bad = block.status[:, len(self._choice.bits) :] != self._good
+        if self._flags:
+            values = np.where(bad & (values == 0) if self._angles else bad, np.nan, values)
         secondary, valid = self._choice.convert(values)
         if self._flags:
-            valid[block.status[:, -1] != self._good] = 0
+            valid[np.isnan(values).all(axis=1)] = 0
         if np.iscomplexobj(values):
             per_cycle = self._waveforms.tracking
             return rows.phasors(

@@ -65,5 +65,12 @@ def _rows(chunk: Chunk, rate: int) -> Records:
     sent = chunk.sent
     t, values, valid = chunk.numbers[sent] / rate, chunk.values[sent], chunk.valid[sent]
     if np.iscomplexobj(values):
-        return rows.phasors(t, chunk.synchrophasors[sent], DEFAULT_TIMEOUT, valid, chunk.frequency[sent])
-    return rows.samples(t, values, 1 / rate, valid)
+        return rows.phasors(
+            t,
+            chunk.synchrophasors[sent],
+            DEFAULT_TIMEOUT,
+            valid,
+            chunk.frequency[sent],
+            synchronized=chunk.smpsynch != 0,
+        )
+    return rows.samples(t, values, 1 / rate, valid, synchronized=chunk.smpsynch != 0)

@@ -103,7 +103,7 @@ def _stream_id(value: Any) -> str:
     return text
 
 
-def _channel_mask(value: Any) -> int:
+def channel_mask(value: Any) -> int:
     mask = 0
     for word in value if isinstance(value, list | tuple) else re.split(r"[,\s]+", text_of(value)):
         name = text_of(word).upper()
@@ -132,5 +132,5 @@ Hertz = Annotated[float, PlainValidator(_hertz)]
 Nominal = Annotated[int, PlainValidator(_nominal)]
 PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
 InputName = Annotated[str, BeforeValidator(_input_name)]
-ChannelMask = Annotated[int, PlainValidator(_channel_mask)]
+ChannelMask = Annotated[int, PlainValidator(channel_mask)]
 StreamId = Annotated[str, PlainValidator(_stream_id)]

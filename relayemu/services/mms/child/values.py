@@ -12,7 +12,7 @@ from open61850.server import IedModel, Node
 from open61850.server.model import to_data
 
 from relayemu.services.mms.child.reports import Reports
-from relayemu.services.mms.points import MODE_ON, MODE_TEST, Attribute, Point
+from relayemu.services.mms.points import MODE_ON, MODE_TEST, UNKNOWN, Attribute, Point
 
 _LARGEST_FLOAT = 3.4028234e38
 _LAST_SECOND = 2**32 - 1
@@ -34,6 +34,11 @@ def moment(utc: float) -> datetime:
     return datetime.fromtimestamp(min(max(utc, 0), _LAST_SECOND), UTC)
 
 
+def _sources(point: Point) -> list[str]:
+    shown = [name for each in point.attributes for name in each.signals]
+    return ["TESTMODE", *point.needs, *shown, *(name + UNKNOWN for name in shown)]
+
+
 class Values:
     def __init__(self, model: IedModel, reports: Reports, points: list[Any]) -> None:
         self._model, self._reports = model, reports
@@ -47,7 +52,7 @@ class Values:
             node = model.node(ObjectName(item, domain))
             assert node, item
             self._points.append((point, node))
-            for name in ("TESTMODE", *needs, *(name for each in point.attributes for name in each.signals)):
+            for name in _sources(point):
                 self._readers[name].add(number)
 
     def catch_up(
@@ -61,8 +66,7 @@ class Values:
         self.signals.update({name: value for name, (value, _) in start.items()} | dict(readings))
         earliest = min(since for _, since in start.values())
         for point, node in self._points:
-            names = ["TESTMODE", *point.needs, *(name for each in point.attributes for name in each.signals)]
-            since = max((start[name][1] for name in names if name in start), default=earliest)
+            since = max((start[name][1] for name in _sources(point) if name in start), default=earliest)
             self._refresh(point, node, moment(since))
             if stamp := node.child("t"):
                 stamp.assign(TimestampData(moment(since), _MILLISECOND_ACCURACY))
@@ -85,12 +89,20 @@ class Values:
         """Returns the leaves that changed."""
         changed = [leaf for attribute in point.attributes for leaf in self._assign(attribute, node)]
         if quality := node.child("q"):
-            bits = 0 if all(self.signals[name] for name in point.needs) else _INVALID
+            heard = all(self.signals[name] for name in point.needs)
+            bits = 0 if heard and self._is_known(point.attributes[0]) else _INVALID
             bits |= _TEST if self.signals["TESTMODE"] and not point.item.endswith(("$Beh", "$Mod")) else 0
             changed += quality.assign(BitStringData(bits.to_bytes(2), 3))
             if changed:
                 node.children["t"].assign(TimestampData(when, _MILLISECOND_ACCURACY))
         return changed
+
+    def _is_known(self, attribute: Attribute) -> bool:
+        """Asked of a point's first attribute: a current stays valid when its angle has lost VA."""
+        if attribute.rule == "health":  # it is what tells of a fault, so none may spoil it
+            return True
+        known = [self.signals[name] for name in attribute.signals if not self.signals[name + UNKNOWN]]
+        return len(known) == len(attribute.signals) or (attribute.rule == "any" and any(known))
 
     def _assign(self, attribute: Attribute, leaf: Node) -> Iterable[Node]:
         for name in attribute.path.split("$"):

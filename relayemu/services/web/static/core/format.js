@@ -13,6 +13,9 @@ export function figure(value) {
 /** The same, without trailing zeros. */
 export const brief = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(4))) : "—");
 
+/** The text for a signal's value, unless the relay does not know it. */
+export const ifKnown = (quality, name, text) => (name in quality ? "unknown" : text);
+
 export const reading = (value, bit) => (bit ? String(value) : figure(value));
 
 export const withUnit = (text, unit) => (unit ? `${text} ${unit}` : text);

@@ -1,13 +1,14 @@
 // A relay's elements: a disk for each inverse-time element and a bar for each of the others.
 
 import { card, empty, h, setAttribute, setText } from "../core/dom.js";
-import { NEVER, brief, figure } from "../core/format.js";
+import { NEVER, brief, figure, ifKnown } from "../core/format.js";
 import { disk } from "./disk.js";
 import { equationRow } from "./equation.js";
 import { badge, travelBar } from "./indicators.js";
 
-function stateOf(element, signals) {
+function stateOf(element, { signals, quality }) {
   const of = (ending) => signals[element.name + ending];
+  if (element.name in quality) return [element.protection ? "Blocked" : "Unknown", "warn"];
   if (element.type === "latch") return of("") ? ["Set", "warn"] : ["Reset", "quiet"];
   if (element.type === "counter") return [`Count ${of(".COUNT")}`, of("T") ? "warn" : "quiet"];
   if (element.type === "directional") {
@@ -15,7 +16,7 @@ function stateOf(element, signals) {
   }
   if (of("T")) return ["Timed out", element.protection ? "bad" : "warn"];
   if (of("")) return [of(".TTT") < NEVER ? "Timing" : "Picked up", "warn"];
-  if (element.protection && !(signals.SRCOK && signals.ENABLED)) return ["Blocked", "warn"];
+  if (element.protection && !signals.ENABLED) return ["Blocked", "warn"];
   return [of("R") ? "Reset" : "Resetting", "quiet"];
 }
 
@@ -64,12 +65,12 @@ function elementBlock(relay, element) {
     node,
     update(live) {
       const { signals } = live;
-      const [text, tone] = stateOf(element, signals);
+      const [text, tone] = stateOf(element, live);
       state.update(text, tone);
       setAttribute(node, "data-tone", tone);
       gauge.update(signals[`${name}.TRAVEL`]);
       left.update(signals[`${name}.TTT`] < NEVER ? `${figure(signals[`${name}.TTT`])} s` : "—");
-      multiple.update(`${figure(signals[`${name}.M`])} ×`);
+      multiple.update(ifKnown(live.quality, name, `${figure(signals[`${name}.M`])} ×`));
       for (const row of rows) row.update(live);
     },
   };
@@ -113,8 +114,10 @@ export function logicCard(settings) {
           rows.map((row) => row.node),
         ),
       ),
-    update({ signals }) {
-      for (const { signal, value } of rows) setText(value, signal in signals ? brief(signals[signal]) : "");
+    update({ signals, quality }) {
+      for (const { signal, value } of rows) {
+        setText(value, signal in signals ? ifKnown(quality, signal, brief(signals[signal])) : "");
+      }
     },
   };
 }

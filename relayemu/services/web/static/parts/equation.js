@@ -2,7 +2,7 @@
 
 import { readOnly, relayUrl, send } from "../core/api.js";
 import { h, setAttribute, setText } from "../core/dom.js";
-import { brief } from "../core/format.js";
+import { brief, ifKnown } from "../core/format.js";
 
 const MAX_OPERANDS = 12;
 
@@ -75,9 +75,12 @@ export function equationRow(relay, element, key, equation) {
     node,
     update(live) {
       const result = live.equations[element][key];
-      setText(value, result === undefined ? "" : result === null ? "not finite" : brief(result));
+      const text = result === undefined ? "" : result === null ? "not finite" : brief(result);
+      setText(value, ifKnown(live.quality, bareName ? equation.reads[0] : `${element}.${key}`, text));
       setAttribute(value, "data-broken", result === null);
-      for (const [name, shown] of operands) setText(shown, brief(live.signals[name]));
+      for (const [name, shown] of operands) {
+        setText(shown, ifKnown(live.quality, name, brief(live.signals[name])));
+      }
     },
   };
 }

@@ -2,7 +2,7 @@
 
 import { phasorDiagram } from "../charts/phasors.js";
 import { card, h, setText } from "../core/dom.js";
-import { degrees, scaled } from "../core/format.js";
+import { degrees, ifKnown, scaled } from "../core/format.js";
 
 const PHASORS = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"];
 const SEQUENCE = ["I1", "3I2", "3I0", "V1", "3V2", "3V0"];
@@ -44,12 +44,13 @@ export function metersCard(settings) {
   );
   return {
     node: card("Phasors and meters", side, diagram.node, table),
-    update({ signals }) {
+    update({ signals, quality }) {
       const primary = side.value === "Primary";
       diagram.update(signals, primary ? current : 1, primary ? voltage : 1);
       for (const { name, ratio, unit, angle, cells } of meters) {
-        setText(cells[0], scaled(signals[name] * (primary ? ratio : 1), unit));
-        setText(cells[1], angle && signals[name] >= 0.005 ? degrees(signals[`${name}.ANG`]) : "");
+        setText(cells[0], ifKnown(quality, name, scaled(signals[name] * (primary ? ratio : 1), unit)));
+        const hasAngle = angle && signals[name] >= 0.005 && !(name in quality);
+        setText(cells[1], hasAngle ? degrees(signals[`${name}.ANG`]) : "");
       }
     },
   };

@@ -1,7 +1,7 @@
 // Every signal of a relay, searchable.
 
 import { card, empty, h, matches, scroller, searchBox, setAttribute, setText } from "../core/dom.js";
-import { reading, withUnit } from "../core/format.js";
+import { ifKnown, reading, withUnit } from "../core/format.js";
 
 export function signalsCard(settings) {
   const rows = settings.signals.map((signal) => {
@@ -35,7 +35,7 @@ export function signalsCard(settings) {
       h("div", { class: "row" }, h("label", {}, asserted, " Asserted bits only"), search),
       list,
     ),
-    update({ signals }) {
+    update({ signals, quality }) {
       for (const { signal, value, node } of rows) {
         const on = signal.bit && signals[signal.name] === 1;
         setAttribute(
@@ -44,7 +44,9 @@ export function signalsCard(settings) {
           !matches(search, `${signal.name} ${signal.description}`) || (asserted.checked && !on),
         );
         setAttribute(node, "data-on", on);
-        if (!node.hidden) setText(value, withUnit(reading(signals[signal.name], signal.bit), signal.unit));
+        if (node.hidden) continue;
+        const text = withUnit(reading(signals[signal.name], signal.bit), signal.unit);
+        setText(value, ifKnown(quality, signal.name, text));
       }
       setAttribute(
         none,

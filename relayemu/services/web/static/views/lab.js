@@ -10,7 +10,7 @@ const DENSE_FROM = 13;
 
 function healthOf(relay, failing) {
   if (!relay.ENABLED) return ["Disabled", "bad"];
-  if (!relay.SRCOK) return ["No source", "bad"];
+  if (!relay.SRCOK) return [relay.unknown.includes("IMAX") ? "No source" : "Bad channel", "bad"];
   if (relay.MATHERR) return ["Math error", "warn"];
   if (relay.LOP) return ["LOP", "warn"];
   return failing.has(relay.name) ? [`${failing.get(relay.name)} failing`, "warn"] : ["Healthy", "good"];
@@ -47,7 +47,7 @@ function tile(name) {
       breaker.update(relay["52A"]);
       bar.update(relay.travel);
       setText(description, relay.description);
-      setText(current, `${figure(relay.IMAX)} A`);
+      setText(current, relay.unknown.includes("IMAX") ? "unknown" : `${figure(relay.IMAX)} A`);
       setText(element, `${relay.picked_up.length ? "▲ " : ""}${relay.element ?? ""}`);
       setText(travel, percent(relay.travel));
       showTargets([relay.TRIP, relay.targets]);
