@@ -39,6 +39,21 @@ def _emit_instantaneous(site: Site, settings: models.InstantaneousSettings) -> N
     site.step.emit(op.INSTANTANEOUS, a=site.block(kinds.INSTANTANEOUS, fields))
 
 
+def _thresholds(site: Site, settings: models.DirectionalSettings) -> dict[str, float]:
+    own, other = ("Z0", "Z2") if settings.quantity == "ground" else ("Z2", "Z0")
+    forward, reverse = getattr(settings, f"{own}F"), getattr(settings, f"{own}R")
+    if forward is None and reverse is None:
+        for key in (f"{other}F", f"{other}R"):
+            if getattr(settings, key) is not None:
+                site.report(f"a {settings.quantity} element takes {own}F and {own}R", key)
+        return {}
+    forward = min(reverse, 0.0) if forward is None else forward
+    reverse = max(forward, 0.0) if reverse is None else reverse
+    if reverse < forward:
+        site.report(f"must not be below {own}F, which is {forward:g}", f"{own}R")
+    return {"has_thresholds": True, "forward_below": forward, "reverse_above": reverse}
+
+
 def _emit_directional(site: Site, settings: models.DirectionalSettings) -> None:
     fields = {
         "tc_slot": site.analog(settings.TC, "TC"),
@@ -47,6 +62,8 @@ def _emit_directional(site: Site, settings: models.DirectionalSettings) -> None:
         "min_current": settings.min_current,
         "min_voltage": settings.min_voltage,
         "memory": site.context.intervals(settings.memory),
+        "seal_in": settings.seal_in,
+        **_thresholds(site, settings),
     }
     if settings.quantity == "ground" and site.context.settings.voltages == "delta":
         site.report("delta-connected voltages have no zero sequence; use negative", "quantity")

@@ -90,6 +90,11 @@ class DirectionalSettings(ElementSettings):
     min_current: Annotated[Number, Field(gt=0)] = 0.1
     min_voltage: Annotated[Number, Field(gt=0)] = 1.0
     memory: Duration = Span(30, in_cycles=True)
+    seal_in: Flag = True
+    Z2F: Number | None = None
+    Z2R: Number | None = None
+    Z0F: Number | None = None
+    Z0R: Number | None = None
     TC: Equation = "1"
 
 

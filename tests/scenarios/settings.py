@@ -14,14 +14,18 @@ TIMEOUT = 0.25  # for phasors
 def settings_text(scenario):
     rated, nominal = scenario.rated_current, scenario.nominal
     phase, ground, negative = (share * rated for share in PICKUPS.values())
+    z2 = z0 = ""
+    if scenario.thresholds:
+        half = (abs(scenario.network.line) / 2).round(2)
+        z2, z0 = (f", Z{n}F: {half[n]}, Z{n}R: {half[n] + 0.1:.2f}" for n in (2, 0))
     return f"""
 relays:
   R:
     frequency: {nominal}
     elements:
-      32P: {{type: directional, angle: {LINE_ANGLE}}}
-      32G: {{type: directional, angle: {LINE_ANGLE}, quantity: ground}}
-      32Q: {{type: directional, angle: {LINE_ANGLE}, quantity: negative}}
+      32P: {{type: directional, angle: {LINE_ANGLE}{z2}}}
+      32G: {{type: directional, angle: {LINE_ANGLE}, quantity: ground{z0}}}
+      32Q: {{type: directional, angle: {LINE_ANGLE}, quantity: negative{z2}}}
       67P: {{type: instantaneous, OQ: IMAX, PU: {phase}, TC: 32P}}
       67G: {{type: instantaneous, OQ: IG, PU: {ground}, TC: 32G}}
       67Q: {{type: instantaneous, OQ: 3I2, PU: {negative}, TC: 32Q}}

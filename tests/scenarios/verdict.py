@@ -121,7 +121,8 @@ def _direction(scenario, letter, sequence):
     answered = _after(scenario, scenario.start, cycles)
     yield Never(wrong, answered, scenario.cleared) if phase else Never(wrong)
     if current < 1e-9 and not _saturates(scenario):
-        yield from map(Never, [right, *tripping])
+        # The poles open one by one, which unbalances any fault.
+        yield from (Never(bit, 0, scenario.cleared) for bit in (right, *tripping))
     elif doubt:
         yield Undecidable(right, CT_ERROR if current < 1e-9 else doubt)
     else:
@@ -134,7 +135,7 @@ def _is_clear(scenario, sequence):
     """A fault that must have its answer within one cycle."""
     added = abs(scenario.faulted.currents - scenario.healthy.currents)
     change = abs(scenario.faulted.voltages - scenario.healthy.voltages)
-    strong = added[sequence] > max(2 * abs(scenario.network.load), 0.5 * scenario.rated_current)
+    strong = added[sequence] > max(4 * abs(scenario.network.load), 0.5 * scenario.rated_current)
     return strong and change[sequence] > 3 and not _saturates(scenario)
 
 

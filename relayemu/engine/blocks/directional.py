@@ -1,107 +1,197 @@
-"""The directional element: X is forward, X.REV is reverse, and neither is set without a clear answer."""
+"""The directional element: X is forward, X.REV is reverse, and neither is set without a clear answer.
 
+Settled phasors are taken at their word. While a step is in the filter or a CT is saturated they can point
+either way, so an answer then needs a second witness: the change in I1 against the voltage before the fault.
+"""
+
+import cmath
 import math
 
 from relayemu.compiled import kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import word as w
+from relayemu.engine.blocks import disturbance
+from relayemu.engine.blocks import sequence_impedance as impedance
+from relayemu.engine.blocks import voltage_memory as memory
 from relayemu.engine.blocks.common import pickup_doubt, show_bits, show_quality
 from relayemu.engine.phasors import magnitude
-from relayemu.engine.quality import GOOD, LOST
+from relayemu.engine.quality import GOOD, LOST, PENDING
 from relayemu.layout import Floats, Levels, Record
 
-_I1, _I2, _I0, _V1, _V2, _V0 = range(w.SEQUENCE, w.SEQUENCE + 6)
-_UNBALANCED = 0.3  # 3I2 or 3I0 over I1; less can be load, or a CT's error
-_MEMORY_GAIN = 1 / (2 * w.INTERVALS_PER_CYCLE)  # slow, so that a collapse hardly turns the memory
-_DEAD_BAND = math.sin(math.radians(2))
-_QUALIFY = 3  # intervals for which an answer must stand
-_DISTURBED = 0.1  # the change of I1 within a cycle that marks a fault's start or end
-_SETTLING = w.INTERVALS_PER_CYCLE  # intervals from then in which the filter's angles mean little
-_GROUND_SETTLING = 3  # a balanced step leaks into the negative sequence, but not into the zero sequence
-_STEEP = 1.5  # a current that grows by this factor at once may already be past a pickup,
-_CLEAR_AGREEMENT = 0.7  # while the angle of its step is still too rough to trust near the boundary
+_I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
+_QUALIFY = 3  # intervals for which one witness must stand; two need one less
+_EARLIEST = 4  # intervals into a step before its angles mean anything
+_ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or pickup
+_STEP_LAG = cmath.rect(1, -math.radians(45))  # midway between a resistive fault and a bolted one
+_STEP_MARGIN = 0.2
 
 
 @kernel
-def _positive_polarizing(relay: Record, word: Floats, element: Record) -> complex:
-    v1 = complex(relay.phasors[_V1])
-    if word[_V1] >= element.min_voltage:
-        element.remembered += (_MEMORY_GAIN if element.memory_left > 0 else 1.0) * (v1 - element.remembered)
-        element.memory_left = element.memory + 1
-        return v1
-    element.memory_left = max(element.memory_left - 1, 0) if word[w.SRCOK] else 0
-    return complex(element.remembered) if element.memory_left > 0 else 0.0j
-
-
-@kernel
-def _cosine(element: Record, voltage: complex, current: complex) -> float:
-    product = voltage * element.lag * current.conjugate()
+def _cosine(voltage: complex, current: complex) -> float:
+    product = voltage * current.conjugate()
     return float(product.real / magnitude(product)) if magnitude(product) > 0.0 else 0.0
 
 
 @kernel
-def _torque(relay: Record, word: Floats, element: Record, voltage: complex) -> float:
-    """The cosine of the current's angle from the forward direction; 0 if there is too little to judge."""
-    current = relay.phasors[_I1]
-    i, v = (_I0, _V0) if element.quantity == kinds.GROUND else (_I2, _V2)
-    if word[i] > _UNBALANCED * word[_I1] and word[v] >= element.min_voltage:
-        voltage, current = -relay.phasors[v], relay.phasors[i]
-    elif element.quantity != kinds.PHASE:
-        return 0.0
-    return _cosine(element, voltage, current) if magnitude(current) >= element.min_current else 0.0
+def _has_collapsed(relay: Record, word: Floats, element: Record, remembered: complex) -> bool:
+    """V1 is absent, or is only the drop on an arc or a series capacitor."""
+    if word[_V1] < max(element.min_voltage, _ABSENT * element.level):
+        return True
+    as_load = magnitude(element.currents[0]) * word[_V1]
+    if remembered == 0.0 or (word[_I1] - element.min_current) * element.level < 1.5 * as_load:
+        return False
+    most = 0.87 if word[_V1] < 0.9 * element.level or element.has_thresholds else 0.25  # 30 and 75 degrees
+    return _cosine(remembered, relay.phasors[_V1]) < most
 
 
 @kernel
-def _is_settling(relay: Record, word: Floats, element: Record) -> bool:
-    """While a step of current passes through the filter, no new answer is given and a fault's answer stands.
-
-    The answer for load would race an overcurrent element on a fault behind the relay, so it is withdrawn
-    unless the step itself points the same way.
-    """
-    before = relay.history[(relay.intervals + 1) % w.INTERVALS_PER_CYCLE, 1]
-    change = relay.phasors[_I1] - before
-    measurable = relay.filtering and relay.history_length == w.INTERVALS_PER_CYCLE
-    stepping = measurable and magnitude(change) > _DISTURBED * max(magnitude(before), element.min_current)
-    settling = _GROUND_SETTLING if element.quantity == kinds.GROUND else _SETTLING
-    if not (stepping or 0 < element.disturbed_for < settling):
-        element.disturbed_for = 0
-        element.under_load = max(word[_I2], word[_I0]) <= 2 * _UNBALANCED * word[_I1]
-        return False
-    element.disturbed_for += 1
-    if element.disturbed_for > settling:
-        return False
-    if abs(element.steady_for) < _QUALIFY:
-        element.steady_for = 0
-    elif element.under_load and word[w.IMAX] > (1 + _DISTURBED) * magnitude(before):
-        agreement = math.copysign(1.0, element.steady_for) * _cosine(element, element.remembered, change)
-        steep = element.disturbed_for <= _QUALIFY and word[w.IMAX] > _STEEP * magnitude(before)
-        if agreement <= (_CLEAR_AGREEMENT if steep else 0.0):
-            element.steady_for = 0
-    return True
+def _recall(relay: Record, word: Floats, element: Record, rough: bool) -> tuple[complex, complex, complex]:
+    """The voltage that polarizes I1, the voltage before the fault, and what the fault has added to I1."""
+    voltage, current = complex(relay.phasors[_V1]), complex(relay.phasors[_I1])
+    # An answer keeps the memory alive, so that it holds until the fault ends.
+    if element.collapsed_for > element.memory and not (element.answer and element.seal_in):
+        element.noted = False
+    turn = memory.turn_since(relay, element) if element.age and memory.is_usable(relay, element) else 0.0j
+    remembered = complex(element.voltages[0] * turn)
+    collapsed = _has_collapsed(relay, word, element, remembered)
+    if rough or collapsed != (element.collapsed_for > 0):
+        element.guide = 0.0j
+    elif turn != 0.0 and (element.answer or not collapsed):
+        memory.follow(element, (current if collapsed else voltage) * turn.conjugate())
+    element.collapsed_for = element.collapsed_for + 1 if collapsed else 0
+    polarizing = (remembered if element.memory else 0.0j) if collapsed else voltage
+    return polarizing, remembered if turn != 0.0 else polarizing, current - element.currents[0] * turn
 
 
 @kernel
-def _counted(steady_for: int, torque: float) -> int:
-    """For how many intervals the answer has been the same; negative for reverse."""
-    if torque > _DEAD_BAND:
-        return max(steady_for, 0) + 1
-    return min(steady_for, 0) - 1 if torque < -_DEAD_BAND else 0
+def _own_verdict(
+    relay: Record, word: Floats, element: Record, polarizing: complex, leak: float
+) -> tuple[bool, int, float]:
+    """Whether it is by sequence impedance, the direction, and the cosine of the angle from forward."""
+    if word[impedance.current_slot(element)] > leak and impedance.has_current(relay, word, element):
+        judged, direction, cosine = impedance.judge(relay, word, element)
+        if judged:
+            return True, direction, cosine
+    if element.quantity != kinds.PHASE or word[_I1] < element.min_current:
+        return False, 0, 0.0
+    cosine = _cosine(polarizing * element.lag, relay.phasors[_I1])
+    return False, impedance.sign(cosine, impedance.DEAD_BAND), cosine
+
+
+@kernel
+def _step_verdict(element: Record, before: complex, added: complex) -> int:
+    """0 once the step fades: what is left then is a change of load."""
+    size = magnitude(added)
+    element.largest_step = max(element.largest_step, size)
+    if size < 0.3 * element.largest_step:
+        return 0
+    return impedance.sign(_cosine(before * _STEP_LAG, added), _STEP_MARGIN)
+
+
+@kernel
+def _vote(element: Record, direction: int, needed: int) -> None:
+    element.votes = element.votes + direction if element.votes * direction > 0 else direction
+    if abs(element.votes) >= needed:
+        element.answer, element.inherited, element.votes = direction, False, 0
+
+
+@kernel
+def _is_onset(word: Floats, element: Record, operating: float) -> bool:
+    """The end of a long fault is a step too, and points the wrong way. It lowers currents and raises V1."""
+    grown = operating > element.operating[0] and word[w.IMAX] > 0.9 * magnitude(element.currents[0])
+    level, highest = element.level, element.highest
+    recovering = level < 0.995 * highest and 1.005 * level < word[_V1] < 1.05 * highest
+    return bool(grown and not recovering)
+
+
+@kernel
+def _decide_roughly(word: Floats, element: Record, own: int, step: int, operating: float) -> bool:
+    """A fault's answer stands unless both witnesses leave it. Returns whether the answer is in doubt."""
+    # One from before would race an overcurrent element on a fault in the other direction.
+    racing = element.inherited and operating > 1.1 * element.settled_at
+    if racing:
+        withdrawn = step != element.answer or (element.for_load and operating > 1.5 * element.settled_at)
+    else:
+        withdrawn = step != element.answer and (own == -element.answer or operating < element.min_current)
+    if withdrawn:
+        element.answer = 0
+    agreed = own == step and element.step_age >= _EARLIEST and _is_onset(word, element, operating)
+    _vote(element, own if agreed else 0, _QUALIFY - 1)
+    return bool(racing and element.inherited if element.answer else operating >= element.min_current)
+
+
+@kernel
+def _decide(element: Record, own: int) -> bool:
+    if own != element.answer:
+        element.answer = 0
+    _vote(element, own, _QUALIFY)
+    return bool(own != element.answer)
+
+
+@kernel
+def _watch(relay: Record, word: Floats, element: Record) -> None:
+    if disturbance.begins_step(word, element, impedance.current_slot(element)):
+        element.inherited, element.for_load = True, not element.age
+        if not element.age:
+            element.age, element.largest_step = 1, 0.0
+            memory.freeze(relay, element)
+    elif element.age or (element.collapsed_for and element.noted):
+        element.age += 1
+
+
+@kernel
+def _settle(relay: Record, word: Floats, element: Record, operating: float, unbalanced: bool) -> None:
+    """End the disturbance if it is over, and note the state to which the next one is compared."""
+    healthy = not unbalanced and word[_V1] > 0.9 * element.level
+    if element.collapsed_for:
+        if not element.noted:
+            element.age, element.currents[0], element.operating[0] = 0, relay.phasors[_I1], operating
+    elif healthy or not 0 < element.age < disturbance.LONGEST:
+        element.age = 0
+        if memory.note(relay, element, operating):
+            element.level = magnitude(element.voltages[0])
+            element.highest = max(element.highest, element.level)
+            impedance.note_standing(relay, word, element)
+
+
+@kernel
+def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
+    """Updates the answer. Returns whether it is still to come, and the cosine of the angle from forward."""
+    operating = word[w.IMAX if element.quantity == kinds.PHASE else impedance.current_slot(element)]
+    _watch(relay, word, element)
+    rough = disturbance.is_rough(relay, word, element)
+    polarizing, before, added = _recall(relay, word, element, rough)
+    leaking = rough and element.quantity != kinds.GROUND
+    leak = disturbance.leak(word, element, magnitude(added)) if leaking else 0.0
+    unbalanced, own, cosine = _own_verdict(relay, word, element, polarizing, leak)
+    step = _step_verdict(element, before, added) if element.age else 0
+    capacitive = unbalanced and own < 0 < step and element.noted and impedance.is_capacitive(word, element)
+    own = 1 if capacitive else own
+    if not (rough and element.inherited):
+        element.settled_at = operating
+    if rough:
+        return _decide_roughly(word, element, own, step, operating), cosine
+    if not capacitive:
+        _settle(relay, word, element, operating, unbalanced)
+    return _decide(element, own), cosine
 
 
 @kernel
 def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     first, tc = element.first_slot, word[element.tc_slot]
-    torque = _torque(relay, word, element, _positive_polarizing(relay, word, element))
-    settling = _is_settling(relay, word, element)
-    doubt = pickup_doubt(word, quality, element.tc_slot, LOST if word[w.LOP] else quality[w.LOP], True, GOOD)
+    measured = (LOST if word[w.LOP] else GOOD) | quality[_I1] | quality[_V1]
+    pending, cosine = False, word[first + w.OQ]
+    if measured == GOOD:
+        pending, cosine = _judge(relay, word, element)
+    elif measured == LOST:
+        element.answer = element.votes = element.age = element.collapsed_for = element.step_age = 0
+        element.noted = element.watching = False
+    doubt = pickup_doubt(word, quality, element.tc_slot, measured | PENDING * pending, True, quality[w.LOP])
+    relay.math_error |= not (math.isfinite(tc) or doubt)
+    running = doubt != LOST and 0.0 < abs(tc) < math.inf
+    forward = running and element.answer > 0
+    show_bits(word, first, forward, forward, not forward)
+    word[first + w.EXTRA] = running and element.answer < 0
+    word[first + w.OQ] = cosine if running else 0.0
     show_quality(quality, first, doubt, False)
     quality[first + w.EXTRA] = quality[first + w.OQ] = doubt
-    relay.math_error |= not (math.isfinite(tc) or doubt)
-    if not (0.0 < abs(tc) < math.inf and doubt == GOOD):
-        torque, settling = 0.0, False
-    if not settling:
-        element.steady_for = _counted(element.steady_for, torque)
-    forward = element.steady_for >= _QUALIFY
-    show_bits(word, first, forward, forward, not forward)
-    word[first + w.EXTRA] = element.steady_for <= -_QUALIFY
-    word[first + w.OQ] = torque
