@@ -19,7 +19,7 @@ JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's repo
 
 
 def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:
-    levels = {}
+    levels: dict[str, int] = {}
     for name in bits:
         levels |= {name: int(snapshot[name]), name + UNKNOWN: int(not snapshot.is_known(name))}
     return levels

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from relayemu.layout import Floats
+from relayemu.layout import Records
 from relayemu.sources.sequence.model import Ct
 
 
@@ -26,7 +26,7 @@ class Cores:
             self._flux[:] = ct.remanence * self._limit
         self._flux = self._flux.clip(-self._limit, self._limit)
 
-    def saturate(self, samples: Floats) -> None:
+    def saturate(self, samples: Records) -> None:
         """Take out of the samples, in place, the current that would drive a core past its limit."""
         limit = self._limit
         for channel in self._channels:
