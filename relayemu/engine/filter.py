@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from relayemu.compiled import inlined, kernel
-from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, WINDOW
+from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, OUTPUT_RING, QUARTER, WINDOW
 from relayemu.layout import Floats, Record
 
 LARGEST_VALUE = 1e15  # beyond any measurement, and its square still leaves room to compute
@@ -19,20 +19,55 @@ _BIN_GAIN = math.sin(_HALF_BIN) / _HALF_BIN
 _ANGLES = (2 * np.arange(BINS_PER_CYCLE) + 1) * _HALF_BIN
 _COSINE = np.cos(_ANGLES) * math.sqrt(2) / BINS_PER_CYCLE / _BIN_GAIN
 _TURN_BACK = np.exp(-2j * _HALF_BIN * np.arange(BINS_PER_CYCLE))
-_QUARTER = BINS_PER_CYCLE // 4
+
+
+@inlined
+def bin_at(relay: Record, age: int, lane: int) -> float:
+    """The newest closed bin has age 0."""
+    return float(relay.bins[(relay.bin_count - 1 - age) & (BIN_RING - 1), lane])
 
 
 @kernel
 def restart(relay: Record, t: float) -> None:
     relay.filtering = True
-    relay.bin_count = 0
-    relay.bin_width = 1.0 / (BINS_PER_CYCLE * relay.tracked)
+    _count_from(relay, 0)
     relay.bin_end = t + relay.bin_width
     for channel in range(8):
         relay.good_from[channel] = 0
     for lane in range(LANES):
         relay.area[lane] = 0.0
     relay.suspect = 0
+
+
+@kernel
+def _count_from(relay: Record, count: int) -> None:
+    relay.bin_count = count
+    relay.bin_width = 1.0 / (BINS_PER_CYCLE * relay.tracked)
+    for half in range(len(relay.past_widths)):
+        relay.past_widths[half] = relay.bin_width
+    for line in range(OUTPUT_RING):
+        relay.output_counts[line] = 0
+    relay.last_turn_at = math.inf
+
+
+@kernel
+def rebin(relay: Record, frequency: float) -> None:
+    """Redraw the window as a filter tuned to `frequency` would hold it. Wider bins no longer fill it."""
+    stretch = relay.tracked / frequency
+    count = min(int(WINDOW / stretch), WINDOW)
+    for lane in range(LANES):
+        for age in range(count):
+            place = (age + 0.5) * stretch - 0.5
+            whole = min(max(int(place), 0), WINDOW - 2)
+            later, earlier = bin_at(relay, whole, lane), bin_at(relay, whole + 1, lane)
+            relay.spare_bins[age] = later + (place - whole) * (earlier - later)
+        for age in range(count):
+            relay.bins[count - 1 - age, lane] = relay.spare_bins[age]
+    for channel in range(8):
+        spoilt_for = relay.good_from[channel] - relay.bin_count
+        relay.good_from[channel] = count + WINDOW + spoilt_for if spoilt_for > 0 else 0
+    relay.tracked = frequency
+    _count_from(relay, count)
 
 
 @kernel
@@ -75,16 +110,25 @@ def close_bin(relay: Record) -> None:
     relay.bin_count += 1
 
 
-@inlined
-def _cosine(relay: Record, newest: int, channel: int) -> float:
-    """Over a cycle of bins. Each weight comes four times, twice with each sign."""
-    bins, total, half, mask = relay.bins, 0.0, BINS_PER_CYCLE // 2, BIN_RING - 1
-    for age in range(_QUARTER):
-        late, early = newest - age, newest + age + 1 - BINS_PER_CYCLE
-        outer = bins[late & mask, channel] + bins[early & mask, channel]
-        inner = bins[(late - half) & mask, channel] + bins[(early + half) & mask, channel]
-        total += _COSINE[age] * (outer - inner)
-    return total
+@kernel
+def output_line(relay: Record, count: int) -> int:
+    """The line of `outputs` with the cosine filter over the cycle that ended with so many bins.
+
+    Each line is wanted again a quarter cycle later, so it is kept.
+    """
+    line, half, mask = count & (OUTPUT_RING - 1), BINS_PER_CYCLE // 2, BIN_RING - 1
+    if relay.output_counts[line] != count:
+        relay.output_counts[line] = count
+        bins = relay.bins
+        for channel in range(8):
+            total = 0.0
+            for age in range(QUARTER):  # each weight comes four times, twice with each sign
+                late, early = count - 1 - age, count + age - BINS_PER_CYCLE
+                outer = bins[late & mask, channel] + bins[early & mask, channel]
+                inner = bins[(late - half) & mask, channel] + bins[(early + half) & mask, channel]
+                total += _COSINE[age] * (outer - inner)
+            relay.outputs[line, channel] = total
+    return line
 
 
 @kernel
@@ -93,22 +137,27 @@ def update_phasors(relay: Record) -> None:
     relay.source_up = relay.bin_count >= WINDOW
     if not relay.source_up:
         return
-    newest = relay.bin_count - 1
-    turn = _TURN_BACK[newest & (BINS_PER_CYCLE - 1)]
+    now, before = output_line(relay, relay.bin_count), output_line(relay, relay.bin_count - QUARTER)
+    turn = _TURN_BACK[(relay.bin_count - 1) & (BINS_PER_CYCLE - 1)]
     for channel in range(8):
         if relay.suspect >> channel & 1:
             if relay.bin_count < relay.good_from[channel]:
                 relay.channels[channel] = 0.0
                 continue
             relay.suspect &= ~(1 << channel)
-        now, before = _cosine(relay, newest, channel), _cosine(relay, newest - _QUARTER, channel)
-        relay.channels[channel] = complex(now, before) * turn
+        relay.channels[channel] = complex(relay.outputs[now, channel], relay.outputs[before, channel]) * turn
     relay.valid = 0xFF & ~relay.suspect
 
 
-@kernel
-def true_rms(relay: Record, phase: int) -> float:
-    total = 0.0
+@inlined
+def true_rms(relay: Record) -> tuple[float, float, float]:
+    """Of the three phase currents, over a cycle."""
+    a = b = c = 0.0
     for age in range(BINS_PER_CYCLE):
-        total += relay.bins[(relay.bin_count - 1 - age) & (BIN_RING - 1), 8 + phase]
+        a, b, c = a + bin_at(relay, age, 8), b + bin_at(relay, age, 9), c + bin_at(relay, age, 10)
+    return _root_mean(a), _root_mean(b), _root_mean(c)
+
+
+@inlined
+def _root_mean(total: float) -> float:
     return math.sqrt(max(total, 0.0) / BINS_PER_CYCLE)

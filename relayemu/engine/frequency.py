@@ -1,88 +1,182 @@
-"""Frequency, from how far a phasor turns in each cycle of the filter."""
+"""FREQ, DFDT and FREQOK: when a frequency, from the samples or a source's own, is the power system's."""
 
 import math
 
-from relayemu.compiled import kernel
-from relayemu.engine import filter
-from relayemu.engine.phasors import magnitude, negative_sequence, positive_sequence
-from relayemu.engine.state import BINS_PER_CYCLE, ESTIMATES, WINDOW
-from relayemu.layout import Record
+from relayemu.compiled import inlined, kernel
+from relayemu.engine import potential, rows, validity
+from relayemu.engine import word as w
+from relayemu.engine.phasors import MIN_CURRENT, magnitude
+from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
+from relayemu.engine.state import PAST_FREQUENCIES
+from relayemu.layout import Floats, Levels, Record
 
-RANGE = 10.0  # Hz each side of nominal
-MIN_VOLTAGE = 2.0
-MIN_CURRENT = 0.05
-_STEADY = 0.15  # a larger change of size within a cycle is a fault or a switching, not a frequency
-_FIRST_ESTIMATES = 3
-_FIRST_SPREAD = 0.5  # Hz within which the first estimates must agree to count early
+LOWEST, HIGHEST = 40.0, 70.0  # Hz; beyond them FREQ stays at the end
+LONGEST_HOLD = 30  # half cycles of samples for which the last good value stands
+_BLOCK = 0.5  # of the usual voltage
+_WIRED = 0.1  # of that block: the relay has voltage inputs, so currents alone do not count
+_UNLOADED = 0.1  # of the last load current
+_JUST_OPENED = 0.25  # seconds
+_DECAY = 0.1  # a second; even a line with the best of reactors rings down faster
+_STEP = 0.3  # Hz; machines have inertia, so a system's frequency makes no steps
+_LEAP, _LEAP_TIME = 2.5, 2.0  # Hz and seconds: as the current ends, such a step needs no decay as proof
+_RAMP_TIME = 0.15  # seconds for which a ramp may have gone unseen
+_STATED_RAMP = 5.0  # Hz a second that count as no step between two frames
+_FIRST_SCATTER = 0.03  # Hz of noise in the estimates, until it is known
+_BASELINE = 3.0  # cycles; DFDT takes two of them, and a decay one
+_LONGEST_FRAME = 0.5  # seconds
+
+
+@inlined
+def least_voltage(relay: Record) -> float:
+    return _BLOCK * potential.usual_voltage(relay)
+
+
+@kernel
+def withdraw(relay: Record) -> None:
+    relay.found_frequency = 0.0
+    relay.past_count = 0
+    relay.slope_known = False
 
 
 @kernel
 def forget(relay: Record) -> None:
-    relay.tracked = relay.nominal
-    relay.measured_frequency = 0.0
-    relay.estimate_count = 0
-    for index in range(4):
-        relay.references[index] = 0.0
+    """All but the filter's tuning, which is still the best guess."""
+    withdraw(relay)
+    relay.tuned = relay.bent = False
+    relay.turn_count = relay.held_for = relay.refilling = 0
+    relay.doubted_voltage, relay.scatter = 0.0, _FIRST_SCATTER
+
+
+@inlined
+def _is_loaded(relay: Record, current: float) -> bool:
+    return bool(current > max(MIN_CURRENT, _UNLOADED * relay.last_current))
 
 
 @kernel
-def after_bin(relay: Record) -> None:
-    position = relay.bin_count % BINS_PER_CYCLE
-    if position == BINS_PER_CYCLE - WINDOW // 2:
-        relay.last_centre = relay.centre
-        relay.centre = relay.bin_end
-    elif position == 0 and relay.bin_count >= WINDOW:
-        filter.update_phasors(relay)
-        _accept(relay, _estimate(relay))
-        relay.bin_width = 1.0 / (BINS_PER_CYCLE * relay.tracked)
+def _step(relay: Record, time: float, hertz: float, slope: float) -> float:
+    last = relay.last_frequency if relay.last_frequency > 0.0 else relay.nominal
+    return float(abs(hertz - last) - abs(slope) * min(time - relay.accepted_at, _RAMP_TIME))
+
+
+@inlined
+def _just_opened(relay: Record) -> bool:
+    return bool(relay.last_current > 0.0 and relay.accepted_at - relay.loaded_at < _JUST_OPENED)
 
 
 @kernel
-def _estimate(relay: Record) -> float:
-    """The frequency over the last cycle from the first steady reference, or 0."""
-    estimate = 0.0
-    for pair in range(2):
-        first = 4 if pair == 0 else 0
-        a, b, c = relay.channels[first], relay.channels[first + 1], relay.channels[first + 2]
-        forward, backward = positive_sequence(a, b, c), negative_sequence(a, b, c)
-        least = max(MIN_CURRENT if first == 0 else MIN_VOLTAGE, 0.5 * magnitude(backward))
-        for index in range(2 * pair, 2 * pair + 2):
-            now = forward if index == 2 * pair else backward
-            before = relay.references[index]
-            relay.references[index] = now
-            size = magnitude(now)
-            if estimate == 0.0 and size > least and abs(size - magnitude(before)) < _STEADY * size:
-                turn = now * before.conjugate()
-                cycles = 1.0 + math.atan2(turn.imag, turn.real) / (2 * math.pi)
-                estimate = cycles / (relay.centre - relay.last_centre)
-    return estimate
+def rings_down(relay: Record, time: float, hertz: float, slope: float, current: float, decay: float) -> bool:
+    """Whether this is an open line's own frequency. `decay` is the share of its voltage lost in a second."""
+    if _is_loaded(relay, current):
+        return False
+    step, opened = _step(relay, time, hertz, slope), _just_opened(relay)
+    if decay > _DECAY and (opened or step > _STEP):
+        relay.ringing_until = time + _BASELINE / relay.nominal
+    leapt = opened and step > _LEAP and time - relay.accepted_at < _LEAP_TIME
+    return bool(leapt or time < relay.ringing_until)
 
 
 @kernel
-def _accept(relay: Record, estimate: float) -> None:
-    if not abs(estimate - relay.nominal) <= RANGE + 0.5:
-        relay.misses += 1
-        if relay.misses == ESTIMATES:
-            forget(relay)
+def accept(relay: Record, time: float, hertz: float, current: float) -> None:
+    relay.found_frequency = min(max(hertz, LOWEST), HIGHEST)
+    relay.last_frequency, relay.accepted_at = hertz, time
+    if _is_loaded(relay, current):
+        relay.last_current, relay.loaded_at = current, time
+    _note(relay, time)
+
+
+@kernel
+def take_stated(relay: Record, hertz: float) -> None:
+    """A phasor source's own frequency, or 0. One that may be a ring-down waits until the voltage tells."""
+    time, current, voltage = relay.frame_time, 0.0, 0.0
+    for phase in range(3):
+        current = max(current, magnitude(relay.channels[phase]))
+        voltage = max(voltage, magnitude(relay.channels[4 + phase]))
+    if hertz == 0.0:
+        withdraw(relay)
         return
-    relay.misses = 0
-    relay.estimates[relay.estimate_count % ESTIMATES] = estimate
-    relay.estimate_count += 1
-    count = min(relay.estimate_count, ESTIMATES)
-    spread = _ranked(relay, count, count - 1) - _ranked(relay, count, 0)
-    if count == ESTIMATES or (count >= _FIRST_ESTIMATES and spread < _FIRST_SPREAD):
-        relay.measured_frequency = _ranked(relay, count, count // 2)
-        relay.tracked = relay.measured_frequency
+    odd = _just_opened(relay) or _step(relay, time, hertz, _STATED_RAMP) > _STEP
+    if relay.mode == rows.PHASOR and odd and voltage > 0.0 and not _is_loaded(relay, current):
+        if relay.doubted_voltage == 0.0:
+            relay.doubted_voltage, relay.doubted_at = voltage, time
+        waited, lost = time - relay.doubted_at, 1.0 - voltage / relay.doubted_voltage
+        if waited <= 0.0 or (waited < _BASELINE / relay.nominal and abs(lost) > 1e-6):
+            return
+        if rings_down(relay, time, hertz, _STATED_RAMP, current, lost / waited):
+            relay.doubted_voltage, relay.doubted_at = voltage, time
+            withdraw(relay)
+            return
+    relay.doubted_voltage = 0.0
+    accept(relay, time, hertz, current)
 
 
 @kernel
-def _ranked(relay: Record, count: int, rank: int) -> float:
-    """The estimate that has `rank` others below it."""
-    best = math.inf
-    for candidate in range(count):
-        not_above = 0
-        for other in range(count):
-            not_above += relay.estimates[other] <= relay.estimates[candidate]
-        if not_above > rank:
-            best = min(best, relay.estimates[candidate])
-    return best
+def _note(relay: Record, time: float) -> None:
+    """Work out the slope. A step or a spike slopes over one baseline only, or both ways, and so gives 0."""
+    past, mask, baseline = relay.past_frequencies, PAST_FREQUENCIES - 1, _BASELINE / relay.nominal
+    if relay.past_count and time - past[(relay.past_count - 1) & mask, 0] < baseline / 10:
+        return
+    late = past[relay.past_count & mask]
+    late[0], late[1] = time, relay.found_frequency
+    relay.past_count += 1
+    middle = -1
+    for age in range(1, min(relay.past_count, PAST_FREQUENCIES)):
+        index = (relay.past_count - 1 - age) & mask
+        if middle < 0:
+            middle = index if time - past[index, 0] > 0.95 * baseline else -1
+        elif past[middle, 0] - past[index, 0] > 0.95 * baseline:
+            newer = (late[1] - past[middle, 1]) / (time - past[middle, 0])
+            older = (past[middle, 1] - past[index, 1]) / (past[middle, 0] - past[index, 0])
+            size = min(abs(newer + older) / 2, 2 * abs(newer), 2 * abs(older))
+            relay.frequency_slope = math.copysign(size, newer) if newer * older > 0.0 else 0.0
+            relay.slope_known = True
+            return
+
+
+@kernel
+def _note_standing(relay: Record) -> None:
+    """Phasors that nothing has replaced have kept their frequency."""
+    now = relay.intervals / relay.rate
+    last = relay.past_frequencies[(relay.past_count - 1) & (PAST_FREQUENCIES - 1), 0]
+    if now - last > max(_BASELINE / relay.nominal, 2 * min(relay.frame_spacing, _LONGEST_FRAME)):
+        _note(relay, now)
+
+
+@inlined
+def _is_live(relay: Record, word: Floats, bad: int) -> bool:
+    """Currents stand in for voltages that are invalid or not wired, but not for low ones."""
+    if not relay.source_up:
+        return False
+    if bad & rows.PHASE_VOLTAGES != rows.PHASE_VOLTAGES:
+        least = least_voltage(relay)
+        relay.voltage_wired |= word[w.VMAX] > _WIRED * least
+        if relay.voltage_wired:
+            return bool(word[w.VMAX] > least)
+    return bool(word[w.IMAX] > MIN_CURRENT)
+
+
+@kernel
+def show(relay: Record, word: Floats, quality: Levels, bad: int) -> None:
+    level, is_live = GOOD, _is_live(relay, word, bad)
+    if not is_live:
+        level = validity.level_of(relay, rows.PHASE_VOLTAGES if relay.voltage_wired else rows.PHASE_CURRENTS)
+        if level == LOST:
+            forget(relay)
+        elif level == GOOD:
+            withdraw(relay)
+    is_measured = is_live and relay.found_frequency > 0.0
+    if is_measured and not relay.filtering:
+        _note_standing(relay)
+    relay.measured_frequency = word[w.FREQ] = relay.found_frequency if is_measured else 0.0
+    word[w.DFDT] = relay.frequency_slope if is_measured and relay.slope_known else 0.0
+    word[w.FREQOK] = is_measured
+    is_held = level == HELD and relay.found_frequency > 0.0
+    quality[w.FREQ] = GOOD if is_measured else HELD if is_held else LOST
+    quality[w.DFDT] = quality[w.FREQ] if relay.slope_known else LOST
+    is_searching = is_live and relay.filtering and not is_measured and relay.held_for <= LONGEST_HOLD
+    quality[w.FREQOK] = PENDING if is_searching else level
+
+
+def resume(relay: Record, hertz: float) -> None:
+    """Go on from a recorded frequency, or 0, as if it had just been measured."""
+    relay.found_frequency = relay.last_frequency = hertz
+    relay.tuned = hertz > 0.0

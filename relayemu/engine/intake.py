@@ -3,7 +3,7 @@
 import math
 
 from relayemu.compiled import array_at, entry, fence, kernel, record_at
-from relayemu.engine import filter, frequency, ports, rows
+from relayemu.engine import filter, frequency, ports, rows, tuning
 from relayemu.engine.interval import has_room, run_interval
 from relayemu.engine.state import RELAY
 from relayemu.layout import Record
@@ -42,7 +42,7 @@ def take_row(relay: Record, row: Record) -> bool:
         done = _take_phasors(relay, row)
     elif row.kind == rows.HELD:
         relay.anchored = False
-        _hold(relay, row)
+        _hold(relay, row, relay.intervals / relay.rate)
     elif row.kind == rows.WRITE:
         if relay.anchored and relay.mode == rows.PHASOR and math.isfinite(row.t):
             done = _reach_stamp(relay, row.t)
@@ -83,7 +83,6 @@ def _run_until(relay: Record, t: float) -> bool:
 @kernel
 def _lose_source(relay: Record) -> None:
     relay.source_up = relay.filtering = relay.synchronized = False
-    frequency.forget(relay)
 
 
 @kernel
@@ -97,9 +96,7 @@ def _anchor(relay: Record, row: Record) -> None:
 @kernel
 def _cross_gap(relay: Record, source_time: float, tolerance: float) -> bool:
     """Run without a source up to the time at which it is back."""
-    tracked = relay.tracked
     _lose_source(relay)
-    relay.tracked = tracked  # still the best guess; off nominal, a filter tuned afresh would overreach
     t = source_time - relay.anchor_time
     if not _run_until(relay, min(t, relay.last_time + relay.longest_gap) - tolerance):
         return False
@@ -128,13 +125,13 @@ def _take_phasors(relay: Record, row: Record) -> bool:
         return True
     elif not _reach_stamp(relay, row.t):
         return False
-    _hold(relay, row)
+    _hold(relay, row, relay.anchor_interval / relay.rate + (row.t - relay.anchor_time))
     relay.last_time, relay.hold_limit = row.t - relay.anchor_time, row.period
     return _run_until(relay, relay.last_time + _SAME_STAMP)
 
 
 @kernel
-def _hold(relay: Record, row: Record) -> None:
+def _hold(relay: Record, row: Record, relay_time: float) -> None:
     relay.mode, relay.filtering, relay.source_up = row.kind, False, True
     relay.valid, relay.synchronized = row.valid, row.port > 0
     for channel in range(8):
@@ -142,7 +139,8 @@ def _hold(relay: Record, row: Record) -> None:
         if not abs(real) + abs(imaginary) < filter.LARGEST_VALUE:
             relay.valid &= ~(1 << channel)
         relay.channels[channel] = complex(real, imaginary) if relay.valid >> channel & 1 else 0.0j
-    relay.measured_frequency = row.frequency if 0.0 < row.frequency < filter.LARGEST_VALUE else 0.0
+    relay.frame_spacing, relay.frame_time = relay_time - relay.frame_time, relay_time
+    frequency.take_stated(relay, row.frequency if 0.0 < row.frequency < filter.LARGEST_VALUE else 0.0)
 
 
 @kernel
@@ -208,7 +206,7 @@ def _follow_segment(relay: Record, end: float) -> None:
             filter.integrate(relay, edge - position, (edge + position - 2 * start) * per_span)
             position = edge
             filter.close_bin(relay)
-            frequency.after_bin(relay)
+            tuning.after_bin(relay)
             relay.bin_end += relay.bin_width
         elif due <= end + _SAME_SAMPLE_TIME:
             run_interval(relay)

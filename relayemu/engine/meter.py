@@ -1,12 +1,9 @@
 """The eight channels' phasors to every measurement in the word."""
 
-import math
-
 from relayemu.compiled import kernel
-from relayemu.engine import filter, potential, rows, validity
+from relayemu.engine import filter, frequency, harmonics, potential, rows, saturation, validity
 from relayemu.engine import word as w
-from relayemu.engine.phasors import magnitude, negative_sequence, positive_sequence
-from relayemu.engine.quality import GOOD, HELD, LOST
+from relayemu.engine.phasors import MIN_CURRENT, degrees, magnitude, negative_sequence, positive_sequence
 from relayemu.layout import Floats, Levels, Record
 
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
@@ -27,25 +24,16 @@ def measure(relay: Record, word: Floats, quality: Levels) -> None:
         _show_three_phase(relay, word, bad)
     else:
         for index in range(w.PHASOR_COUNT):
-            relay.phasors[index] = 0.0
-    _show_frequency(relay, word, quality, bad)
+            relay.phasors[index] = word[w.MAGNITUDES + index] = 0.0
+    _show_distortion(relay, word)
+    frequency.show(relay, word, quality, bad)
     if bad:
         validity.blank_unknown(word, quality)
     quality[w.LOP] = validity.level_of(relay, _PHASES)
     if relay.source_up and not bad & _PHASES:
-        potential.supervise(relay, word)
+        quality[w.LOP] = potential.supervise(relay, word)
     else:
-        relay.history_length = 0
-
-
-@kernel
-def _show_frequency(relay: Record, word: Floats, quality: Levels, bad: int) -> None:
-    is_measured = relay.source_up and relay.measured_frequency > 0.0 and bad & _PHASES != _PHASES
-    word[w.FREQOK] = is_measured
-    word[w.FREQ] = relay.measured_frequency if is_measured else 0.0
-    is_held = relay.held_channels & _PHASES and quality[w.FREQ] != LOST
-    quality[w.FREQ] = quality[w.DFDT] = GOOD if is_measured else HELD if is_held else LOST
-    quality[w.FREQOK] = GOOD if is_measured else validity.level_of(relay, _PHASES)
+        potential.pause(relay, int(quality[w.LOP]))
 
 
 @kernel
@@ -79,11 +67,8 @@ def _show_phasors(relay: Record, word: Floats) -> None:
     if magnitude(reference) <= _NOISE:
         reference = 1.0 + 0.0j
     for index in range(w.PHASOR_COUNT):
-        angle = 0.0
-        if word[w.MAGNITUDES + index] > 0.0:
-            turned = relay.phasors[index] * reference
-            angle = math.degrees(math.atan2(turned.imag, turned.real))
-        word[w.ANGLES + index] = angle
+        angle = degrees(relay.phasors[index] * reference)
+        word[w.ANGLES + index] = angle if word[w.MAGNITUDES + index] > 0.0 else 0.0
 
 
 @kernel
@@ -93,7 +78,6 @@ def _show_three_phase(relay: Record, word: Floats, bad: int) -> None:
         current = word[w.MAGNITUDES + phase]
         power += relay.phasors[4 + phase] * relay.phasors[phase].conjugate()
         if not bad >> phase & 1:
-            word[w.RMS + phase] = filter.true_rms(relay, phase) if relay.mode == rows.SAMPLE else current
             word[w.DEMAND + phase] += relay.demand_gain * (current - word[w.DEMAND + phase])
     word[w.P], word[w.Q] = power.real, power.imag
     word[w.IG] = word[w.SEQUENCE + 2]
@@ -101,3 +85,15 @@ def _show_three_phase(relay: Record, word: Floats, bad: int) -> None:
     word[w.VMAX] = max(word[w.MAGNITUDES + 4], word[w.MAGNITUDES + 5], word[w.MAGNITUDES + 6])
     word[w.VMIN] = min(word[w.MAGNITUDES + 4], word[w.MAGNITUDES + 5], word[w.MAGNITUDES + 6])
     word[w.IDEMMAX] = max(word[w.DEMAND], word[w.DEMAND + 1], word[w.DEMAND + 2])
+
+
+@kernel
+def _show_distortion(relay: Record, word: Floats) -> None:
+    """Phasors are pure sine waves, so an element that a harmonic blocks still protects on them."""
+    rms = filter.true_rms(relay) if relay.filtering else (0.0, 0.0, 0.0)
+    for phase in range(3):
+        word[w.RMS + phase] = rms[phase] if relay.filtering else word[w.MAGNITUDES + phase]
+        current = word[w.MAGNITUDES + phase] if relay.filtering else 0.0
+        distorted = current > MIN_CURRENT and rms[phase] > saturation.DISTORTED * current
+        relay.peak_currents[phase] = saturation.peak_current(relay, phase) if distorted else 0.0
+        harmonics.show(relay, word, phase, current)

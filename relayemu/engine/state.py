@@ -1,13 +1,16 @@
 """A running relay's memory. One record holds it all, so compiled code needs only that record's address."""
 
-from relayemu.engine.word import INTERVALS_PER_CYCLE, PHASOR_COUNT
+from relayemu.engine.word import PHASOR_COUNT
 from relayemu.layout import record
 
 BINS_PER_CYCLE = 32
-WINDOW = BINS_PER_CYCLE + BINS_PER_CYCLE // 4  # the cosine filter now and a quarter cycle ago
+QUARTER = BINS_PER_CYCLE // 4
+WINDOW = BINS_PER_CYCLE + QUARTER  # the cosine filter now and a quarter cycle ago
 BIN_RING = 64
 LANES = 12  # 8 channels, the squares of 3 phase currents, and one that rounds the loops up to whole vectors
-ESTIMATES = 7  # a phase jump spoils up to 3 frequency estimates, and a median of 7 ignores 3
+OUTPUT_RING = 16
+ESTIMATES = 7  # half cycles; a jump of phase spoils up to 4, and so cannot pass for a line
+PAST_FREQUENCIES = 32
 
 # A change of quality alone has a `seq` of 0.
 EVENT = record(seq="i8", interval="i8", utc="f8", slot="i4", value="i2", quality="i2")
@@ -52,16 +55,69 @@ FILTER = {
     "suspect": "i8",  # mask of the channels with a bad sample in the window
     "good_from": ("i8", (8,)),
     "bridged": "i8",
+    "past_widths": ("f8", (3,)),  # of the bins in the last half cycles, newest first
+    "spare_bins": ("f8", (WINDOW,)),
+    "outputs": ("f8", (OUTPUT_RING, 8)),
+    "output_counts": ("i8", (OUTPUT_RING,)),  # the `bin_count` that each line belongs to
+    "harmonics_at": ("f8", (3,)),  # the fundamentals when the shares were last worked out
+    "harmonic_step": "f8",
+    "harmonic_gains": ("f8", (2,)),
+}
+# In these three, times are seconds of relay time. TUNING counts half cycles, and POTENTIAL intervals.
+TUNING = {
+    "tracked": "f8",
+    "tuned": "?",  # `tracked` has been checked against the present wave
+    "last_outputs": ("c16", (7,)),
+    "last_turn_at": "f8",  # in the source's time, from the anchor
+    "phase_turns": ("c16", (3,)),
+    "turns": ("f8", (ESTIMATES, 3)),  # of each half cycle: time, frequency, and the factor of growth
+    "turn_count": "i8",
+    "scatter": "f8",
+    "bent": "?",
+    "held_for": "i8",
+    "dead_for": "i8",
+    "refilling": "i8",
+    "mixed_for": "i8",
 }
 FREQUENCY = {
-    "tracked": "f8",
-    "estimates": ("f8", (ESTIMATES,)),
-    "estimate_count": "i8",
-    "misses": "i8",
-    "references": ("c16", (4,)),
-    "centre": "f8",
-    "last_centre": "f8",
-    "measured_frequency": "f8",  # 0 if unknown
+    "found_frequency": "f8",  # 0 if there is none; it outlasts a short gap
+    "measured_frequency": "f8",  # as FREQ shows it
+    "last_frequency": "f8",
+    "accepted_at": "f8",
+    "last_current": "f8",
+    "loaded_at": "f8",
+    "ringing_until": "f8",
+    "doubted_voltage": "f8",
+    "doubted_at": "f8",
+    "voltage_wired": "?",
+    "past_frequencies": ("f8", (PAST_FREQUENCIES, 2)),  # time and frequency
+    "past_count": "i8",
+    "frequency_slope": "f8",
+    "slope_known": "?",
+}
+POTENTIAL = {
+    "past_times": ("f8", (3,)),  # three snapshots, newest first
+    "past_v1": ("f8", (3,)),
+    "past_voltages": ("f8", (3, 3)),
+    "past_currents": ("c16", (3, 3)),  # I1, 3I2 and 3I0
+    "snapshots": "i8",
+    "snapshot_due": "i8",
+    "paused_at": "f8",
+    "judged_at": "f8",
+    "last_share": "f8",
+    "sinking": "?",
+    "fallen_for": "i8",
+    "odd_for": "i8",
+    "faulted_for": "i8",
+    "fault_current": "f8",
+    "voltage_before_fault": "f8",
+    "mean_voltage": "f8",
+    "mean_count": "i8",
+    "load_current": "f8",
+    "healthy_voltage": "f8",
+    "absent_phases": "i8",  # mask of those that had no voltage to lose
+    "balanced_for": "i8",
+    "restored_for": "i8",
 }
 METER = {
     "source_up": "?",
@@ -73,11 +129,9 @@ METER = {
     "has_had_voltage": "?",
     "channels": ("c16", (8,)),
     "phasors": ("c16", (PHASOR_COUNT,)),  # in the order of the word's magnitudes
-    "history": ("c16", (INTERVALS_PER_CYCLE, 3)),  # V1, I1 and I0 over the last cycle
-    "history_length": "i8",
-    "currents_steady_for": "i8",
-    "healthy_voltage": "f8",
-    "healthy_for": "i8",
+    "frame_time": "f8",  # relay time of the last phasors
+    "frame_spacing": "f8",
+    "peak_currents": ("f8", (3,)),  # 0 unless the CT is saturated
 }
 PROGRAM = {
     "ports_pending": "?",
@@ -85,7 +139,7 @@ PROGRAM = {
     "errors_recur": "?",
 }
 # What a relay must be given, with its word, ports and blocks, to go on exactly as another would.
-DYNAMIC = CLOCK | FILTER | FREQUENCY | METER | PROGRAM
+DYNAMIC = CLOCK | FILTER | TUNING | FREQUENCY | POTENTIAL | METER | PROGRAM
 
 _ARRAYS = ("word", "quality", "code", "ports", "blocks", "bits", "shown", "events", "traces", "taps", "timed")
 RELAY = record(

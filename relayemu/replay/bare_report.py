@@ -7,7 +7,7 @@ import numpy as np
 
 from relayemu.compiler import Lab
 from relayemu.engine import block_kinds as kinds
-from relayemu.engine import rows
+from relayemu.engine import frequency, rows
 from relayemu.engine import word as w
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
@@ -68,16 +68,18 @@ def _run(program: Program, batch: Records, recorded: Recorded, held: Mapping[str
     machine, word = traced.machine, traced.machine.arrays["word"]
     machine.preset(held)
     _schedule_inputs(machine, recorded)
-    frequency = recorded.get(w.FREQ, 0.0) * recorded[w.FREQOK]
+    hertz = recorded.get(w.FREQ, 0.0) * recorded[w.FREQOK]
     if kind == rows.PHASOR:
-        batch["frequency"] = frequency[np.rint(batch["t"] * program.rate).astype(int).clip(0, count - 1)]
-    elif frequency[0]:
-        _tune_filter(machine, frequency[0])
+        batch["frequency"] = hertz[np.rint(batch["t"] * program.rate).astype(int).clip(0, count - 1)]
+    elif hertz[0]:
+        machine.record.tracked = hertz[0]
     state = [slot for slot in recorded if slot >= w.DEMAND and slot not in program.idle_slots]
     ends = np.searchsorted(batch["t"], (np.arange(min(_FOLLOWED[kind], count)) + 1e-3) / program.rate)
     *first, rest = np.split(batch, ends)
     for interval, piece in enumerate(first):
         machine.feed(piece)
+        if kind == rows.SAMPLE and hertz[interval]:
+            frequency.resume(machine.record, hertz[interval])
         word[state] = traced.lines[interval:, state] = [recorded[slot][interval] for slot in state]
     _restart_timers(machine)
     machine.feed(rest)
@@ -95,15 +97,6 @@ def _schedule_inputs(machine: Machine, recorded: Recorded) -> None:
             for interval in np.flatnonzero(np.diff(recorded[slot], prepend=np.nan))
         ]
     )
-
-
-def _tune_filter(machine: Machine, frequency: float) -> None:
-    """As if it had been following the stream, whose first sample would otherwise set it to nominal."""
-    record = machine.record
-    record.anchored, record.last_time = True, -np.inf
-    record["mode"] = rows.SAMPLE
-    record.tracked = record.measured_frequency = record.estimates[:] = frequency
-    record.estimate_count = len(record.estimates)
 
 
 def _restart_timers(machine: Machine) -> None:

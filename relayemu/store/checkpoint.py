@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from relayemu.compiled import fence
-from relayemu.engine import state
+from relayemu.engine import frequency, state
 from relayemu.engine import word as w
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import PORT_STATE, Program
@@ -88,6 +88,9 @@ def restore_named(machine: Machine, named: NamedState) -> None:
     program, word = machine.program, machine.arrays["word"]
     # Version 1 has no quality. With no channel bad so far, the first interval works it out.
     _set_fields(machine.record, _FIELDS, {"lost_channels": 0, **named["relay"]})
+    if "found_frequency" not in named["relay"]:  # version 1 again
+        machine.record.past_widths[:] = machine.record.bin_width
+        frequency.resume(machine.record, machine.record.measured_frequency)
     machine.arrays["quality"][:] = 0
     retyped = {each.name for each in program.elements if named["elements"].get(each.name) != each.type}
     fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}

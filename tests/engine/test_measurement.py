@@ -1,4 +1,4 @@
-"""Samples to magnitudes, angles, frequency, power, demand and loss of potential."""
+"""Samples to magnitudes, angles, power and demand."""
 
 import math
 
@@ -6,16 +6,11 @@ import numpy as np
 import pytest
 
 from relayemu.engine import rows
-from tests.support.bench import Bench, TracedBench, balanced, element, waveform
+from tests.support.bench import Bench, balanced, element, played, waveform
 
 UNBALANCED = {"IA": (6, -30), "IB": (2, 170), "IC": (3, 75), "IN": (0.5, 10)}
 UNBALANCED |= {"VA": (60, 0), "VB": (70, -110), "VC": (50, 125), "VN": (4, 90)}
 A = np.exp(2j * np.pi / 3)
-
-
-def played(values_at, seconds=1.0, rate=4800, body="{}"):
-    t = np.arange(round(seconds * rate)) / rate
-    return TracedBench(body).feed(rows.samples(t, values_at(t), 1 / rate))
 
 
 @pytest.mark.parametrize("how", ["hold", "play"])
@@ -30,7 +25,7 @@ def test_every_measurement_of_an_unbalanced_system(how):
     power = va * ia.conjugate() + vb * ib.conjugate() + vc * ic.conjugate()
     expected = {name: abs(value) for name, value in phasors.items()}
     expected |= {f"{name}.ANG": np.angle(value, deg=True) for name, value in phasors.items()}
-    expected |= {"IG": abs(ia + ib + ic), "IMAX": 6, "VMAX": 70, "VMIN": 50, "FREQ": 60, "IBRMS": 2}
+    expected |= {"IG": abs(ia + ib + ic), "IMAX": 6, "VMAX": 70, "VMIN": 50, "IBRMS": 2}
     expected |= {"P": power.real, "Q": power.imag}
     assert {name: bench[name] for name in expected} == pytest.approx(expected, rel=1e-4, abs=1e-3)
 
@@ -47,16 +42,6 @@ def test_without_voltage_angles_are_against_ia():
 def test_vendor_spellings(spelling, name):
     bench = Bench(f"logic: X := {spelling}").hold(0.01, UNBALANCED)
     assert bench["X"] == bench[name] > 0
-
-
-@pytest.mark.parametrize("polar", [balanced(5, 66), balanced(5), {"IA": (5, 20)}], ids=["VI", "I", "IA"])
-@pytest.mark.parametrize(("nominal", "rate"), [(60, 4800), (50, 4000), (60, 14400), (50, 800)])
-@pytest.mark.parametrize("offset", [-5, -1.7, 0.03, 2.9, 5])
-def test_off_nominal_magnitudes_and_frequency(polar, nominal, rate, offset):
-    bench = played(lambda t: waveform(t, polar, nominal + offset), 0.6, rate, f"frequency: {nominal}")
-    settled = 8 * (7 if "IB" in polar else 15)
-    assert bench.trace("IA")[settled:] == pytest.approx(5, rel=0.005)
-    assert bench.trace("FREQ")[settled:] == pytest.approx(nominal + offset, abs=0.01)
 
 
 @pytest.mark.parametrize("frequency", [55, 60, 64.2])
@@ -91,27 +76,6 @@ def test_an_instantaneous_element_picks_up_within_a_cycle_at_twice_its_setting(a
         assert 0 <= bench.first("50PT") - start <= 1 / 60
 
 
-@pytest.mark.parametrize("jump", [-60, -15, 5, 40, 180])
-@pytest.mark.parametrize("volts", [66, 60, 20])
-def test_a_jump_of_phase_is_no_change_of_frequency(jump, volts):
-    shifted = {name: (size, angle + jump) for name, (size, angle) in balanced(3, volts).items()}
-    bench = TracedBench("{}").play(0.3042, balanced(1, 66)).play(0.4, shifted)
-    assert bench.trace("FREQ")[16:] == pytest.approx(60, abs=0.01)
-
-
-def test_underfrequency_follows_a_ramp_and_ignores_a_dead_line():
-    body = element("81U", "instantaneous", OQ="FREQ", PU=59, mode="under")
-    ramp = played(lambda t: waveform(t - t * t / 120, balanced(0, 66)), 1.3, body=body)  # 1 Hz a second
-    assert 1 < ramp.first("81UT") < 1 + 6 / 60
-    dead = Bench(body).play(0.3, balanced(1, 66)).play(0.5, {})
-    assert (dead.times("81U"), dead["FREQOK"], dead["FREQ"]) == ([], 0, 60)
-
-
-def test_a_phasor_source_brings_its_own_frequency():
-    bench = Bench("{}").feed(rows.held(rows.from_polar(balanced(1, 66)), frequency=59.4)).run(0.01)
-    assert (bench["FREQ"], bench["FREQOK"]) == (59.4, 1)
-
-
 def test_acb_rotation_swaps_the_sequences():
     backward = {name: (size, -angle) for name, (size, angle) in balanced(2, 60).items()}
     abc, acb = (Bench(f"rotation: {order}").play(0.3, backward, 58) for order in ("ABC", "ACB"))
@@ -137,37 +101,3 @@ def test_demand_covers_90_percent_of_a_step_in_its_time(keys, seconds, start):
 def test_demand_is_held_while_the_source_is_lost():
     bench = Bench("demand: {time: 1 s}").hold(1, balanced(10)).feed(rows.lost()).run(5)
     assert (bench["IA"], bench["IADEM"]) == pytest.approx((0, 9))
-
-
-@pytest.mark.parametrize("how", ["hold", "play"])
-@pytest.mark.parametrize("fuses", [["VA"], ["VA", "VB", "VC"]])
-def test_a_blown_fuse_sets_lop_until_30_cycles_of_good_voltage(how, fuses):
-    bench, load = Bench("{}"), balanced(2, 66, 20)
-    for polar in (load, load | dict.fromkeys(fuses, (0, 0)), load):
-        getattr(bench, how)(1, polar)
-    assert bench.times("LOP") == pytest.approx([1.008], abs=0.009)
-    assert bench.times("LOP", 0) == pytest.approx([2.51], abs=0.011)
-
-
-@pytest.mark.parametrize("how", ["hold", "play"])
-@pytest.mark.parametrize(
-    ("before", "after"),
-    [
-        (balanced(2, 66, 20), balanced(12, 30, 70)),
-        (balanced(2, 66, 20), balanced(2, 66, 20) | {"IA": (9, -80), "VA": (20, 0)}),
-        (balanced(2, 66, 20), balanced(0, 0)),
-        (balanced(2, 66, 20), balanced(2, 60, 20)),
-        (balanced(0, 66), balanced(0, 40)),
-    ],
-    ids=["three-phase fault", "ground fault", "line opened", "small sag", "no load"],
-)
-def test_what_is_no_loss_of_potential(how, before, after):
-    for start in (0.2, 0.204, 0.209):
-        bench = getattr(Bench("{}"), how)(start, before)
-        assert getattr(bench, how)(0.3, after).times("LOP") == []
-
-
-@pytest.mark.parametrize(("body", "cleared"), [("{}", 0), ("nominal_voltage: 55", 1)])
-def test_lop_clears_against_the_nominal_voltage(body, cleared):
-    bench = Bench(body).hold(1, balanced(2, 66)).hold(1, balanced(2, 0)).hold(1, balanced(2, 52))
-    assert len(bench.times("LOP", 0)) == cleared

@@ -84,6 +84,12 @@ class TracedBench(Bench):
         return np.concatenate(self._lines)[:, self.program.signal(name).slot]
 
 
+def played(values_at, seconds=1.0, rate=4800, body="{}"):
+    """A traced bench that has had the samples of a function of time."""
+    t = np.arange(round(seconds * rate)) / rate
+    return TracedBench(body).feed(rows.samples(t, values_at(t), 1 / rate))
+
+
 def element(name="51P", kind="inverse-time", **keys):
     """A relay's keys with one element."""
     return f"elements:\n  {name}:\n    type: {kind}\n" + "".join(f"    {k}: {v}\n" for k, v in keys.items())

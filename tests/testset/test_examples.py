@@ -94,6 +94,12 @@ def test_the_reclosing_sequence_follows_the_breaker_which_locks_out():
     assert len(times(events, "FEEDER.OUT103")) == 1
 
 
+def test_inrush_trips_nothing_and_the_fault_after_it_does():
+    _, events = play("inrush-blocking", "samples")
+    assert times(events, "T1.51UT")[0] == pytest.approx(0.3 + VI(4, 0.1), abs=1.5 / 60)
+    assert times(events, "T1.TRIP") == pytest.approx([1.8 + 3 / 60], abs=0.5 / 60)
+
+
 def test_a_transformer_that_is_out_trips_at_once():
     _, events = play("parallel-transformers")
     assert times(events, "T2.TRIP")[0] == pytest.approx(0.5)

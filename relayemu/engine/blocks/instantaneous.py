@@ -3,6 +3,7 @@
 import math
 
 from relayemu.compiled import kernel
+from relayemu.engine import saturation
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
 from relayemu.engine.quality import GOOD, LOST
@@ -15,6 +16,9 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     oq, pu, tc = word[element.oq_slot], word[element.pu_slot], word[element.tc_slot]
     oq_doubt = quality[first + w.OQ] = common.amount_doubt(quality, element.oq_slot)
     pu_doubt = quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
+    peak = saturation.peak_behind(relay, element.oq_slot)
+    if peak > 0.0 and not (element.under or oq_doubt):
+        oq = max(oq, peak)
     common.show_if_finite(word, first + w.OQ, oq)
     common.show_if_finite(word, first + w.PU, pu)
     sound = math.isfinite(oq + pu + tc) and (element.under or pu > 0.0)
