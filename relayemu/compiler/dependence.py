@@ -37,27 +37,25 @@ class Dependence:
             if slot < len(self._assembler.signals) and self._assembler.signals[slot].channels != mask:
                 self._assembler.amend(slot, channels=mask)
 
-    def trust_memories(self) -> Step:
-        """The instructions that run first.
+    def trust_memories(self) -> None:
+        """A value that feeds itself would stay unknown for ever.
 
-        A value that feeds itself would stay unknown for ever. So it is kept through a loss, and counts as
-        known again once all that feeds its loop from outside is.
+        So it is kept through a loss, and counts as known again once all that feeds its loop from outside is.
         """
-        first = Step("memories")
-        writers = {slot: step for step in self._steps for slot in step.writes}
+        turns = {slot: turn for turn, step in enumerate(self._steps) for slot in step.writes}
         for slot in sorted(self._read_before_written() & self._channels.keys()):
             loop = reachable(self._sources[slot], self._sources) & reachable({slot}, self._readers)
             if slot not in loop:
                 continue
             outside = {source for member in loop for source in self._sources[member]} - loop
             outside &= self._channels.keys()
-            first.emit(op.TRUST, slot, b=len(outside))
-            first.code += [(op.TRUST, slot, source, 0) for source in sorted(outside)]
-            code, *operands = writers[slot].code[-1]
-            if slot in self._assembler.delayed and code in _REMEMBERING:
-                writers[slot].code[-1] = (_REMEMBERING[code], operands[0], operands[1], operands[2])
+            last = self._steps[turns[slot]].code
+            if slot in self._assembler.delayed and last[-1][0] in _REMEMBERING:
+                last[-1] = (_REMEMBERING[last[-1][0]], *last[-1][1:])
+            read = self._assembler.delayed.get(slot, slot)
+            trust = [(op.TRUST, read, source, len(outside)) for source in (read, *sorted(outside))]
+            self._steps[min(turns[member] for member in loop if member in turns)].code[:0] = trust
             self._memories.add(slot)
-        return first
 
     def _read_before_written(self) -> set[int]:
         found, written = set(self._assembler.delayed), set[int]()

@@ -41,7 +41,7 @@ def compile_relay(context: Context) -> Program:
     ordered = _ordered(assembler.steps, first_late, first_output)
     dependence = Dependence(assembler, ordered)
     dependence.mark_signals()
-    ordered.insert(0, dependence.trust_memories())
+    dependence.trust_memories()
     block_memory = assembler.block_memory()
     for finish in context.finishers:
         finish(block_memory)

@@ -12,7 +12,7 @@ from relayemu.engine import word as w
 from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import PORT_STATE, Program
-from relayemu.engine.quality import GOOD
+from relayemu.engine.quality import GOOD, LOST
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.errors import UserError
 from relayemu.layout import Floats, Records, address
@@ -173,6 +173,9 @@ class Machine:
             _carry_word(old, before[name], program, self.arrays[name])
         _carry_blocks(old, before["blocks"], program, self.arrays["blocks"])
         _carry_ports(old, before["ports"], program, self.arrays["ports"])
+        for link in program.links:  # a new one is unknown until its sender's bit arrives
+            if not old.find(name := program.port_name(link.port)):
+                self.preset({name: 0}, LOST)
         self.record.ports_pending = True
         was = {signal.name: value for signal, value in zip(old.event_order, before["shown"], strict=True)}
         self.mark_bits_as_seen()

@@ -7,6 +7,7 @@ import pytest
 
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
+from relayemu.engine.machine import Machine
 from relayemu.offline import OfflineLab
 from tests.support.bench import Bench, balanced, element, waveform
 
@@ -164,7 +165,7 @@ def test_an_integrator_keeps_its_sum_through_a_loss_and_goes_on():
         0,
         False,
     )
-    assert bench.hold(1, LOAD)["SUM"] == pytest.approx(8, abs=4.1 / 480)
+    assert bench.hold(1, LOAD)["SUM"] == pytest.approx(8)
 
 
 def test_a_long_timer_that_has_yet_to_answer_does_not_block_a_pickup_that_depends_on_it():
@@ -203,3 +204,14 @@ def test_an_unknown_bit_reaches_another_relay_as_unknown():
 def test_a_users_signal_keeps_a_name_that_the_relay_has_too(name):
     bench = Bench(f"logic: '{name} := IA + 1'\ntrip: {name} > 4").hold(0.1, LOAD)
     assert (bench[name], bench[f"RELAY.{name}"], bench["TRIP"]) == (5, 0, 1)
+
+
+def test_a_link_that_new_settings_add_is_unknown_until_its_bit_arrives():
+    before, after = (
+        lab_from_text(f"relays: {{A: {{}}, B: {{trip: {trip}}}}}") for trip in (0, "NOT A.IN101")
+    )
+    machine = Machine(before.programs["B"])
+    machine.change_program(after.programs["B"])
+    assert "TRIP" not in {event.name for event in machine.feed(rows.advance(0.1))}
+    arrives = rows.join(rows.write(machine.program.port("A.IN101"), 0), rows.advance(0.2))
+    assert "TRIP" in {event.name for event in machine.feed(arrives)}

@@ -42,8 +42,7 @@ def test_written_phasors_trip_on_the_dial_that_a_coil_chose(daemon):
     assert poll(daemon, "3:float", 1002, "-B", "-c", 5) == approx(
         {1002: 1, 1004: 15, 1006: 3, 1008: 0.2, 1010: 5}
     )
-    # The first interval of a source does not count: 51PT has not had time to answer.
-    assert poll(daemon, "4:float", 500, "-B")[500] == approx(0.2616 - 1 / 480, abs=1 / 480)
+    assert poll(daemon, "4:float", 500, "-B")[500] == approx(0.2616, abs=1 / 480)
     assert poll(daemon, 3, 1) == {1: 1}
 
 
