@@ -22,11 +22,18 @@ _REFILL = 3  # half cycles until the window holds nothing from before
 _LONGEST_DEAD = 120  # half cycles, after which nominal is the better guess
 _DETUNED = 0.01  # as a share of the frequency, like the next
 _LEAP = 0.02  # a window across a larger retuning gives no estimate
-_IMPURE = 0.2  # what a first guess may leave unexplained, of the power that it explains
+# What a first guess may leave unexplained, of the power that it explains. A decaying offset leaves little.
+_IMPURE_VOLTAGE, _IMPURE_CURRENT = 0.2, 0.02
+_SMOOTHING = 0.6  # the share of the last value in the next
 _TOLERANCE = 0.02  # Hz off the line, on a clean wave
 _MOST_SCATTER = 0.15  # Hz of noise that widen the tolerance
 _RIPPLE = 0.1  # harmonics pass a detuned filter: Hz of tolerance for each Hz of detuning
 _STEADY_CURRENT = 0.03  # a current that changes more over the estimates is a fault's, or a saturated CT's
+
+# A least-squares slope of the phase. The newest estimate only checks the others: it may hold the start of a
+# jump, too slight to see.
+_SHARES = np.arange(ESTIMATES) * np.arange(ESTIMATES, 0, -1.0)
+_SHARES /= _SHARES.sum()
 
 # The phase of a phasor belongs to the mean time of its bins, under the squared weights of its two cosines.
 _WEIGHTS = np.cos((np.arange(BINS_PER_CYCLE) + 0.5) * 2 * np.pi / BINS_PER_CYCLE) ** 2 / BINS_PER_CYCLE
@@ -101,15 +108,16 @@ def _first_guess(relay: Record, first: int) -> float:
             side = _rise(relay, age, channel) + _rise(relay, age + _HALF, channel)
             middles, sides, products = middles + middle**2, sides + side**2, products + middle * side
     ratio = math.acos(min(max(products / (2 * middles), -1.0), 1.0)) / (math.pi / 2) if middles else 1.0
-    if abs(ratio - 1.0) > _DETUNED and (1.0 + _IMPURE) * products**2 > middles * sides:
-        return _within_range(ratio * relay.tracked)
+    impure = _IMPURE_VOLTAGE if first == _VOLTAGES else _IMPURE_CURRENT
+    guess = float(ratio * relay.tracked)
+    if (
+        abs(ratio - 1.0) > _DETUNED
+        and (1.0 + impure) * products**2 > middles * sides
+        and _LOWEST < guess < _HIGHEST
+    ):
+        return guess
     relay.tuned = True
     return 0.0
-
-
-@kernel
-def _within_range(hertz: float) -> float:
-    return min(max(hertz, _LOWEST), _HIGHEST)
 
 
 @kernel
@@ -157,7 +165,7 @@ def _wait(relay: Record) -> None:
 
 @kernel
 def _retune(relay: Record, hertz: float) -> None:
-    hertz = _within_range(hertz)
+    hertz = min(max(hertz, _LOWEST), _HIGHEST)
     if abs(hertz - relay.tracked) > _LEAP * hertz:
         relay.mixed_for = _REFILL + 1
     relay.tracked, relay.refilling = hertz, _REFILL
@@ -209,14 +217,10 @@ def _estimate(relay: Record, first: int, now: int, before: int, centre: float) -
 
 @kernel
 def _judge(relay: Record, first: int, current: float, discord: float) -> None:
-    turns, newest = relay.turns, (relay.turn_count - 1) % ESTIMATES
-    time = mean = 0.0
-    growth = 1.0
-    for index in range(ESTIMATES):
-        growth *= turns[index, 2]
-        if index != newest:  # it only checks the others: it may hold the start of a jump, too slight to see
-            time, mean = time + turns[index, 0], mean + turns[index, 1]
-    time, mean = time / (ESTIMATES - 1), mean / (ESTIMATES - 1)
+    time, mean, growth = 0.0, 0.0, 1.0
+    for age in range(ESTIMATES):
+        turn = relay.turns[(relay.turn_count - 1 - age) % ESTIMATES]
+        time, mean, growth = time + _SHARES[age] * turn[0], mean + _SHARES[age] * turn[1], growth * turn[2]
     slope, bend = _line(relay, time, mean)
     detuning = abs(mean - relay.tracked)
     tolerance = _TOLERANCE + 3 * relay.scatter + _RIPPLE * detuning
@@ -238,6 +242,9 @@ def _judge(relay: Record, first: int, current: float, discord: float) -> None:
         return
     _retune(relay, mean)
     if smooth:
+        if relay.held_for == 1 and relay.found_frequency > 0.0 and relay.past_count:
+            time += _SMOOTHING * (relay.accepted_at - time)
+            mean += _SMOOTHING * (relay.last_frequency - mean)
         relay.tuned, relay.held_for = True, 0
         frequency.accept(relay, time, mean, current)
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from relayemu.engine import rows
+from relayemu.engine.machine import Machine
 from tests.support.bench import Bench, TracedBench, balanced, played, waveform
 
 LOAD = balanced(2, 66, 20)
@@ -42,7 +43,7 @@ def trips(bench):
 @pytest.mark.parametrize("offset", [-5, -1.7, 0.03, 2.9, 5])
 def test_off_nominal_magnitudes_and_frequency(polar, nominal, rate, offset):
     bench = played(lambda t: waveform(t, polar, nominal + offset), 0.6, rate, f"frequency: {nominal}")
-    settled = 8 * (7 if "IB" in polar else 15)
+    settled = 8 * 7
     assert bench.trace("IA")[settled:] == pytest.approx(5, rel=0.005)
     assert bench.trace("FREQ")[settled:] == pytest.approx(nominal + offset, abs=0.01)
 
@@ -75,6 +76,20 @@ def test_nothing_is_read_through_a_filter_that_is_not_yet_tuned(nominal, hertz, 
 def test_a_wave_that_follows_a_dead_line_is_tuned_to_at_once():
     bench = played(lambda t: wave(t, 45, volts=t > 0.3, amperes=t > 0.3), 0.6)
     assert bench.trace("3I2")[round((0.3 + 4 / 45) * 480) :].max() < 0.05
+
+
+@pytest.mark.parametrize("start", [0, 0.1])
+@pytest.mark.parametrize("time_constant", [0.005, 0.012, 0.03, 0.1])
+@pytest.mark.parametrize("offset", [1, 5])
+def test_a_current_with_an_offset_does_not_detune_the_filter(start, time_constant, offset):
+    t, program = np.arange(1200) / 4800, Bench("{}").program
+    for angle in range(0, 360, 20):
+        values = waveform(t, {"IA": (10, angle)})
+        values[:, 0] += offset * 14 * np.exp(-np.maximum(t - start, 0) / time_constant)
+        machine = Machine(program)
+        for batch in np.split(rows.samples(t, values * (t >= start)[:, None], 1 / 4800), 15):
+            machine.feed(batch)
+            assert machine.record.tracked == pytest.approx(60, abs=0.3)
 
 
 @pytest.mark.parametrize("slope", [-20, -8, -1, 0.2, 5])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from relayemu.engine import rows
+from relayemu.engine.machine import Machine
 from tests.support.bench import Bench, balanced, waveform
 
 LOAD = balanced(2, 66, 20)
@@ -122,12 +123,12 @@ def test_no_fault_sets_it_at_any_inception_angle(source_ohms, kind, load):
     change = np.zeros(8, complex)
     change[4:7] = {"AG": [-va, 0, 0], "BC": [0, (vc - vb) / 2, (vb - vc) / 2], "ABC": [-va, -vb, -vc]}[kind]
     change[:3] = -change[4:7] / (source_ohms * np.exp(1j * np.radians(84)))
-    t = np.arange(1200) / 4800
+    t, program = np.arange(1200) / 4800, Bench("{}").program
     for first in range(720, 760):
         added = np.sqrt(2) * np.real(np.exp(120j * np.pi * t)[:, None] * change)
         added[:, :3] -= added[first, :3] * np.exp((t[first] - t) / 0.025)[:, None]
         values = waveform(t, balanced(load, 66, 172)) + added * (t >= t[first])[:, None]
-        assert Bench("{}").feed(rows.samples(t, values, 1 / 4800)).times("LOP") == []
+        assert "LOP" not in [event.name for event in Machine(program).feed(rows.samples(t, values, 1 / 4800))]
 
 
 @pytest.mark.parametrize("form", FORMS)
