@@ -40,10 +40,10 @@ def _rows(scenario):
     return rows.phasors(t, values, settings.TIMEOUT, mask, scenario.frequency * feed.states_frequency)
 
 
-def play(scenario, **options):
+def play(scenario):
     """For each bit, the pairs of times at which it rose and fell."""
     spans = defaultdict(list)
-    for event in Machine(_program(settings.settings_text(scenario)), **options).feed(_rows(scenario)):
+    for event in Machine(_program(settings.settings_text(scenario))).feed(_rows(scenario)):
         if event.value:
             spans[event.name].append((event.t, math.inf))
         elif spans[event.name]:
@@ -57,6 +57,7 @@ def run(seeds, play=play):
         scenario = draw(seed)
         spans, demands = play(scenario), verdict.demands(scenario)
         tally.bits += len({demand.bit for demand in demands})
-        tally.undecidable.update(demand.why for demand in demands if isinstance(demand, Undecidable))
+        reasons = {demand.bit: demand.why for demand in demands if isinstance(demand, Undecidable)}
+        tally.undecidable.update(reasons.values())
         tally.failures += [(seed, text) for demand in demands if (text := demand.breach(spans[demand.bit]))]
     return tally

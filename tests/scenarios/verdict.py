@@ -11,11 +11,14 @@ from tests.scenarios.scenario import LINE_ANGLE
 NEAR_PICKUP = "the quantity is near the pickup, or the fault ends as the time runs out"
 TOO_WEAK = "the fault's sequence current or voltage is too small to have a direction"
 LOAD_OUTWEIGHS = "the load outweighs a fault that has no usable negative sequence"
-FUSE_WITHOUT_LOAD = "a fuse blows while no current flows"
+FUSE_WITHOUT_LOAD = "a fuse blows while less than 0.1 A flows"
+NO_LOAD_DIRECTION = "the load is too small to have a direction, or lies on the boundary"
+STARVED = "a saturated CT leaves it open whether a current under twice the pickup reaches it"
 CT_ERROR = "a saturated CT makes a sequence current that the fault does not have"
 
 _LEAST_CURRENT = 0.2  # twice the directional element's defaults
 _LEAST_VOLTAGE = 2.0
+_LEAST_LOAD = 0.1  # that tells a blown fuse from a dead line
 
 
 def demands(scenario):
@@ -77,7 +80,11 @@ def _load_direction(scenario):
     for bit in ("32G", "32G.REV", "32Q", "32Q.REV"):
         if not _lacks(scenario, range(3, 6)) or not scenario.fault:
             yield Never(bit, over)
+    if not load:
+        yield from (Never(bit, 0, scenario.start) for bit in ("32P", "32P.REV"))
+        return
     if abs(load) < _LEAST_CURRENT or abs(forwardness := _forwardness(1, load)) < 0.15:
+        yield Undecidable("32P", NO_LOAD_DIRECTION)
         return
     right, wrong = ("32P", "32P.REV") if forwardness > 0 else ("32P.REV", "32P")
     calm_until = min(scenario.start, scenario.mishap.start)
@@ -96,8 +103,9 @@ def _fault_direction(scenario):
             continue
         if not _lacks(scenario, range(6)):
             yield from _direction(scenario, letter, sequence)
-        elif scenario.mishap.kind == "fuse" and abs(scenario.network.load) < _LEAST_CURRENT:
-            yield Undecidable(f"32{letter}", FUSE_WITHOUT_LOAD)
+        elif scenario.mishap.kind == "fuse" and abs(scenario.network.load) < _LEAST_LOAD:
+            bits = [f"32{letter}", f"32{letter}.REV", *controlled]
+            yield from (Undecidable(bit, FUSE_WITHOUT_LOAD) for bit in bits)
         else:
             yield from map(Never, controlled)
 
@@ -112,9 +120,10 @@ def _direction(scenario, letter, sequence):
     multiple = current / (settings.PICKUPS[letter] * scenario.rated_current)
     doubt = _phase_doubt(scenario) if phase else _sequence_doubt(scenario, sequence, 0.15)
     if phase and doubt:
-        yield Undecidable(right, doubt)
-        if multiple < 0.8:
-            yield from map(Never, tripping + restrained)
+        yield from (Undecidable(bit, doubt) for bit in (right, wrong))
+        yield from (
+            Never(bit) if multiple < 0.8 else Undecidable(bit, doubt) for bit in tripping + restrained
+        )
         return
     yield from map(Never, restrained)
     cycles = 1 if _is_clear(scenario, sequence) else 3
@@ -124,7 +133,7 @@ def _direction(scenario, letter, sequence):
         # The poles open one by one, which unbalances any fault.
         yield from (Never(bit, 0, scenario.cleared) for bit in (right, *tripping))
     elif doubt:
-        yield Undecidable(right, CT_ERROR if current < 1e-9 else doubt)
+        yield from (Undecidable(bit, CT_ERROR if current < 1e-9 else doubt) for bit in (right, *tripping))
     else:
         yield Throughout(right, answered, scenario.cleared)
         for bit in tripping:
@@ -145,6 +154,10 @@ def _overcurrent(scenario, bit, multiple, cycles, exact=True):
         yield By(bit, _after(scenario, scenario.start, cycles))
     elif multiple < 0.85 and exact:
         yield Never(bit)
+    elif _saturates(scenario):
+        yield Undecidable(bit, STARVED)
+    elif multiple < 0.6:
+        yield Never(bit, 0, scenario.cleared)
     else:
         yield Undecidable(bit, NEAR_PICKUP)
 
@@ -184,8 +197,8 @@ def _potential(scenario):
     yield Never("LOP", 0, mishap.start)
     if mishap.end < math.inf:
         yield Never("LOP", _after(scenario, mishap.end, 35))
-    if abs(scenario.network.load) < _LEAST_CURRENT:
-        yield Undecidable("LOP", FUSE_WITHOUT_LOAD)
+    if abs(scenario.network.load) < _LEAST_LOAD:
+        yield from (Undecidable(bit, FUSE_WITHOUT_LOAD) for bit in ("LOP", "27PT"))
     else:
         yield Throughout("LOP", _after(scenario, mishap.start, 3), min(mishap.end, scenario.end))
         yield Never("27PT")
@@ -195,10 +208,8 @@ def _undervoltage(scenario):
     share = min(abs(scenario.faulted.phases[3:])) / settings.UNDERVOLTAGE
     latest = _after(scenario, scenario.start, 2 + settings.DELAY * scenario.nominal * 1.1)
     yield Never("27PT", 0, scenario.start + settings.DELAY - 0.003)
-    if share > 1.05 or _lacks(scenario, range(3, 6)):
+    if share > 1.05 or _lacks(scenario, range(6)):  # LOP rests on the currents too
         yield Never("27PT")
-    elif _lacks(scenario, range(3)):
-        return  # LOP rests on the currents too
     elif share < 0.95 and latest < scenario.cleared:
         yield By("27PT", latest)
     else:

@@ -1,0 +1,9 @@
+"""The first of the scenarios that scripts/scenarios runs. Its --show SEED describes one."""
+
+from tests.scenarios import runner
+
+
+def test_no_false_and_no_missed_operation():
+    tally = runner.run(range(400))
+    assert tally.failures == []
+    assert tally.undecidable.total() < 0.07 * tally.bits
