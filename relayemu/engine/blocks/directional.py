@@ -7,7 +7,7 @@ either way, so an answer then needs a second witness: the change in I1 against t
 import cmath
 import math
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import word as w
 from relayemu.engine.blocks import disturbance
@@ -24,6 +24,7 @@ _EARLIEST = 4  # intervals into a step before its angles mean anything
 _ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or pickup
 _STEP_LAG = cmath.rect(1, -math.radians(45))  # midway between a resistive fault and a bolted one
 _STEP_MARGIN = 0.2
+_FORGETTING = 0.9999  # a cycle, so that a swell does not count for ever
 
 
 @kernel
@@ -100,7 +101,7 @@ def _is_onset(word: Floats, element: Record, operating: float) -> bool:
     """The end of a long fault is a step too, and points the wrong way. It lowers currents and raises V1."""
     grown = operating > element.operating[0] and word[w.IMAX] > 0.9 * magnitude(element.currents[0])
     level, highest = element.level, element.highest
-    recovering = level < 0.995 * highest and 1.005 * level < word[_V1] < 1.05 * highest
+    recovering = level < 0.98 * highest and 1.005 * level < word[_V1] < 1.05 * highest
     return bool(grown and not recovering)
 
 
@@ -112,7 +113,10 @@ def _decide_roughly(word: Floats, element: Record, own: int, step: int, operatin
     if racing:
         withdrawn = step != element.answer or (element.for_load and operating > 1.5 * element.settled_at)
     else:
-        withdrawn = step != element.answer and (own == -element.answer or operating < element.min_current)
+        # A saturated CT can cancel the current for a while, but not the voltage.
+        unbalanced = word[impedance.current_slot(element) + 3] >= element.min_voltage
+        gone = (word[w.IMAX] if unbalanced else operating) < element.min_current
+        withdrawn = step != element.answer and (own == -element.answer or gone)
     if withdrawn:
         element.answer = 0
     agreed = own == step and element.step_age >= _EARLIEST and _is_onset(word, element, operating)
@@ -124,14 +128,15 @@ def _decide_roughly(word: Floats, element: Record, own: int, step: int, operatin
 def _decide(element: Record, own: int) -> bool:
     if own != element.answer:
         element.answer = 0
-    _vote(element, own, _QUALIFY)
+    _vote(element, own, 0 if own == element.answer else _QUALIFY)
     return bool(own != element.answer)
 
 
-@kernel
+@inlined
 def _watch(relay: Record, word: Floats, element: Record) -> None:
     if disturbance.begins_step(word, element, impedance.current_slot(element)):
-        element.inherited, element.for_load = True, not element.age
+        element.for_load = not element.age or (element.inherited and element.for_load)
+        element.inherited = True
         if not element.age:
             element.age, element.largest_step = 1, 0.0
             memory.freeze(relay, element)
@@ -150,7 +155,7 @@ def _settle(relay: Record, word: Floats, element: Record, operating: float, unba
         element.age = 0
         if memory.note(relay, element, operating):
             element.level = magnitude(element.voltages[0])
-            element.highest = max(element.highest, element.level)
+            element.highest = max(_FORGETTING * element.highest, element.level)
             impedance.note_standing(relay, word, element)
 
 
@@ -158,7 +163,6 @@ def _settle(relay: Record, word: Floats, element: Record, operating: float, unba
 def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
     """Updates the answer. Returns whether it is still to come, and the cosine of the angle from forward."""
     operating = word[w.IMAX if element.quantity == kinds.PHASE else impedance.current_slot(element)]
-    _watch(relay, word, element)
     rough = disturbance.is_rough(relay, word, element)
     polarizing, before, added = _recall(relay, word, element, rough)
     leaking = rough and element.quantity != kinds.GROUND
@@ -182,7 +186,9 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     measured = (LOST if word[w.LOP] else GOOD) | quality[_I1] | quality[_V1]
     pending, cosine = False, word[first + w.OQ]
     if measured == GOOD:
-        pending, cosine = _judge(relay, word, element)
+        _watch(relay, word, element)
+        if element.votes or not disturbance.may_rest(relay, element):
+            pending, cosine = _judge(relay, word, element)
     elif measured == LOST:
         element.answer = element.votes = element.age = element.collapsed_for = element.step_age = 0
         element.noted = element.watching = False

@@ -1,6 +1,6 @@
 """Tells a directional element when a disturbance begins, and when angles can be trusted again."""
 
-from relayemu.compiled import kernel
+from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
 from relayemu.layout import Floats, Record
@@ -12,19 +12,28 @@ _MOVING = 0.015  # the share by which a magnitude changes in an interval
 _DISTORTED = 1.05  # true RMS over the fundamental
 
 
-@kernel
+@inlined
 def begins_step(word: Floats, element: Record, sequence: int) -> bool:
     """By magnitudes alone, which do not depend on how the source's phasors turn."""
     i1, own, v1 = word[w.SEQUENCE], word[sequence], word[w.SEQUENCE + 3]
     last = element.magnitudes
-    currents = abs(i1 - last[0]) + abs(own - last[1]) > _MOVING * (i1 + own) + 0.2 * element.min_current
+    change = abs(i1 - last[0]) + abs(own - last[1])
+    currents = change > _MOVING * (i1 + own) + 0.2 * element.min_current
     moved = element.watching and (currents or abs(v1 - last[2]) > _MOVING * max(v1, element.level))
-    begins = moved and (not element.age or (element.calm_for >= _CALM and element.step_age > _IN_FILTER))
+    passed = element.calm_for >= _CALM and element.step_age > _IN_FILTER
+    was_noise = element.calm_for and change > 10 * element.largest_step
+    begins = moved and (not element.age or passed or was_noise)
     last[0], last[1], last[2] = i1, own, v1
     element.calm_for = element.calm_for + 1 if element.watching and not moved else 0
     element.step_age = 1 if begins else element.step_age + 1
     element.watching = True
     return bool(begins)
+
+
+@inlined
+def may_rest(relay: Record, element: Record) -> bool:
+    """Steady samples are judged twice a cycle, which saves most of the element's work."""
+    return bool(relay.filtering and not element.age and element.calm_for > _CALM and element.calm_for % 4)
 
 
 @kernel
