@@ -14,7 +14,7 @@ LOAD_OUTWEIGHS = "the load outweighs a fault that has no usable negative sequenc
 FUSE_WITHOUT_LOAD = "a fuse blows while less than 0.1 A flows"
 NO_LOAD_DIRECTION = "the load is too small to have a direction, or lies on the boundary"
 STARVED = "a saturated CT leaves it open whether a current under twice the pickup reaches it"
-CT_ERROR = "a saturated CT makes a sequence current that the fault does not have"
+CT_ERROR = "a saturated CT makes up a sequence current, or cancels a small one"
 
 _LEAST_CURRENT = 0.2  # twice the directional element's defaults
 _LEAST_VOLTAGE = 2.0
@@ -59,6 +59,8 @@ def _sequence_doubt(scenario, sequence, share_of_i1):
     currents, voltage = abs(scenario.faulted.currents), 3 * abs(scenario.faulted.voltages[sequence])
     if 3 * currents[sequence] < max(_LEAST_CURRENT, share_of_i1 * currents[POSITIVE]):
         return TOO_WEAK
+    if _saturates(scenario) and 3 * currents[sequence] < 2 * _LEAST_CURRENT:
+        return CT_ERROR
     return TOO_WEAK if voltage < _LEAST_VOLTAGE else None
 
 

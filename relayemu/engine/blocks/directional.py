@@ -9,6 +9,7 @@ import math
 
 from relayemu.compiled import inlined, kernel
 from relayemu.engine import block_kinds as kinds
+from relayemu.engine import saturation
 from relayemu.engine import word as w
 from relayemu.engine.blocks import disturbance
 from relayemu.engine.blocks import sequence_impedance as impedance
@@ -21,6 +22,7 @@ from relayemu.layout import Floats, Levels, Record
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
 _QUALIFY = 3  # intervals for which one witness must stand; two need one less
 _EARLIEST = 4  # intervals into a step before its angles mean anything
+_OVER = 2 * w.INTERVALS_PER_CYCLE  # calm for longer than a step takes to pass a PMU's window
 _ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or pickup
 _STEP_LAG = cmath.rect(1, -math.radians(45))  # midway between a resistive fault and a bolted one
 _STEP_MARGIN = 0.2
@@ -106,11 +108,14 @@ def _is_onset(word: Floats, element: Record, operating: float) -> bool:
 
 
 @kernel
-def _decide_roughly(word: Floats, element: Record, own: int, step: int, operating: float) -> bool:
+def _decide_roughly(
+    relay: Record, word: Floats, element: Record, own: int, step: int, operating: float
+) -> bool:
     """A fault's answer stands unless both witnesses leave it. Returns whether the answer is in doubt."""
     # One from before would race an overcurrent element on a fault in the other direction.
-    racing = element.inherited and operating > 1.1 * element.settled_at
-    if racing:
+    peak = saturation.peak_behind(relay, w.IMAX) if element.quantity == kinds.PHASE else 0.0
+    racing = element.inherited and max(operating, peak) > 1.1 * element.settled_at
+    if racing and operating > 1.1 * element.settled_at:
         withdrawn = step != element.answer or (element.for_load and operating > 1.5 * element.settled_at)
     else:
         # A saturated CT can cancel the current for a while, but not the voltage.
@@ -147,7 +152,7 @@ def _watch(relay: Record, word: Floats, element: Record) -> None:
 @kernel
 def _settle(relay: Record, word: Floats, element: Record, operating: float, unbalanced: bool) -> None:
     """End the disturbance if it is over, and note the state to which the next one is compared."""
-    healthy = not unbalanced and word[_V1] > 0.9 * element.level
+    healthy = not unbalanced and word[_V1] > 0.9 * element.level and element.calm_for >= _OVER
     if element.collapsed_for:
         if not element.noted:
             element.age, element.currents[0], element.operating[0] = 0, relay.phasors[_I1], operating
@@ -166,7 +171,7 @@ def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
     rough = disturbance.is_rough(relay, word, element)
     polarizing, before, added = _recall(relay, word, element, rough)
     leaking = rough and element.quantity != kinds.GROUND
-    leak = disturbance.leak(word, element, magnitude(added)) if leaking else 0.0
+    leak = disturbance.leak(relay, word, element, magnitude(added)) if leaking else 0.0
     unbalanced, own, cosine = _own_verdict(relay, word, element, polarizing, leak)
     step = _step_verdict(element, before, added) if element.age else 0
     capacitive = unbalanced and own < 0 < step and element.noted and impedance.is_capacitive(word, element)
@@ -174,7 +179,7 @@ def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
     if not (rough and element.inherited):
         element.settled_at = operating
     if rough:
-        return _decide_roughly(word, element, own, step, operating), cosine
+        return _decide_roughly(relay, word, element, own, step, operating), cosine
     if not capacitive:
         _settle(relay, word, element, operating, unbalanced)
     return _decide(element, own), cosine

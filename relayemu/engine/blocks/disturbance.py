@@ -36,11 +36,17 @@ def may_rest(relay: Record, element: Record) -> bool:
     return bool(relay.filtering and not element.age and element.calm_for > _CALM and element.calm_for % 4)
 
 
+@inlined
+def _progress(relay: Record, element: Record) -> float:
+    """The step's age in eighths of the filter's cycle, which is longer below nominal."""
+    return float(element.step_age * relay.tracked / relay.nominal)
+
+
 @kernel
-def leak(word: Floats, element: Record, step: float) -> float:
+def leak(relay: Record, word: Floats, element: Record, step: float) -> float:
     """The most 3I2 that the filter can be making of this step in I1, if the step may be a balanced one."""
     to_ground = word[w.SEQUENCE + 2] > 0.5 * step and word[w.SEQUENCE + 5] > 2 * element.min_voltage
-    return 0.0 if to_ground else float(step * min(1.5, 0.25 * (_IN_FILTER + 2 - element.step_age)))
+    return 0.0 if to_ground else float(step * min(1.5, 0.25 * (_IN_FILTER + 2 - _progress(relay, element))))
 
 
 @kernel
@@ -48,7 +54,7 @@ def is_rough(relay: Record, word: Floats, element: Record) -> bool:
     """A step is in the filter, or a fault's current has an offset or has saturated its CT."""
     if not relay.filtering:
         return False
-    if element.calm_for < _CALM or (element.age and element.step_age <= _IN_FILTER):
+    if element.calm_for < _CALM or (element.age and _progress(relay, element) <= _IN_FILTER):
         return True
     if 0 < element.age < LONGEST:
         least = max(0.3 * word[w.IMAX], element.min_current)

@@ -33,7 +33,7 @@ def has_current(relay: Record, word: Floats, element: Record) -> bool:
     least = (_UNBALANCED if element.quantity == kinds.PHASE else _CT_ERROR) * word[_I1]
     if element.age:
         least = max(least, _share(element) * (word[_I1] - magnitude(element.currents[0])))
-    if word[current_slot(element)] < max(least, element.min_current):
+    if word[current_slot(element)] < max(least, element.min_current) * _reset_ratio(element):
         return False
     return element.quantity == kinds.GROUND or not _is_detuning(relay, word)
 
@@ -46,6 +46,11 @@ def _is_detuning(relay: Record, word: Floats) -> bool:
     phasors = relay.phasors
     mismatch = phasors[_V1 + 1] * phasors[_I1].conjugate() - phasors[_I2] * phasors[_V1].conjugate()
     return bool(magnitude(mismatch) < 0.6 * word[_I2] * word[_V1])
+
+
+@kernel
+def _reset_ratio(element: Record) -> float:
+    return 0.95 if element.answer else 1.0
 
 
 @kernel
@@ -69,7 +74,8 @@ def judge(relay: Record, word: Floats, element: Record) -> tuple[bool, int, floa
     volts, amperes = magnitude(voltage), magnitude(relay.phasors[slot])
     # Above 0, the forward threshold polarizes by itself where the source is too strong to leave a voltage.
     offset = element.forward_below * amperes if word[_V1] >= element.min_voltage else 0.0
-    if max(volts, offset) < element.min_voltage or volts < _share(element) * (element.level - word[_V1] - 1):
+    fall = element.level - word[_V1] - element.min_voltage
+    if max(volts, offset) < element.min_voltage * _reset_ratio(element) or volts < _share(element) * fall:
         return False, 0, 0.0
     ohms = (voltage * element.lag * relay.phasors[slot].conjugate()).real / amperes**2
     cosine = -ohms * amperes / volts if volts > 0.0 else 0.0

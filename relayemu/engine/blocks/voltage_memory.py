@@ -14,6 +14,7 @@ from relayemu.engine.state import BINS_PER_CYCLE
 from relayemu.layout import Record
 
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
+_STEADY = 0.02  # a phasor whose size changes more is on its way to another state
 _DRIFT = math.cos(math.radians(30))  # a larger turn at once is an event, not an error in the frequency
 
 
@@ -96,7 +97,8 @@ def turn_since(relay: Record, element: Record) -> complex:
 def follow(element: Record, guide: complex) -> None:
     """Drift with a steady phasor, given against the memory, so that a change of frequency does no harm."""
     turn = guide * element.guide.conjugate()
-    if turn.real > _DRIFT * magnitude(turn):
+    steady = abs(magnitude(guide) - magnitude(element.guide)) < _STEADY * magnitude(guide)
+    if steady and turn.real > _DRIFT * magnitude(turn):
         element.correction += math.atan2(turn.imag, turn.real)
     else:
         element.guide = guide
