@@ -45,7 +45,14 @@ INVERSE_TIME = _kind(
         "hysteresis": "f8",
         "inertia_gain": "f8",  # the share of a step in speed that one interval makes up; 1 without mass
     },
-    {"below_for": "i8", "above_for": "i8", "speed": "f8", "waiting": "?", "doubt": "u1"},
+    {
+        "below_for": "i8",
+        "above_for": "i8",
+        "picked_up_for": "i8",
+        "speed": "f8",
+        "waiting": "?",
+        "doubt": "u1",
+    },
 )
 INSTANTANEOUS = _kind(
     "first oq pu tc", {"under": "?", "delay": "i8", "hysteresis": "f8"}, {"elapsed": "i8", "waiting": "?"}

@@ -82,7 +82,7 @@ def _run_until(relay: Record, t: float) -> bool:
 
 @kernel
 def _lose_source(relay: Record) -> None:
-    relay.source_up = relay.filtering = relay.synchronized = False
+    relay.source_up = relay.filtering = False
 
 
 @kernel

@@ -4,6 +4,7 @@ from relayemu.compiled import kernel
 from relayemu.engine import filter, frequency, harmonics, potential, rows, saturation, validity
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, degrees, magnitude, negative_sequence, positive_sequence
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.layout import Floats, Levels, Record
 
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
@@ -17,7 +18,9 @@ def measure(relay: Record, word: Floats, quality: Levels) -> None:
         filter.update_phasors(relay)
     bad = validity.judge_channels(relay, quality)
     word[w.SRCOK] = not (bad & relay.needed_channels or (bad and not relay.source_up))
-    word[w.SMPSYNCH] = relay.synchronized
+    quality[w.SMPSYNCH] = GOOD if relay.source_up or not bad else HELD if relay.held_channels else LOST
+    if quality[w.SMPSYNCH] != HELD:
+        word[w.SMPSYNCH] = relay.synchronized and relay.source_up
     if relay.source_up:
         _derive_phasors(relay)
         _show_phasors(relay, word)

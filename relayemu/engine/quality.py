@@ -8,3 +8,4 @@ LOST = 7  # unknown for longer, or since the start: bits read 0 and elements res
 # What a signal may rest on besides the eight channels, as further bits of `Signal.channels`.
 FREQUENCY = 1 << 8
 OTHER_RELAY = 1 << 9
+CLOCK = 1 << 10

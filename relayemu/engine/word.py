@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from relayemu.engine.quality import FREQUENCY
+from relayemu.engine.quality import CLOCK, FREQUENCY
 from relayemu.engine.rows import CHANNELS, PHASE_CURRENTS, PHASE_VOLTAGES
 
 INTERVALS_PER_CYCLE = 8
@@ -69,7 +69,7 @@ BREAKER_CLOSED = _add("52A", bit=True)
 LOP = _add("LOP", bit=True, channels=PHASE_CURRENTS | PHASE_VOLTAGES)
 MATHERR = _add("MATHERR", bit=True)
 FREQOK = _add("FREQOK", bit=True, channels=FREQUENCY)
-SMPSYNCH = _add("SMPSYNCH", bit=True)
+SMPSYNCH = _add("SMPSYNCH", bit=True, channels=CLOCK)
 CLOSE = _add("CLOSE", bit=True)
 ER = _add("ER", bit=True)
 TRIP_COUNT = _add("TRIP.COUNT")

@@ -63,3 +63,12 @@ def test_a_math_error_that_comes_and_goes_is_shown_as_one_until_it_has_stopped()
     bench = noisy("logic: X := LN(66 - V1)", balanced(0, 66), 0.2)
     assert (len(bench.times("MATHERR")), bench["MATHERR"]) == (2, 1)
     assert bench.hold(1.01, balanced(0, 60))["MATHERR"] == 0
+
+
+@pytest.mark.parametrize("before", [0, 2])
+@pytest.mark.parametrize("after", [5.01, 5.1, 5.4])
+def test_a_step_to_just_above_the_pickup_picks_up_once_at_any_angle(before, after):
+    body = element(OQ="IA", PU=5, TD=1, curve="IEC-SI") + "  50P: {type: instantaneous, OQ: IA, PU: 5}"
+    for angle in range(0, 180, 10):
+        bench = Bench(body).play(0.1, {"IA": (before, angle)}).play(0.1, {"IA": (after, angle)})
+        assert [len(bench.times(bit)) for bit in ("50P", "50PT", "51P")] == [1, 1, 1]

@@ -215,3 +215,10 @@ def test_a_link_that_new_settings_add_is_unknown_until_its_bit_arrives():
     assert "TRIP" not in {event.name for event in machine.feed(rows.advance(0.1))}
     arrives = rows.join(rows.write(machine.program.port("A.IN101"), 0), rows.advance(0.2))
     assert "TRIP" in {event.name for event in machine.feed(arrives)}
+
+
+def test_a_lost_stream_is_no_lost_clock():
+    t = np.arange(4800) / 4800
+    stream = rows.samples(t, waveform(t, LOAD), 1 / 4800, synchronized=t < 0.9)
+    bench = Bench("outputs: {OUT101: NOT SMPSYNCH}").feed(stream[:500], stream[600:1500], stream[3000:])
+    assert bench.times("OUT101") == pytest.approx([0.9], abs=1.5 * bench.interval)

@@ -7,6 +7,8 @@ from relayemu.engine import word as w
 from relayemu.engine.quality import GOOD, LOST, PENDING
 from relayemu.layout import Floats, Levels, Record
 
+_RIPPLE, _RIPPLING = 0.15, 3  # after a step: its size, and for how many intervals it may dip
+
 
 @inlined
 def is_true(word: Floats, quality: Levels, slot: int) -> bool:
@@ -31,6 +33,14 @@ def pickup_doubt(word: Floats, quality: Levels, tc_slot: int, multiple: int, bey
     if (quality[tc_slot] == GOOD and word[tc_slot] == 0.0) or (multiple == GOOD and not beyond):
         return GOOD
     return multiple | rest | int(quality[tc_slot])
+
+
+@inlined
+def dropout_margin(relay: Record, hysteresis: float, picked_up_for: int) -> float:
+    """The share of the pickup by which dropout lies beyond it. It is wider while the filter still ripples."""
+    if relay.filtering and hysteresis > 0.0 and 0 < picked_up_for <= _RIPPLING:
+        return max(hysteresis, _RIPPLE)
+    return hysteresis if picked_up_for else 0.0
 
 
 @inlined

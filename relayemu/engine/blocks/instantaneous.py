@@ -23,14 +23,15 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     common.show_if_finite(word, first + w.PU, pu)
     sound = math.isfinite(oq + pu + tc) and (element.under or pu > 0.0)
     relay.math_error |= not (sound or oq_doubt | pu_doubt | quality[element.tc_slot])
-    margin = abs(pu) * element.hysteresis if word[first + w.PICKED_UP] else 0.0
-    beyond = oq <= pu + margin if element.under else oq >= pu - margin
+    shortfall = oq - pu if element.under else pu - oq
+    beyond = shortfall <= abs(pu) * common.dropout_margin(relay, element.hysteresis, element.elapsed)
     doubt = common.pickup_doubt(word, quality, element.tc_slot, oq_doubt | pu_doubt, beyond, GOOD)
     if doubt == GOOD or doubt == LOST:
         running = sound and tc != 0.0 and doubt == GOOD
         picked_up = running and beyond
         element.elapsed = element.elapsed + 1 if picked_up else 0
-        timed_out = element.elapsed > element.delay
+        is_firm = shortfall <= abs(pu) * element.hysteresis or word[first + w.TIMED_OUT] != 0.0
+        timed_out = element.elapsed > element.delay and is_firm
         element.waiting = doubt == LOST or (element.waiting and picked_up and not timed_out)
         common.show_bits(word, first, picked_up, timed_out, not picked_up)
         common.show_timing(relay, word, first, element.elapsed, element.delay)

@@ -152,7 +152,9 @@ def _integrate(relay: Record, word: Floats, element: Record) -> None:
     left = min((1.0 - travel) * seconds, w.NEVER) if seconds < math.inf else w.NEVER
     word[first + w.TTT] = 0.0 if timed_out else left
     # The reset ratio steadies the bits, and leaves the travel as the standard writes it.
-    picked_up = word[first + w.M] > (1.0 - element.hysteresis if word[first + w.PICKED_UP] else 1.0)
-    reset = travel == 0.0 and (word[first + w.RESET] != 0.0 or multiple <= 1.0 - element.hysteresis)
+    margin = common.dropout_margin(relay, element.hysteresis, element.picked_up_for)
+    picked_up = word[first + w.M] > 1.0 - margin
+    element.picked_up_for = element.picked_up_for + 1 if picked_up else 0
+    reset = travel == 0.0 and (word[first + w.RESET] != 0.0 or multiple <= 1.0 - margin)
     element.waiting = element.doubt == LOST or (element.waiting and picked_up and not timed_out)
     common.show_bits(word, first, picked_up, timed_out, reset)
