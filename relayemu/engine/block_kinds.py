@@ -51,6 +51,7 @@ INVERSE_TIME = _kind(
         "picked_up_for": "i8",
         "speed": "f8",
         "waiting": "?",
+        "seconds": "f8",
         "doubt": "u1",
     },
 )

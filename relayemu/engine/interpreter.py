@@ -147,7 +147,7 @@ def _move(relay: Record, word: Floats, quality: Levels, instruction: Record) -> 
         word[target], quality[target] = _stored(relay, code, a, b, word[target], doubt), doubt
     elif code <= op.FALL:
         # The memory starts as NaN, so a signal's first value is no edge. A first delay that ends is one.
-        is_level = a == a and (doubt == GOOD or (doubt == PENDING and b != b))
+        is_level = a == a and (doubt == GOOD or (doubt != LOST and b != b))
         level = (1.0 if a != 0.0 else 0.0) if is_level else b
         word[target], quality[target] = level > b if code == op.RISE else level < b, doubt
         word[instruction.b] = level

@@ -28,7 +28,8 @@ def run_interval(relay: Record) -> None:
         # To its own logic TRIP is a fact. To others, a blind relay's 0 says nothing.
         quality[w.TRIP] = GOOD
         run_program(relay, word, quality)
-        if word[w.SRCOK] == 0.0 and word[w.TRIP] == 0.0:
+        is_blind = relay.needed_channels & ~(relay.held_channels | relay.lost_channels) == 0
+        if is_blind and word[w.SRCOK] == 0.0 and word[w.TRIP] == 0.0:
             quality[w.TRIP] = HELD if relay.held_channels else LOST
     _note_changes(relay, word, quality, first_changed)
     if relay.traces_length:

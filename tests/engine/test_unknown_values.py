@@ -174,6 +174,25 @@ def test_a_long_timer_that_has_yet_to_answer_does_not_block_a_pickup_that_depend
     assert Bench(body).play(0.1, LOAD).play(0.1, balanced(12))["TRIP"] == 1
 
 
+@pytest.mark.parametrize("kind", ["instantaneous", "inverse-time"])
+@pytest.mark.parametrize("bit", ["59PT", "LIVET", "SEEN"])
+def test_a_pickup_waits_for_a_short_delay_that_it_depends_on(kind, bit):
+    curve = {"TD": 0, "curve": "U1"} if kind == "inverse-time" else {}
+    body = element("50V", kind, OQ="IA", PU=f"0.5 + 9*{bit}", **curve) + (
+        "  59P: {type: definite-time, OQ: V1, PU: 50, delay: 0.1, monitor: true}\n"
+        "  LIVE: {type: timer, input: V1 > 50, PU: 0.1}\n  SEEN: {type: latch, set: 59PT}"
+    )
+    bench = gap(Bench(body).play(0.3, LOAD), 0.3).play(0.3, LOAD)
+    assert bench.times("TRIP") == []
+    assert bench.play(0.05, balanced(12, 66))["TRIP"] == 1
+
+
+def test_others_can_rely_on_a_trip_of_0_while_the_relay_has_its_currents():
+    bench = Bench(MIXED).play(0.2, LOAD, valid=NO_VC)
+    assert bench.machine.snapshot().is_known("TRIP")
+    assert not bench.feed(rows.lost()).run(0.01).machine.snapshot().is_known("TRIP")
+
+
 def test_a_lockout_that_underfrequency_sets_lets_a_dead_line_be_closed():
     body = element("81U", "instantaneous", OQ="FREQ", PU=59, mode="under")
     body += "  LOCK: {type: latch, set: 81UT}\nclose: IN101 AND NOT LOCK AND NOT TRIP"

@@ -4,9 +4,10 @@ import math
 
 from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
-from relayemu.engine.quality import GOOD, LOST, PENDING
+from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
 from relayemu.layout import Floats, Levels, Record
 
+_SHORT_WAIT = 2.0  # seconds; protection can do without a pickup or a dial for so long, and no longer
 _RIPPLE, _RIPPLING = 0.15, 3  # after a step: its size, and for how many intervals it may dip
 
 
@@ -44,11 +45,11 @@ def dropout_margin(relay: Record, hysteresis: float, picked_up_for: int) -> floa
 
 
 @inlined
-def show_quality(quality: Levels, first: int, doubt: int, waiting: bool) -> None:
-    """Of all that an element works out; a target is a fact."""
+def show_quality(quality: Levels, first: int, doubt: int, wait: float) -> None:
+    """Of all that an element works out. `wait` is the length of a first delay that still runs, or 0."""
     quality[first + w.PICKED_UP] = quality[first + w.RESET] = doubt
     quality[first + w.TRAVEL] = quality[first + w.M] = quality[first + w.TTT] = doubt
-    quality[first + w.TIMED_OUT] = doubt | (PENDING if waiting else GOOD)
+    quality[first + w.TIMED_OUT] = doubt | (PENDING if wait > _SHORT_WAIT else HELD if wait else GOOD)
 
 
 @kernel

@@ -204,5 +204,5 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     show_bits(word, first, forward, forward, not forward)
     word[first + w.EXTRA] = running and element.answer < 0
     word[first + w.OQ] = cosine if running else 0.0
-    show_quality(quality, first, doubt, False)
+    show_quality(quality, first, doubt, 0.0)
     quality[first + w.EXTRA] = quality[first + w.OQ] = doubt

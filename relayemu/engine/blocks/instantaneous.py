@@ -36,4 +36,4 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
         common.show_bits(word, first, picked_up, timed_out, not picked_up)
         common.show_timing(relay, word, first, element.elapsed, element.delay)
         common.show_if_finite(word, first + w.M, oq / pu if running and pu != 0.0 else 0.0)
-    common.show_quality(quality, first, doubt, element.waiting)
+    common.show_quality(quality, first, doubt, element.waiting * element.delay / relay.rate)

@@ -119,7 +119,7 @@ def _reset_step(relay: Record, element: Record, multiple: float, td: float) -> f
 def move_travel(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     if element.doubt == GOOD or element.doubt == LOST:
         _integrate(relay, word, element)
-    common.show_quality(quality, element.first_slot, element.doubt, element.waiting)
+    common.show_quality(quality, element.first_slot, element.doubt, element.waiting * element.seconds)
 
 
 @inlined
@@ -157,4 +157,5 @@ def _integrate(relay: Record, word: Floats, element: Record) -> None:
     element.picked_up_for = element.picked_up_for + 1 if picked_up else 0
     reset = travel == 0.0 and (word[first + w.RESET] != 0.0 or multiple <= 1.0 - margin)
     element.waiting = element.doubt == LOST or (element.waiting and picked_up and not timed_out)
+    element.seconds = min(seconds, w.NEVER)
     common.show_bits(word, first, picked_up, timed_out, reset)

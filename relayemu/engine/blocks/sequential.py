@@ -3,7 +3,7 @@
 from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true, show_bits, show_quality, show_timing
-from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.layout import Floats, Levels, Record
 
 
@@ -11,7 +11,7 @@ from relayemu.layout import Floats, Levels, Record
 def step_timer(relay: Record, word: Floats, quality: Levels, timer: Record) -> None:
     first, doubt = timer.first_slot, int(quality[timer.input_slot])
     if doubt != GOOD and doubt != LOST:
-        show_quality(quality, first, doubt, timer.waiting)
+        show_quality(quality, first, doubt, timer.waiting * timer.pickup / relay.rate)
         return
     present, output = is_true(word, quality, timer.input_slot), word[first + w.TIMED_OUT] != 0.0
     timer.elapsed = timer.elapsed + 1 if present != output else 0
@@ -20,7 +20,7 @@ def step_timer(relay: Record, word: Floats, quality: Levels, timer: Record) -> N
     timer.waiting = not output and (doubt == LOST or (timer.waiting and present))
     show_bits(word, first, present, output, not (present or output))
     show_timing(relay, word, first, timer.pickup + 1 if output else timer.elapsed, timer.pickup)
-    show_quality(quality, first, doubt, timer.waiting)
+    show_quality(quality, first, doubt, timer.waiting * timer.pickup / relay.rate)
     if output:
         quality[first + w.TIMED_OUT] = GOOD  # while the dropout time runs, it is up whatever the input is
 
@@ -34,9 +34,9 @@ def step_latch(word: Floats, quality: Levels, latch: Record) -> None:
     word[first + w.TRAVEL] = state
     # Its state is a fact, unless the source may be hiding what would change it.
     doubt = GOOD if resetting else int(reset_doubt if state else set_doubt)
-    if doubt > PENDING:
+    if doubt == LOST:
         doubt = GOOD if word[w.SRCOK] else HELD
-    show_quality(quality, first, doubt, False)
+    show_quality(quality, first, doubt, 0.0)
 
 
 @kernel
