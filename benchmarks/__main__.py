@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from benchmarks import ethernet_cpu, ethernet_latency, record_length, replay_speed, station_bus
-from relayemu.lab.bench.figure import show
+from relayemu.tools.bench.figure import show
 
 PARTS = {
     "cpu": ethernet_cpu,

@@ -6,11 +6,11 @@ import time
 from collections.abc import Iterator
 
 from relayemu.formats.sv import SvStream
-from relayemu.lab.bench import workload
-from relayemu.lab.bench.figure import Figure
-from relayemu.lab.bench.footprint import fetch
-from relayemu.lab.bench.process import daemon
 from relayemu.sources.link import raw_sender
+from relayemu.tools.bench import workload
+from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.footprint import fetch
+from relayemu.tools.bench.process import daemon
 from tests.support.libiec61850 import SvReceiver
 from tests.support.namespaces import Network
 

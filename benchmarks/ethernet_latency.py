@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from relayemu.lab.bench import latency
-from relayemu.lab.bench.figure import Figure
-from relayemu.lab.bench.process import daemon
-from relayemu.layout import Floats
 from relayemu.sources.link import raw_receiver, raw_sender
+from relayemu.system.native.layout import Floats
+from relayemu.tools.bench import latency
+from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.process import daemon
 from tests.support.namespaces import Network
 
 MEDIUM = {"interface": "eth1"}

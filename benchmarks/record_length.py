@@ -9,9 +9,9 @@ import numpy as np
 
 from relayemu.compiler import lab_from_text
 from relayemu.formats.sv import SvStream
-from relayemu.lab.bench.figure import Figure
-from relayemu.layout import Floats
-from relayemu.replay import Replay
+from relayemu.records.replay import Replay
+from relayemu.system.native.layout import Floats
+from relayemu.tools.bench.figure import Figure
 from tests.support import captures, records
 
 RATE = 4800

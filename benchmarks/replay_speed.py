@@ -7,8 +7,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from relayemu.lab.bench import offline
-from relayemu.lab.bench.figure import Figure
+from relayemu.tools.bench import offline
+from relayemu.tools.bench.figure import Figure
 from tests.support.peers import need_program
 
 

@@ -14,9 +14,9 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 from pymodbus.client import ModbusTcpClient
 
-from relayemu.lab.bench import latency, workload
-from relayemu.lab.bench.figure import Figure
-from relayemu.lab.bench.process import Process, daemon
+from relayemu.tools.bench import latency, workload
+from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.process import Process, daemon
 from tests.support.daemon import wait_for
 from tests.support.mosquitto import Mosquitto
 from tests.support.peers import free_port

@@ -14,7 +14,7 @@ from numba.extending import is_jitted
 import relayemu
 from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
-from relayemu.daemon import Daemon
+from relayemu.daemon.host import Daemon
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.formats.pcap import read_packets

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from relayemu.lab.api import RunningLab
+    from relayemu.daemon.api import RunningLab
 
 _LABS = pytest.StashKey[list["RunningLab"]]()
 _EVENTS_SHOWN = 40
@@ -16,7 +16,7 @@ _EVENTS_SHOWN = 40
 @pytest.fixture
 def relay_lab(request: pytest.FixtureRequest) -> Iterator[Callable[..., "RunningLab"]]:
     """Start relays with `relay_lab(settings)`, a file or YAML text. They stop when the test ends."""
-    from relayemu.lab.api import start
+    from relayemu.daemon.api import start
 
     labs = request.node.stash[_LABS] = []
     with contextlib.ExitStack() as running:

@@ -12,9 +12,8 @@ from relayemu.engine import word as w
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.program import Block
 from relayemu.engine.word import Signal
-from relayemu.layout import Records
-from relayemu.logic.constants import constant_value
-from relayemu.logic.syntax import (
+from relayemu.settings.logic.constants import constant_value
+from relayemu.settings.logic.syntax import (
     EDGES,
     FUNCTIONS,
     GIVE_A_BIT,
@@ -26,6 +25,7 @@ from relayemu.logic.syntax import (
     Operation,
     fingerprint,
 )
+from relayemu.system.native.layout import Records
 
 _INSTRUCTIONS = OPERATORS | FUNCTIONS
 

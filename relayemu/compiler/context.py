@@ -10,10 +10,10 @@ from relayemu.compiler.assembler import Assembler, Step
 from relayemu.engine import word as w
 from relayemu.engine.word import Signal
 from relayemu.errors import quoted, suggestion
-from relayemu.layout import Records
-from relayemu.logic.constants import constant_value
-from relayemu.logic.parser import name_problem, parse_equation
-from relayemu.logic.syntax import (
+from relayemu.settings.document import KeyPath
+from relayemu.settings.logic.constants import constant_value
+from relayemu.settings.logic.parser import name_problem, parse_equation
+from relayemu.settings.logic.syntax import (
     KEYWORDS,
     EquationError,
     Expression,
@@ -22,10 +22,10 @@ from relayemu.logic.syntax import (
     Operation,
     walk,
 )
-from relayemu.settings.document import KeyPath
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.section import Problems
 from relayemu.settings.values import Span
+from relayemu.system.native.layout import Records
 
 # The keys whose equations give a bit; an output's is `equation`.
 BIT_KEYS = {"tc", "input", "set", "reset", "down", "select", "stuck", "equation"}

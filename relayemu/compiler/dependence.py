@@ -8,7 +8,7 @@ from relayemu.compiler.assembler import Assembler, Step
 from relayemu.compiler.ordering import reachable
 from relayemu.engine import opcodes as op
 from relayemu.engine.quality import LOST, OTHER_RELAY
-from relayemu.layout import Levels
+from relayemu.system.native.layout import Levels
 
 _REMEMBERING = {op.STORE: op.REMEMBER, op.STORE_BIT: op.REMEMBER_BIT}
 

@@ -11,10 +11,10 @@ from relayemu.compiler.context import BIT_KEYS, Context, LinkUse
 from relayemu.engine import word as w
 from relayemu.engine.program import ANALOG, LEVEL, PORT, PULSE
 from relayemu.engine.quality import OTHER_RELAY
-from relayemu.layout import Records
-from relayemu.logic.parser import parse_equation
-from relayemu.logic.syntax import Assignment, EquationError, Name, names
 from relayemu.settings.document import KeyPath
+from relayemu.settings.logic.parser import parse_equation
+from relayemu.settings.logic.syntax import Assignment, EquationError, Name, names
+from relayemu.system.native.layout import Records
 
 _EQUATION_KEYS = BIT_KEYS | {"oq", "pu", "td"}
 

@@ -9,9 +9,9 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import curves
 from relayemu.engine import opcodes as op
 from relayemu.engine.curves import Curve
-from relayemu.logic.parser import parse_equation
 from relayemu.settings.curves import CurveChoice
 from relayemu.settings.elements import InverseTimeSettings
+from relayemu.settings.logic.parser import parse_equation
 from relayemu.settings.values import Span
 
 

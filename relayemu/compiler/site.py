@@ -10,10 +10,10 @@ from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
 from relayemu.engine.quality import FREQUENCY
 from relayemu.engine.rows import ALL_VALID
-from relayemu.layout import Records
-from relayemu.logic.constants import constant_value
-from relayemu.logic.syntax import names
 from relayemu.settings.document import KeyPath
+from relayemu.settings.logic.constants import constant_value
+from relayemu.settings.logic.syntax import names
+from relayemu.system.native.layout import Records
 
 # The share of a pickup by which dropout lies beyond it. Voltage and frequency are set close to normal.
 _HYSTERESIS = {"current": 0.03, "voltage": 0.02, "frequency": 0.0005}

@@ -15,9 +15,9 @@ from relayemu.compiler.context import Context
 from relayemu.compiler.ordering import reachable
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
-from relayemu.logic.constants import constant_value
-from relayemu.logic.parser import parse_program
-from relayemu.logic.syntax import GIVE_A_BIT, Assignment, Expression, Name, Number
+from relayemu.settings.logic.constants import constant_value
+from relayemu.settings.logic.parser import parse_program
+from relayemu.settings.logic.syntax import GIVE_A_BIT, Assignment, Expression, Name, Number
 
 _ALWAYS_A_BIT = re.compile(r"(PSV|ASV)\d+")
 _ALWAYS_A_NUMBER = re.compile(r"(PMV|AMV)\d+")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from relayemu.layout import record
+from relayemu.system.native.layout import record
 
 MAX_GROUPS = 6
 RESET_AT_ONCE, RESET_LIKE_A_DISK, RESET_AFTER_HOLD = range(3)

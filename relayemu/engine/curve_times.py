@@ -10,7 +10,7 @@ from relayemu.engine import word as w
 from relayemu.engine.blocks.inverse_time import operate_time
 from relayemu.engine.interpreter import calculate
 from relayemu.engine.program import Block, Program
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 
 def operate_times(

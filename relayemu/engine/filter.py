@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, OUTPUT_RING, QUARTER, WINDOW
-from relayemu.layout import Floats, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Record
 
 LARGEST_VALUE = 1e15  # beyond any measurement, and its square still leaves room to compute
 

@@ -2,13 +2,13 @@
 
 import math
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import potential, rows, validity
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
 from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
 from relayemu.engine.state import PAST_FREQUENCIES
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 LOWEST, HIGHEST = 40.0, 70.0  # Hz; beyond them FREQ stays at the end
 LONGEST_HOLD = 30  # half cycles of samples for which the last good value stands

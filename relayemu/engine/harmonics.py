@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
 from relayemu.engine.filter import bin_at
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
 from relayemu.engine.state import BINS_PER_CYCLE, QUARTER
-from relayemu.layout import Floats, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Record
 
 _ORDERS = (2, 5)
 _STEADY = 0.005  # while the fundamental changes less, a look each half cycle is enough

@@ -2,11 +2,11 @@
 
 import math
 
-from relayemu.compiled import array_at, entry, fence, kernel, record_at
 from relayemu.engine import filter, frequency, ports, rows, tuning
 from relayemu.engine.interval import has_room, run_interval
 from relayemu.engine.state import RELAY
-from relayemu.layout import Record
+from relayemu.system.native.compiled import array_at, entry, fence, kernel, record_at
+from relayemu.system.native.layout import Record
 
 LONGEST_BRIDGE = 0.13  # cycles between two samples that a sine wave still fills in safely
 LONGEST_PERIOD = 0.26  # cycles; under four samples a cycle carry no phasor

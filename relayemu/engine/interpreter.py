@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import array_at, inlined, kernel, record_at
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.blocks import breaker, directional, groups, instantaneous, inverse_time, sequential, trip
 from relayemu.engine.quality import GOOD, LOST, PENDING
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import array_at, inlined, kernel, record_at
+from relayemu.system.native.layout import Floats, Levels, Record
 
 # Compiled code takes a record type only from a plain global.
 _INVERSE_TIME = kinds.INVERSE_TIME.dtype

@@ -1,13 +1,13 @@
 """One processing interval, and what it leaves for readers on other threads."""
 
-from relayemu.compiled import array_at, entry, fence, kernel, record_at
 from relayemu.engine import word as w
 from relayemu.engine.interpreter import run_program
 from relayemu.engine.meter import measure
 from relayemu.engine.ports import apply_commands
 from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.engine.state import EVENT, RELAY
-from relayemu.layout import BYTE, FLOAT, INT, Floats, Levels, Record
+from relayemu.system.native.compiled import array_at, entry, fence, kernel, record_at
+from relayemu.system.native.layout import BYTE, FLOAT, INT, Floats, Levels, Record
 
 ROW_INTERVALS = 4  # the most that one sample can complete
 

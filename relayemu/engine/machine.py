@@ -6,7 +6,6 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from relayemu.compiled import announce_if_cold
 from relayemu.engine import rows, state
 from relayemu.engine import word as w
 from relayemu.engine.intake import take_rows
@@ -15,7 +14,8 @@ from relayemu.engine.program import PORT_STATE, Program
 from relayemu.engine.quality import GOOD, LOST
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.errors import UserError
-from relayemu.layout import Floats, Records, address
+from relayemu.system.native.compiled import announce_if_cold
+from relayemu.system.native.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
 TimedWrite = tuple[int, int, float, int]  # an interval's number, a port, a value and its quality

@@ -1,11 +1,11 @@
 """The eight channels' phasors to every measurement in the word."""
 
-from relayemu.compiled import kernel
 from relayemu.engine import filter, frequency, harmonics, potential, rows, saturation, validity
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, degrees, magnitude, negative_sequence, positive_sequence
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
 _PHASES = rows.PHASE_CURRENTS | rows.PHASE_VOLTAGES

@@ -3,7 +3,7 @@
 The result is unknown if an operand is, unless the other settles it, as in `0 AND x`, `1 OR x` and `0 * x`.
 """
 
-from relayemu.layout import record
+from relayemu.system.native.layout import record
 
 INSTRUCTION = record(op="i4", target="i4", a="i4", b="i4")
 

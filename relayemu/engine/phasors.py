@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
+from relayemu.system.native.compiled import inlined, kernel
 
 MIN_CURRENT = 0.05  # amperes; less is no current, on a 1 A relay too
 

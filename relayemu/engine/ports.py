@@ -1,10 +1,10 @@
 """Writes from outside, on their way into the word."""
 
-from relayemu.compiled import array_at, kernel
 from relayemu.engine.program import ANALOG, PORT, PULSE
 from relayemu.engine.quality import LOST
 from relayemu.engine.state import TIMED_WRITE
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import array_at, kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

@@ -7,12 +7,12 @@ is found from voltages that no primary system could have beside such currents.
 import cmath
 import math
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
 from relayemu.engine.quality import GOOD, LOST, PENDING
-from relayemu.layout import Floats, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Record
 
 _I1, _I2, _I0, _V1, _V2 = range(w.SEQUENCE, w.SEQUENCE + 5)
 _CYCLE = w.INTERVALS_PER_CYCLE

@@ -9,7 +9,7 @@ from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
 from relayemu.engine.word import Signal
 from relayemu.errors import UserError, quoted, suggestion
-from relayemu.layout import Floats, Levels, Record, Records, record
+from relayemu.system.native.layout import Floats, Levels, Record, Records, record
 
 LEVEL, PULSE, ANALOG = range(3)
 PORT = record(slot="i8", mode="i8", debounce="i8", wanted="f8", flipped="?", waited="i8", quality="u1")

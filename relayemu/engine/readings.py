@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from relayemu.engine.program import Program
 from relayemu.engine.quality import GOOD
-from relayemu.layout import Floats, Levels
+from relayemu.system.native.layout import Floats, Levels
 
 
 @dataclass(frozen=True, slots=True)

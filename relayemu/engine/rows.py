@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from relayemu.engine.quality import GOOD
-from relayemu.layout import Records, record
+from relayemu.system.native.layout import Records, record
 
 CHANNELS = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
 ALL_VALID = 0xFF

@@ -7,11 +7,11 @@ slows the collapse, so where the voltage has shown a fault, the rest at zero is 
 
 import math
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
 from relayemu.engine.filter import bin_at
 from relayemu.engine.state import BINS_PER_CYCLE, WINDOW
-from relayemu.layout import Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record
 
 DISTORTED = 1.05  # true RMS over fundamental, below which no wave is worth a look
 _COLLAPSE = 0.3  # of the wave's peak, within two bins

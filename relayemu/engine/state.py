@@ -1,7 +1,7 @@
 """A running relay's memory. One record holds it all, so compiled code needs only that record's address."""
 
 from relayemu.engine.word import PHASOR_COUNT
-from relayemu.layout import record
+from relayemu.system.native.layout import record
 
 BINS_PER_CYCLE = 32
 QUARTER = BINS_PER_CYCLE // 4

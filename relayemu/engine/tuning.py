@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import filter, frequency
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
 from relayemu.engine.state import BINS_PER_CYCLE, ESTIMATES, QUARTER, WINDOW
-from relayemu.layout import Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record
 
 _LOWEST, _HIGHEST = 30.0, 80.0  # Hz; wider than what FREQ shows, so that the voltage is still read beyond it
 _HALF = 2 * QUARTER

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from relayemu.compiled import kernel
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 _CHANNELS_OF = np.array([signal.channels for signal in w.FIXED_SIGNALS[: w.MEASUREMENT_COUNT]])
 _VA = 1 << 4

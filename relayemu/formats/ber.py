@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from relayemu.compiled import implemented_by, inlined, kernel
+from relayemu.system.native.compiled import implemented_by, inlined, kernel
 
 Bytes = NDArray[np.uint8]
 BROKEN = -1

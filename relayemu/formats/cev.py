@@ -13,7 +13,7 @@ from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.number_rows import split_cells
 from relayemu.formats.text_lines import Line, decoded_lines, encoding_of, read_head
 from relayemu.formats.waveforms import Block, Channel
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 MAX_BYTES = 2**25
 _NO_VALUE = -99999.0

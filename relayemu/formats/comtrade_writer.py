@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from relayemu.layout import Records
+from relayemu.system.native.layout import Records
 
 DEVICE = "relayemu"  # and then the version: the mark of our own reports
 BAD_SAMPLE = "SAMPLE.BAD"  # the status channel that marks a sample as missing or invalid

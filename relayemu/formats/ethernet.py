@@ -1,10 +1,10 @@
 """The envelope that Sampled Values and GOOSE share: on Ethernet, or bare in a datagram."""
 
-from relayemu.compiled import inlined, kernel
 from relayemu.formats import ber
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import GOOSE_ETHERTYPE, SV_ETHERTYPE, UDP
-from relayemu.layout import Record, record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record, record
 
 OTHER, MALFORMED, SV, GOOSE = 0, 1, 0x60, 0x61  # the last two are their messages' tags
 HEADER_SIZE = 8  # APPID, length and two reserved words

@@ -2,10 +2,10 @@
 
 import math
 
-from relayemu.compiled import kernel
 from relayemu.formats import ber
 from relayemu.formats.ber import Bytes
-from relayemu.layout import Record, record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Record, record
 
 GOCB, TIME_TO_LIVE, DATASET, GOID, TIME, STATE, SEQUENCE = range(0x80, 0x87)
 SIMULATION, CONFREV, NEEDS_COMMISSIONING, ENTRIES, ALL_DATA = 0x87, 0x88, 0x89, 0x8A, 0xAB

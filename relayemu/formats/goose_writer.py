@@ -5,10 +5,10 @@ BER puts a length before its content, so the frame is written from its last byte
 
 import numpy as np
 
-from relayemu.compiled import kernel
 from relayemu.formats import ber, ethernet, goose
 from relayemu.formats.ber import Bytes
-from relayemu.layout import Record, Records, record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Record, Records, record
 
 MAX_FRAME = 1518
 _LARGEST_FLOAT = float(np.finfo(np.float32).max)

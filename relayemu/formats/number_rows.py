@@ -10,8 +10,8 @@ import numpy as np
 
 from relayemu.formats.files import RecordError
 from relayemu.formats.text_lines import Line
-from relayemu.layout import Floats
-from relayemu.spreadsheet import Table
+from relayemu.system.files.spreadsheet import Table
+from relayemu.system.native.layout import Floats
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null"}
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")

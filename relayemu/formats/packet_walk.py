@@ -1,9 +1,9 @@
 """The compiled part of reading a capture: from blocks to packets, and past their headers."""
 
-from relayemu.compiled import entry, inlined, kernel
 from relayemu.formats.ber import Bytes, byte
 from relayemu.formats.packets import TCP, UDP
-from relayemu.layout import Record, Records, record
+from relayemu.system.native.compiled import entry, inlined, kernel
+from relayemu.system.native.layout import Record, Records, record
 
 INTERFACE = record(link="i8", ticks="f8", offset="f8")  # ticks in a second; seconds added to each stamp
 

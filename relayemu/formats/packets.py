@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from relayemu.layout import Records, record
+from relayemu.system.native.layout import Records, record
 
 SV_ETHERTYPE, GOOSE_ETHERTYPE = 0x88BA, 0x88B8
 TCP, UDP = 6, 17

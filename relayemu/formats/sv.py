@@ -6,11 +6,11 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relayemu.compiled import inlined, kernel
 from relayemu.formats import ber, ethernet
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import SV_ETHERTYPE
-from relayemu.layout import Record, Records, record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record, Records, record
 
 MAX_ASDUS = 64
 LE_DATA_SIZE = 64  # eight values, each with its quality

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from relayemu.formats.files import RecordError
 from relayemu.formats.text_lines import Line
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 LONGEST_RECORD = 7 * 86400.0  # seconds
 

@@ -8,10 +8,10 @@ from relayemu.compiler import Lab
 from relayemu.engine.program import Program
 from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
-from relayemu.health import Health
-from relayemu.layout import Records
+from relayemu.services.health import Health
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.values import HostPort
+from relayemu.system.native.layout import Records
 
 if TYPE_CHECKING:
     from relayemu.engine.machine import Machine

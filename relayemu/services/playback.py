@@ -11,10 +11,10 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.errors import UserError
-from relayemu.layout import Records
 from relayemu.services.host import Health, Host, Relay
 from relayemu.sources.records import Playback, Request, open_record
 from relayemu.sources.records.timeline import due_times
+from relayemu.system.native.layout import Records
 
 TICK = 0.005  # seconds between submissions
 _MOST_ROWS = 512  # in one submission, so that it always fits the relay's queue

@@ -13,12 +13,12 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, mod
 from relayemu.engine import curves
 from relayemu.engine.curves import NAMED_CURVES, Curve
 from relayemu.errors import Problem, SettingsError, quoted, suggestion
-from relayemu.logic.constants import evaluate
-from relayemu.logic.parser import parse_equation
-from relayemu.logic.syntax import EDGES, EquationError, Operation, names, walk
+from relayemu.settings.logic.constants import evaluate
+from relayemu.settings.logic.parser import parse_equation
+from relayemu.settings.logic.syntax import EDGES, EquationError, Operation, names, walk
 from relayemu.settings.section import NestedProblems, Section
 from relayemu.settings.values import Number, keyword, parse_number, text_of
-from relayemu.spreadsheet import read_table
+from relayemu.system.files.spreadsheet import read_table
 
 MAX_POINTS = 1000
 Points = tuple[tuple[float, float], ...]

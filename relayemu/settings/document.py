@@ -15,7 +15,7 @@ import yaml
 from relayemu.errors import Problem, SettingsError, quoted
 from relayemu.settings import yaml_slips
 from relayemu.settings.assignments import ASSIGNMENT, with_colons
-from relayemu.text import read_text
+from relayemu.system.files.text import read_text
 
 MAX_DEPTH = 32  # settings need 8
 MAX_NODES = 2_000_000  # with aliases written out; 1000 full relays have about 150,000

@@ -10,12 +10,12 @@ from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted
 from relayemu.formats.c37118 import Configuration, ConfigurationReader, FrameError, Kind
 from relayemu.formats.packets import Packets
-from relayemu.layout import Records
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.c37118_feed import Feed, as_rows
 from relayemu.sources.c37118_packets import Found, FrameFinder
 from relayemu.sources.c37118_stream import Stream
 from relayemu.sources.records.interface import MOST_LISTED, Request
+from relayemu.system.native.layout import Records
 
 _NOTES = {
     "unconfigured": "data frames came before their configuration or did not fit it, and were skipped",

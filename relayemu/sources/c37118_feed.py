@@ -10,11 +10,11 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.formats.c37118 import Configuration, Stat
-from relayemu.layout import Records
 from relayemu.settings.source import SourceSettings
 from relayemu.sources.c37118_channels import wire
 from relayemu.sources.c37118_stream import Reading
 from relayemu.sources.records.interface import Request
+from relayemu.system.native.layout import Records
 
 COUNTERS = ("invalid", "unsynchronized", "in_doubt")
 _UNUSABLE = Stat.INVALID | Stat.PMU_ERROR

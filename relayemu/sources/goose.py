@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import kernel
 from relayemu.engine.program import Program
 from relayemu.formats import ber, goose
 from relayemu.formats.ber import Bytes
-from relayemu.layout import Record, Records, record
 from relayemu.settings.goose import MAX_MEMBER_DEPTH
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import simulation
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Record, Records, record
 
 ANY = -1
 FIRST_PATIENCE = 3.0  # seconds from the start in which a publisher should be heard

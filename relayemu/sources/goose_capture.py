@@ -7,16 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayemu.compiled import entry
 from relayemu.engine.program import Program
 from relayemu.formats import ber, ethernet, goose
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import Packets
-from relayemu.layout import Record, Records
 from relayemu.settings.goose import MAX_MEMBER_DEPTH
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as subscriber
 from relayemu.sources.simulation import IGNORED_SIMULATION
+from relayemu.system.native.compiled import entry
+from relayemu.system.native.layout import Record, Records
 
 MAX_CONTROL_BLOCKS = 4096
 Write = tuple[float, int, float]  # POSIX time, port, value

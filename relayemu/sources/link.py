@@ -11,8 +11,8 @@ from collections.abc import Collection
 from relayemu.errors import RunError, suggestion
 from relayemu.formats.ethernet import VLAN_ETHERTYPE
 from relayemu.formats.packets import GOOSE_ETHERTYPE, SV_ETHERTYPE
-from relayemu.listeners import listen_error
 from relayemu.settings.values import HostPort
+from relayemu.system.net.listeners import listen_error
 
 RECEIVE_BUFFER = 32 * 2**20  # seconds of one stream, and a good part of one for dozens
 _ALL_PROTOCOLS = 3

@@ -1,7 +1,7 @@
 """Edition 2's rule for frames that a test set marks as simulated."""
 
-from relayemu.compiled import kernel
-from relayemu.layout import Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Record
 
 SIMULATION = {"simulating": "?", "simulated_ignored": "i8"}
 IGNORE, ACCEPT, SWITCH = range(3)

@@ -1,14 +1,14 @@
 """One relay's subscription to Sampled Values: which ASDUs are its own, and their values as rows."""
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import rows
 from relayemu.formats import ber, sv
 from relayemu.formats.ber import Bytes
-from relayemu.layout import Record, record
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.source import SourceSettings
 from relayemu.settings.sv import SvSource, member_index
 from relayemu.sources import simulation, sv_counter
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record, record
 
 ANY = -1
 ABSENT, ZERO = -1, -2  # in place of a member: a channel that is invalid, and one that reads 0

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from relayemu.compiled import announce_if_cold, entry
 from relayemu.engine import rows
 from relayemu.formats import ber, ethernet, sv
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import Packets
-from relayemu.layout import Records, record
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import sv_counter
 from relayemu.sources.sv import ANY, SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
 from relayemu.sources.sv_health import sv_remarks
+from relayemu.system.native.compiled import announce_if_cold, entry
+from relayemu.system.native.layout import Records, record
 
 MAX_STREAMS = 1024
 log = logging.getLogger(__name__)

@@ -6,8 +6,8 @@ silence took, and whether a jump is a loss or a restarted publisher.
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
-from relayemu.layout import Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Record
 
 REMEMBERED = 256  # samples; a repeat older than these looks like a restart
 UNKNOWN_WRAP = 2**32

@@ -1,9 +1,9 @@
 """What a user should be told about a Sampled Values subscription."""
 
 from relayemu.formats import ber
-from relayemu.layout import Record
 from relayemu.sources.simulation import IGNORED_SIMULATION, IGNORED_TEST
 from relayemu.sources.sv_counter import UNKNOWN_WRAP
+from relayemu.system.native.layout import Record
 
 SV_COUNTERS = ("frames", "lost", "duplicates", "reordered", "restarts", "strays", "conflicts", "invalid")
 SV_COUNTERS_OF_REFUSALS = (

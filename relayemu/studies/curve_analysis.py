@@ -7,9 +7,9 @@ import numpy as np
 
 from relayemu.engine.curves import IEEE_FORM, NAMED_CURVES, Curve
 from relayemu.errors import UserError
-from relayemu.layout import Floats
 from relayemu.settings.curves import Points
 from relayemu.studies.curve_times import operate_times, reset_times
+from relayemu.system.native.layout import Floats
 
 TOLERANCE = 0.15
 STANDARD_CURVES = ("IEEE-MI", "IEEE-VI", "IEEE-EI")

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from relayemu.engine.curves import Curve
-from relayemu.outputs import check_outputs, check_plot, writing
 from relayemu.studies.curve_times import operate_times
+from relayemu.system.files.outputs import check_outputs, check_plot, writing
 
 
 def plot_curves(curves: Sequence[Curve], dials: Sequence[float], path: Path) -> None:

@@ -15,9 +15,9 @@ from relayemu.engine.blocks.inverse_time import disk_reset_time, governing_multi
 from relayemu.engine.curves import Curve
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Element, Program
-from relayemu.layout import Floats, Record
-from relayemu.logic.constants import evaluate
-from relayemu.logic.parser import parse_equation
+from relayemu.settings.logic.constants import evaluate
+from relayemu.settings.logic.parser import parse_equation
+from relayemu.system.native.layout import Floats, Record
 
 _MULTIPLE_SLOT, _TIME_SLOT, _POINTS_SLOT = range(w.EXTRA, w.EXTRA + 3)
 _SETTLING_INTERVALS = 4  # a directional element needs 3 to answer

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from rich.console import Console
 from rich.progress import track
 
-from relayemu.outputs import writing
+from relayemu.system.files.outputs import writing
 
 _SECONDS_BETWEEN_LINES = 2.0
 

@@ -4,8 +4,8 @@ import textwrap
 
 import pytest
 
-from relayemu import supervisor
 from relayemu.compiler import lab_from_text
+from relayemu.daemon import supervisor
 from relayemu.engine import rows
 from relayemu.errors import RunError, SettingsError, UserError
 from tests.support.bench import balanced

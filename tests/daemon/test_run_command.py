@@ -89,7 +89,7 @@ def test_the_daemon_exits_1_when_its_engine_thread_dies(tmp_path):
     (file := tmp_path / "lab.yaml").write_text("relays: {R: {}}")
     program = """
 import threading
-from relayemu.bus import thread
+from relayemu.daemon.bus import thread
 from relayemu.cli import main
 
 start = thread.Bus.start

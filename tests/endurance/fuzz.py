@@ -11,18 +11,18 @@ from pathlib import Path
 
 import numpy as np
 
-from relayemu.bus.dispatch import take_frame
-from relayemu.bus.native import link_engine
-from relayemu.bus.rounds import make_round
-from relayemu.bus.tables import BUS, RECEIVER, ROUTE
-from relayemu.bus.thread import Bus
-from relayemu.compiled import array_at, entry, record_at
 from relayemu.compiler import lab_from_text
+from relayemu.daemon.bus.dispatch import take_frame
+from relayemu.daemon.bus.native import link_engine
+from relayemu.daemon.bus.rounds import make_round
+from relayemu.daemon.bus.tables import BUS, RECEIVER, ROUTE
+from relayemu.daemon.bus.thread import Bus
 from relayemu.engine.machine import Machine
 from relayemu.formats import ethernet
 from relayemu.formats.packets import SV_ETHERTYPE
 from relayemu.formats.sv import SvStream
-from relayemu.layout import BYTE, address
+from relayemu.system.native.compiled import array_at, entry, record_at
+from relayemu.system.native.layout import BYTE, address
 from tests.endurance import mutants, schedule
 from tests.endurance.schedule import PROTECTION, RATE
 from tests.endurance.verdict import EARLY, LATE

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from relayemu.compiler import lab_from_text
+from relayemu.compiler.offline import OfflineLab
 from relayemu.engine import rows
-from relayemu.offline import OfflineLab
 from tests.support.bench import balanced, waveform
 
 TRANSFER = """

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from relayemu.compiler import lab_from_text
+from relayemu.compiler.offline import OfflineLab
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
-from relayemu.offline import OfflineLab
 from tests.support.bench import Bench, balanced, element, waveform
 
 LOAD = balanced(4, 66, 20)

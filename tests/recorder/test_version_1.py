@@ -10,9 +10,9 @@ import pytest
 
 import relayemu
 from relayemu.compiler import load_lab
-from relayemu.store.event_log import read_events
-from relayemu.store.reports import list_reports, read_waveforms
-from relayemu.store.rerun import rerun_report
+from relayemu.records.store.event_log import read_events
+from relayemu.records.store.reports import list_reports, read_waveforms
+from relayemu.records.store.rerun import rerun_report
 
 
 @pytest.fixture

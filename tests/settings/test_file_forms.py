@@ -6,7 +6,7 @@ from relayemu.compiler import lab_from_text, load_lab
 from relayemu.errors import SettingsError
 from relayemu.settings.curves import read_points
 from relayemu.settings.values import parse_duration
-from relayemu.text import decode_text, read_text
+from relayemu.system.files.text import decode_text, read_text
 from tests.support.bench import one_relay
 
 CLEAN = """\

@@ -5,7 +5,7 @@ import contextlib
 import textwrap
 
 from relayemu.compiler import lab_from_text
-from relayemu.daemon import Daemon
+from relayemu.daemon.host import Daemon
 
 
 class LiveLab(Daemon):

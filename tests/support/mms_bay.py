@@ -10,7 +10,7 @@ import psutil
 from open61850.mms import MmsClient as PlainClient
 
 from relayemu.compiler import lab_from_text
-from relayemu.daemon import Daemon
+from relayemu.daemon.host import Daemon
 from tests.support.bench import one_relay
 from tests.support.daemon import wait_for
 from tests.support.libiec61850 import MmsClient

@@ -8,7 +8,7 @@ import textwrap
 import aiohttp
 
 from relayemu.compiler import lab_from_text
-from relayemu.daemon import Daemon
+from relayemu.daemon.host import Daemon
 from relayemu.engine import rows
 from tests.support.bench import balanced
 from tests.support.peers import need_module, need_program

@@ -4,8 +4,8 @@ import math
 import textwrap
 
 from relayemu.compiler import load_lab
-from relayemu.lab.plant.lockstep import Lockstep
-from relayemu.lab.plant.system import PowerSystem
+from relayemu.rigs.plant.lockstep import Lockstep
+from relayemu.rigs.plant.system import PowerSystem
 
 INTERVAL = 1 / 480
 VOLTS = 12470 / math.sqrt(3)

@@ -6,10 +6,10 @@ import numpy as np
 
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
+from relayemu.records.store.recording import protection_settings
+from relayemu.records.store.reports import save_report
 from relayemu.services.recorder.capture import Capture
 from relayemu.services.recorder.report import make_report
-from relayemu.store.recording import protection_settings
-from relayemu.store.reports import save_report
 from tests.support.bench import Bench, one_relay
 
 EPOCH = 1_800_000_000.0

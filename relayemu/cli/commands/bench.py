@@ -29,7 +29,7 @@ def bench(
         raise UserError(
             f"there is no part {quoted(unknown[0])} on this host; choose from {', '.join(available)}"
         )
-    from relayemu.lab.bench import figure, footprint, latency, offline
+    from relayemu.tools.bench import figure, footprint, latency, offline
 
     logging.getLogger("relayemu").setLevel(logging.WARNING)
     with tempfile.TemporaryDirectory(prefix="relayemu-bench-") as folder:

@@ -43,13 +43,13 @@ def contingency(
         raise RunError("the contingency study needs pandapower: pip install 'relayemu[studies]'")
     if not (relays or default_relay):
         raise UserError("give the relays with --relays FILE, or --default-relay PERCENT, or both")
-    from relayemu.outputs import check_outputs
     from relayemu.studies.contingency import report
     from relayemu.studies.contingency.cascade import Study
     from relayemu.studies.contingency.network import load_network
     from relayemu.studies.contingency.outages import list_outages
     from relayemu.studies.contingency.relays import place_relays
     from relayemu.studies.output import json_text, with_progress, write_json
+    from relayemu.system.files.outputs import check_outputs
 
     check_outputs([output], [Path(case), relays, outages])
     network = load_network(case, q_limits)

@@ -64,12 +64,12 @@ def coordinate(
 ) -> None:
     """Check the margin between primary and backup relays; exit 1 where it is below the CTI."""
     from relayemu.compiler import load_lab
-    from relayemu.outputs import check_outputs, check_plot
     from relayemu.studies.coordination import report
     from relayemu.studies.coordination.cases import list_cases
     from relayemu.studies.coordination.plot import plot_results
     from relayemu.studies.coordination.study import study
     from relayemu.studies.output import json_text, with_progress, write_json
+    from relayemu.system.files.outputs import check_outputs, check_plot
 
     asked = _as_settings(
         {

@@ -10,8 +10,8 @@ def demo(
 ) -> None:
     """Run the parallel-transformer lab with a built-in test set and broker."""
     from relayemu.cli.stopping import run_to_end
-    from relayemu.lab.demo import run_demo
-    from relayemu.lab.demo.display import Display
+    from relayemu.tools.demo import run_demo
+    from relayemu.tools.demo.display import Display
 
     run_to_end(run_demo(keep, Display()), endless=keep)
 

@@ -27,8 +27,8 @@ def events(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
 ) -> None:
     """Print the stored sequence of events, or the history of event reports."""
-    from relayemu.store.event_log import iter_events
-    from relayemu.store.reports import list_reports
+    from relayemu.records.store.event_log import iter_events
+    from relayemu.records.store.reports import list_reports
 
     if as_json and as_csv:
         raise UserError("choose one of --json and --csv")
@@ -50,8 +50,8 @@ def events(
 
 
 def _chosen(state_dir: Path, asked: list[str]) -> list[str] | None:
-    from relayemu.store.event_log import logged_relays
-    from relayemu.store.reports import reading, reporting_relays
+    from relayemu.records.store.event_log import logged_relays
+    from relayemu.records.store.reports import reading, reporting_relays
 
     with reading(state_dir):
         if not state_dir.is_dir():
@@ -73,7 +73,7 @@ def _cell(value: Any) -> str:
 
 
 def _print_csv(lines: Iterable[Line], columns: tuple[str, ...]) -> None:
-    from relayemu.spreadsheet import as_text
+    from relayemu.system.files.spreadsheet import as_text
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)

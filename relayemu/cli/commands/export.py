@@ -49,7 +49,7 @@ def _print_icd(file: Path, chosen: list[str]) -> None:
 
 def _print_deployment(kind: str, file: Path, only: list[str], per_container: int, image: str | None) -> None:
     from relayemu.compiler import load_lab
-    from relayemu.lab.deploy import compose, kubernetes, plan
+    from relayemu.tools.deploy import compose, kubernetes, plan
 
     deployment = plan.plan_deployment(load_lab(file), per_container, image or plan.DEFAULT_IMAGE, only)
     if kind == "compose":

@@ -25,8 +25,8 @@ def import_scl(
     """Print settings that subscribe to an SCL file's Sampled Values and GOOSE."""
     from pydantic import TypeAdapter, ValidationError
 
-    from relayemu.lab import scl_import
     from relayemu.settings.ethernet import Interface
+    from relayemu.tools import scl_import
 
     if frequency not in (None, 50, 60):
         raise UserError(f"--frequency must be 50 or 60, not {frequency}")

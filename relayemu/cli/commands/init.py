@@ -3,7 +3,7 @@ from typing import Annotated
 
 import typer
 
-from relayemu.lab.examples import DEFAULT_EXAMPLE, examples, find_example
+from relayemu.tools.examples import DEFAULT_EXAMPLE, examples, find_example
 
 
 def init(

@@ -34,8 +34,8 @@ def inject(
 ) -> None:
     """Play a state sequence or a record to a running relay in real time."""
     from relayemu.cli.stopping import run_to_end
-    from relayemu.lab.testset.inject import Injection
-    from relayemu.lab.testset.options import Options, parse_options
+    from relayemu.rigs.testset.inject import Injection
+    from relayemu.rigs.testset.options import Options, parse_options
     from relayemu.sources.records import parse_pairs
 
     wiring = {"settings": settings, "relay": relay, "to": to, "control": control, "watch": watch}

@@ -21,7 +21,7 @@ def show_map(
 ) -> None:
     """Print the Modbus point list and the MQTT topics."""
     from relayemu.compiler import load_lab
-    from relayemu.spreadsheet import as_text
+    from relayemu.system.files.spreadsheet import as_text
 
     lab = load_lab(file)
     for service in ("modbus", "mqtt"):

@@ -27,20 +27,20 @@ def plant(
         raise UserError(f"--duration: {error}") from None
     lab = load_lab(file)
 
-    from relayemu.lab.plant.report import Report
-    from relayemu.lab.plant.system import PowerSystem
+    from relayemu.rigs.plant.report import Report
+    from relayemu.rigs.plant.system import PowerSystem
 
     system = PowerSystem(lab)
     span = span or system.settings.duration
     seconds = span.seconds(system.frequency) if span else None
     with Report(sys.stdout, as_json) as report:
         if lockstep:
-            from relayemu.lab.plant.lockstep import Lockstep
+            from relayemu.rigs.plant.lockstep import Lockstep
 
             Lockstep(system).run(seconds, report.add)
         else:
             from relayemu.cli.stopping import run_to_end
-            from relayemu.lab.plant.live import Live
+            from relayemu.rigs.plant.live import Live
 
             run_to_end(Live(system).run(seconds, report.add), endless=seconds is None)
 

@@ -28,7 +28,7 @@ def replay(
     ] = None,
 ) -> None:
     """Run a record through the relays at full speed."""
-    from relayemu.replay.console import replay_command
+    from relayemu.records.replay.console import replay_command
 
     replay_command(file, record, relays or [], maps or [], sets or [], want_json, trace, plot)
 

@@ -11,7 +11,7 @@ import typer
 from relayemu.errors import UserError
 
 if TYPE_CHECKING:
-    from relayemu.daemon import Daemon
+    from relayemu.daemon.host import Daemon
 
 MAX_ADDRESSES_SHOWN = 200
 log = logging.getLogger(__name__)
@@ -38,7 +38,7 @@ def run(
     from relayemu.compiler import load_lab
 
     lab = load_lab(file)
-    from relayemu.daemon import Daemon
+    from relayemu.daemon.host import Daemon
 
     _allow_many_files()
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:

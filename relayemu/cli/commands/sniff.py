@@ -15,9 +15,9 @@ def sniff(
 ) -> None:
     """List Sampled Values streams and GOOSE control blocks, as settings ready to paste."""
     from relayemu.formats.pcap import read_packets
-    from relayemu.lab.sniff import as_settings, listen
     from relayemu.settings.values import parse_endpoint
     from relayemu.sources import goose_capture, link, sv_capture
+    from relayemu.tools.sniff import as_settings, listen
 
     scheme, _, place = source.rpartition("://")
     if not scheme and (Path(source).exists() or "/" in source or ".pcap" in source.casefold()):

@@ -33,11 +33,11 @@ def sweep(
 ) -> None:
     """Test a running relay's pickup, curve and reset against its settings. The relay will trip."""
     from relayemu.cli.stopping import run_to_end
-    from relayemu.lab.testset import sweep_report as report
-    from relayemu.lab.testset.options import parse_options
-    from relayemu.lab.testset.sweep import SweepOptions, sweep
-    from relayemu.outputs import check_outputs, check_plot
+    from relayemu.rigs.testset import sweep_report as report
+    from relayemu.rigs.testset.options import parse_options
+    from relayemu.rigs.testset.sweep import SweepOptions, sweep
     from relayemu.sources.records import parse_levels
+    from relayemu.system.files.outputs import check_outputs, check_plot
 
     wiring = {"settings": file, "relay": relay, "to": to, "control": control, "watch": watch}
     frames = {"rate": rate, "asdus": asdus, "vlan": vlan, "simulated": simulated}

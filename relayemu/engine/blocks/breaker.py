@@ -1,9 +1,9 @@
 """The breaker. Once its mechanism moves, it finishes the stroke, and then obeys what came meanwhile."""
 
-from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

@@ -2,10 +2,10 @@
 
 import math
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
 from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 _SHORT_WAIT = 2.0  # seconds; protection can do without a pickup or a dial for so long, and no longer
 _RIPPLE, _RIPPLING = 0.15, 3  # after a step: its size, and for how many intervals it may dip

@@ -7,7 +7,6 @@ either way, so an answer then needs a second witness: the change in I1 against t
 import cmath
 import math
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import saturation
 from relayemu.engine import word as w
@@ -17,7 +16,8 @@ from relayemu.engine.blocks import voltage_memory as memory
 from relayemu.engine.blocks.common import pickup_doubt, show_bits, show_quality
 from relayemu.engine.phasors import magnitude
 from relayemu.engine.quality import GOOD, LOST, PENDING
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
 _QUALIFY = 3  # intervals for which one witness must stand; two need one less

@@ -1,9 +1,9 @@
 """Tells a directional element when a disturbance begins, and when angles can be trusted again."""
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
-from relayemu.layout import Floats, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Record
 
 LONGEST = 30 * w.INTERVALS_PER_CYCLE  # a disturbance is then the new normal
 _IN_FILTER = w.INTERVALS_PER_CYCLE * 5 // 4  # intervals that a step takes to pass

@@ -1,10 +1,10 @@
 """Classic settings groups. The first slot is GROUP, and SG1 to SG6 follow it."""
 
-from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.block_kinds import MAX_GROUPS
 from relayemu.engine.blocks.common import is_true
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

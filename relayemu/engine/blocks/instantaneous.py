@@ -2,12 +2,12 @@
 
 import math
 
-from relayemu.compiled import kernel
 from relayemu.engine import saturation
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

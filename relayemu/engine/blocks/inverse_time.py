@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from relayemu.compiled import inlined, kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import curves
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 _LARGEST_MULTIPLE = 1e30
 # A time that is a whole number of intervals ends on the same one whichever way the sum rounds.

@@ -5,11 +5,11 @@ A fault ahead shows the negated impedance behind the relay, and a fault behind s
 
 import math
 
-from relayemu.compiled import kernel
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
-from relayemu.layout import Floats, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Record
 
 DEAD_BAND = math.sin(math.radians(2))
 

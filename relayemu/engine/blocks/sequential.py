@@ -1,10 +1,10 @@
 """Timers, latches and counters."""
 
-from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true, show_bits, show_quality, show_timing
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

@@ -1,10 +1,10 @@
 """TRIP and CLOSE: each seals in for a least time."""
 
-from relayemu.compiled import kernel
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true
 from relayemu.engine.quality import GOOD, HELD
-from relayemu.layout import Floats, Levels, Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel

@@ -6,12 +6,12 @@ sources whatever frequency they state. So the turning of phasors is learnt from 
 
 import math
 
-from relayemu.compiled import kernel
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
 from relayemu.engine.state import BINS_PER_CYCLE
-from relayemu.layout import Record
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Record
 
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
 _STEADY = 0.02  # a phasor whose size changes more is on its way to another state

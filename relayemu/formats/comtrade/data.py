@@ -12,7 +12,7 @@ from relayemu.formats.comtrade.configuration import Configuration, Scaling
 from relayemu.formats.files import RecordError, Warn, opened
 from relayemu.formats.number_rows import NumberRows
 from relayemu.formats.text_lines import Line, line_runs
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 BLOCK_SAMPLES = 2**14
 _BLOCK_BYTES = 2**22

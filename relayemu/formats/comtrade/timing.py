@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 _LONGEST_PAUSE = 3600.0  # seconds; a longer step in the time stamps is not believed
 

@@ -13,7 +13,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from relayemu.errors import Problem, SettingsError, quoted
-from relayemu.text import decode_text
+from relayemu.system.files.text import decode_text
 
 MAX_BYTES = 200 * 2**20  # the SCD of a large station has tens of megabytes
 MAX_DEPTH = 64

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 from relayemu.engine import rows
 from relayemu.errors import UserError
 from relayemu.formats.c37118 import Configuration
-from relayemu.layout import Records
 from relayemu.services.host import Relay
 from relayemu.sources.c37118_feed import COUNTERS, Feed, as_rows
 from relayemu.sources.c37118_stream import Reading
 from relayemu.sources.records.interface import Request
+from relayemu.system.native.layout import Records
 
 log = logging.getLogger(__name__)
 

@@ -12,13 +12,13 @@ from typing import Any
 
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError
-from relayemu.listeners import listen_error
 from relayemu.services.host import Health, Host
 from relayemu.services.mms.commands import Commands
 from relayemu.services.mms.feed import Feed
 from relayemu.services.mms.nodes import mms_settings
 from relayemu.services.mms.process import Child
 from relayemu.settings.values import HostPort
+from relayemu.system.net.listeners import listen_error
 
 log = logging.getLogger(__name__)
 

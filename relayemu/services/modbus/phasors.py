@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 
 from relayemu.engine import rows
-from relayemu.layout import Records
 from relayemu.settings.modbus import PHASOR_PARTS
+from relayemu.system.native.layout import Records
 
 
 def is_sound(name: str, value: float) -> bool:

@@ -16,11 +16,11 @@ from dataclasses import dataclass
 
 from pymodbus.framer import FramerSocket
 
-from relayemu.listeners import listen_error
 from relayemu.services.host import Health
 from relayemu.services.modbus.requests import DECODER, Responder
 from relayemu.settings.modbus import ModbusSettings
 from relayemu.settings.values import HostPort
+from relayemu.system.net.listeners import listen_error
 
 log = logging.getLogger(__name__)
 

@@ -8,14 +8,14 @@ from collections import Counter
 from collections.abc import AsyncIterator, Callable, Sequence
 
 from relayemu.errors import quoted
-from relayemu.health import Health
-from relayemu.listeners import listen_error
+from relayemu.services.health import Health
 from relayemu.services.mqtt.peer import CLOSE_TIMEOUT, CONNECT_TIMEOUT, Peer, Stream, WrongVersion
 from relayemu.services.mqtt.router import Router
 from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.wire import Receiver, Wire
 from relayemu.settings.mqtt import MqttSettings
 from relayemu.settings.values import HostPort
+from relayemu.system.net.listeners import listen_error
 
 MAX_CLIENTS = 4096  # other daemons bring one for each relay
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Mapping
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.errors import RelayemuError, UserError
-from relayemu.layout import Records
 from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.lockstep import Stamps
 from relayemu.services.mqtt.payloads import MAX_PAYLOAD, Phasors, read_changes, read_level, read_phasors
 from relayemu.services.mqtt.topics import prefix
+from relayemu.system.native.layout import Records
 
 MAX_WAITING_BYTES = 16 * 2**20  # a lockstep sender may be 40,000 messages ahead
 _ENTRY_BYTES = 200

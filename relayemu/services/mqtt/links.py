@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from relayemu.engine.quality import GOOD, LOST
 from relayemu.engine.unknown import WORDS
 from relayemu.errors import UserError
-from relayemu.health import Health
+from relayemu.services.health import Health
 from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.topics import ONLINE, prefix
 

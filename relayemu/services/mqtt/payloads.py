@@ -11,7 +11,7 @@ from relayemu.engine.program import Program
 from relayemu.engine.rows import ALL_VALID, CHANNELS
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.settings.inputs import parse_level
-from relayemu.text import decode_text
+from relayemu.system.files.text import decode_text
 
 MAX_PAYLOAD = 64 * 1024
 MAX_MAGNITUDE = 1e9  # secondary amperes or volts

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from relayemu.engine.readings import Event
-from relayemu.health import Health
+from relayemu.services.health import Health
 from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.inbox import Inbox
 from relayemu.services.mqtt.links import Links

@@ -13,10 +13,10 @@ import numpy as np
 from relayemu.engine import word as w
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.engine.unknown import WORDS, unknown_signals
-from relayemu.layout import Floats
 from relayemu.services.host import Relay
 from relayemu.services.mqtt.topics import prefix
 from relayemu.services.mqtt.wire import Wire
+from relayemu.system.native.layout import Floats
 
 # Noise moves a measurement all the time. Less than this share is sent with the meter, once a second.
 DEADBAND = 0.005

@@ -8,13 +8,13 @@ from collections.abc import AsyncIterator
 
 from relayemu.engine.readings import Event
 from relayemu.errors import UserError
+from relayemu.records.store.claim import Claim
+from relayemu.records.store.event_log import read_retained
+from relayemu.records.store.formats import NewerFormatError
+from relayemu.records.store.recording import protection_settings
 from relayemu.services.host import Health, Host
 from relayemu.services.recorder.capture import Capture
 from relayemu.services.recorder.writers import LogWriter, ReportWriter
-from relayemu.store.claim import Claim
-from relayemu.store.event_log import read_retained
-from relayemu.store.formats import NewerFormatError
-from relayemu.store.recording import protection_settings
 
 POLL_SECONDS = 0.05
 FAST_POLL_SECONDS = 0.004  # in lockstep, samples may come many times faster than real time

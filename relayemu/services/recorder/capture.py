@@ -7,11 +7,11 @@ from collections.abc import Callable
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.engine.readings import Event
+from relayemu.records.store.recording import Tree
 from relayemu.services.host import Relay
 from relayemu.services.recorder.history import History
 from relayemu.services.recorder.report import Order
 from relayemu.services.recorder.triggers import Triggers, Window
-from relayemu.store.recording import Tree
 
 STANDSTILL_SECONDS = 2.0  # in lockstep the clock may stop for good just after a trip
 

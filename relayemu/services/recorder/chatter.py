@@ -3,8 +3,8 @@
 from collections import deque
 
 from relayemu.engine.readings import Event
+from relayemu.records.store.event_log import StoredEvent
 from relayemu.settings.recorder import ChatterSettings
-from relayemu.store.event_log import StoredEvent
 
 MOST_UNSAVED = 100_000  # about 25 MB, while the disk refuses them
 _QUIET = 0.1  # of the window: a pause this long ends a run

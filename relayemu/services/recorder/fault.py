@@ -7,7 +7,7 @@ import numpy as np
 
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 _SETTLING = 3 * w.INTERVALS_PER_CYCLE // 2  # an instantaneous trip comes before the filter has all the fault
 _BALANCED = 0.8  # the least phase current over the greatest

@@ -8,10 +8,10 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
-from relayemu.layout import Records
+from relayemu.records.store.checkpoint import Checkpoint
+from relayemu.records.store.recording import Tree, digest
 from relayemu.settings.relay import RelaySettings
-from relayemu.store.checkpoint import Checkpoint
-from relayemu.store.recording import Tree, digest
+from relayemu.system.native.layout import Records
 
 # The tap must outlast a stall of the event loop: 2 s of the fastest stream, 4 s of the wall clock's rows.
 _TAP_ROWS = {"sv": 32768, "file": 32768}

@@ -9,10 +9,10 @@ import numpy as np
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
-from relayemu.layout import Floats, Records
+from relayemu.records.store.checkpoint import Checkpoint, port_names
+from relayemu.records.store.recording import Recording, Segment, Traced, Tree, until
 from relayemu.services.recorder.history import Stretch
-from relayemu.store.checkpoint import Checkpoint, port_names
-from relayemu.store.recording import Recording, Segment, Traced, Tree, until
+from relayemu.system.native.layout import Floats, Records
 
 _PIECE = 256  # rows fed at once; a report stores at most this many that it does not need
 

@@ -20,7 +20,9 @@ from relayemu.formats.comtrade_writer import (
     configuration_file,
     data_file,
 )
-from relayemu.layout import Floats, Records
+from relayemu.records.store.formats import iso_time
+from relayemu.records.store.recording import pack
+from relayemu.records.store.reports import ReportSummary
 from relayemu.services.recorder.fault import describe_fault
 from relayemu.services.recorder.history import Stretch
 from relayemu.services.recorder.rebuild import Rebuilt, rebuild
@@ -28,9 +30,7 @@ from relayemu.services.recorder.triggers import Window
 from relayemu.settings.document import dump_tree
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.records.retiming import on_sine
-from relayemu.store.formats import iso_time
-from relayemu.store.recording import pack
-from relayemu.store.reports import ReportSummary
+from relayemu.system.native.layout import Floats, Records
 
 _MOST_SAMPLES_PER_INTERVAL = 64
 _FEW_ELEMENTS = 32  # with more, only those that move get channels

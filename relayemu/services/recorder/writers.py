@@ -11,12 +11,12 @@ from collections.abc import Mapping
 
 from relayemu.engine.readings import Event
 from relayemu.errors import RelayemuError
+from relayemu.records.store import reports
+from relayemu.records.store.claim import Claim
+from relayemu.records.store.event_log import EventLog, is_damage
 from relayemu.services.recorder.chatter import MOST_UNSAVED, Unsaved
 from relayemu.services.recorder.report import Order, Report, make_report
 from relayemu.settings.recorder import RecorderSettings
-from relayemu.store import reports
-from relayemu.store.claim import Claim
-from relayemu.store.event_log import EventLog, is_damage
 
 RETRY_SECONDS = 1.0
 STUCK_SECONDS = 30.0  # a disk that answers nothing for this long is as good as failed

@@ -9,11 +9,11 @@ from aiohttp import web
 from relayemu.engine.curve_times import operate_times
 from relayemu.engine.curves import Curve
 from relayemu.errors import UserError, quoted, suggestion
-from relayemu.layout import Floats
 from relayemu.services.host import Host, Relay
 from relayemu.services.web.element_state import active_elements, active_group
 from relayemu.services.web.messages import Refusal, answer, finite, json_body, relay_of
 from relayemu.services.web.pacing import Pacer
+from relayemu.system.native.layout import Floats
 
 _POINTS = 160
 _LAST_MULTIPLE = 100.0

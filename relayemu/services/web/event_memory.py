@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterable
 from itertools import islice, takewhile
 
 from relayemu.engine.readings import Event
-from relayemu.store.event_log import StoredEvent
+from relayemu.records.store.event_log import StoredEvent
 
 Entry = tuple[int, Event | StoredEvent]
 

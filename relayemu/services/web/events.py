@@ -14,13 +14,13 @@ from aiohttp import web
 
 from relayemu.engine.readings import Event
 from relayemu.errors import UserError
+from relayemu.records.store.event_log import StoredEvent, iter_events, read_events
 from relayemu.services.host import Host
 from relayemu.services.web.disk_work import DiskWork
 from relayemu.services.web.event_memory import Entry, EventMemory
 from relayemu.services.web.messages import answer_encoded, encoded, relays_asked_for, whole_number
 from relayemu.services.web.pacing import Pacer
-from relayemu.spreadsheet import as_text
-from relayemu.store.event_log import StoredEvent, iter_events, read_events
+from relayemu.system.files.spreadsheet import as_text
 
 MAX_LIMIT = 10_000
 MAX_MATCH = 100

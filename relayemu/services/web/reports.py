@@ -12,7 +12,15 @@ import numpy as np
 from aiohttp import web
 
 from relayemu.errors import UserError
-from relayemu.layout import Records
+from relayemu.records.store.reports import (
+    SUFFIXES,
+    ReportSummary,
+    Waveforms,
+    list_reports,
+    read_waveforms,
+    reading,
+    report_file,
+)
 from relayemu.services.host import Host
 from relayemu.services.web.disk_work import DiskWork
 from relayemu.services.web.messages import (
@@ -23,15 +31,7 @@ from relayemu.services.web.messages import (
     relays_asked_for,
     whole_number,
 )
-from relayemu.store.reports import (
-    SUFFIXES,
-    ReportSummary,
-    Waveforms,
-    list_reports,
-    read_waveforms,
-    reading,
-    report_file,
-)
+from relayemu.system.native.layout import Records
 
 MAX_LIMIT = 1000
 MAX_POINTS = 4000

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from relayemu.engine import word as w
-from relayemu.layout import Floats
 from relayemu.services.host import Relay
+from relayemu.system.native.layout import Floats
 
 PERIOD = 0.025
 LEASE = 2.0  # seconds for which sampling outlives the last request; also how much is kept

@@ -11,7 +11,6 @@ from aiohttp.http import HttpProcessingError
 from aiohttp.typedefs import Handler
 
 from relayemu.errors import RunError, UserError, quoted
-from relayemu.listeners import listen_error
 from relayemu.services.host import Health, Host
 from relayemu.services.web.assets import asset_routes
 from relayemu.services.web.disk_work import DiskWork
@@ -27,6 +26,7 @@ from relayemu.services.web.stimulus import StimulusRoutes
 from relayemu.services.web.views import ViewRoutes
 from relayemu.settings.values import HostPort
 from relayemu.settings.web import WebSettings
+from relayemu.system.net.listeners import listen_error
 
 MAX_CONNECTIONS = 256  # a browser opens up to six
 _IDLE_SECONDS = 75.0

@@ -9,10 +9,10 @@ from aiohttp import web
 from relayemu.engine import rows
 from relayemu.engine.rows import CHANNELS
 from relayemu.errors import RunError, UserError, quoted
-from relayemu.layout import Records
 from relayemu.services.host import Host, Relay
 from relayemu.services.web.messages import Refusal, answer, as_json, json_body, number_in, relay_of
 from relayemu.settings.web import WebSettings
+from relayemu.system.native.layout import Records
 
 Phasors = Mapping[str, tuple[float, float]]  # secondary magnitude and degrees; a channel left out is 0
 

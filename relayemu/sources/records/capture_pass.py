@@ -9,10 +9,10 @@ import numpy as np
 from relayemu.engine import rows
 from relayemu.formats.files import Progress
 from relayemu.formats.packets import Packets
-from relayemu.layout import Records
 from relayemu.settings.source import DEFAULT_TIMEOUT
 from relayemu.sources.goose_capture import GooseCapture, Write
 from relayemu.sources.records.interface import Playback, Request
+from relayemu.system.native.layout import Records
 
 _LONGEST_PAUSE = 3600.0  # seconds between two packets; more is a stepped clock
 

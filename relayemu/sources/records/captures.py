@@ -10,7 +10,6 @@ from relayemu.formats.files import Progress, RecordError, Warn
 from relayemu.formats.packets import Packets
 from relayemu.formats.pcap import read_packets
 from relayemu.formats.waveforms import FrequencyProbe
-from relayemu.layout import Records
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.source import SourceSettings
 from relayemu.settings.sv import MAX_MEMBERS, member_index
@@ -18,6 +17,7 @@ from relayemu.sources import c37118_capture, goose_capture, sv_capture
 from relayemu.sources.records.capture_pass import CapturePass, Stream
 from relayemu.sources.records.interface import MOST_LISTED, Playback, Request
 from relayemu.sources.records.read_ahead import read_ahead
+from relayemu.system.native.layout import Records
 
 _HEAD_SECONDS = 5.0
 # The system that a stream of so many samples a frame and a second is usually from.

@@ -8,9 +8,9 @@ from typing import Protocol
 from relayemu.engine.program import Program
 from relayemu.errors import UserError, quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
-from relayemu.layout import Records
 from relayemu.settings.inputs import parse_level
 from relayemu.settings.relay import RelaySettings
+from relayemu.system.native.layout import Records
 
 MOST_LISTED = 40  # channels, sets or streams in a message
 

@@ -10,10 +10,10 @@ import numpy as np
 from relayemu.engine import rows, word
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.formats.waveforms import Channel
-from relayemu.layout import Floats, Records
 from relayemu.sources.records.channel_names import CURRENT, VAGUE_UNITS, VOLTAGE, folded, read_unit
 from relayemu.sources.records.channel_sets import find_sets
 from relayemu.sources.records.interface import MOST_LISTED, Request
+from relayemu.system.native.layout import Floats, Records
 
 LINE_VOLTAGES = ("VAB", "VBC", "VCA")
 TARGETS = rows.CHANNELS + LINE_VOLTAGES

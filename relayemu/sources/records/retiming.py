@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from relayemu.formats.waveforms import Block
-from relayemu.layout import Floats
+from relayemu.system.native.layout import Floats
 
 WIDEST_SPAN = 0.26  # cycles between the two neighbours
 _CONTEXT = 0.6  # cycles held back at the end of a block, so that its size changes no result

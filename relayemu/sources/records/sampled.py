@@ -8,11 +8,11 @@ from relayemu.engine import rows
 from relayemu.engine.intake import LONGEST_PERIOD
 from relayemu.formats.comtrade_writer import BAD_CHANNEL, BAD_SAMPLE
 from relayemu.formats.waveforms import Block, Waveforms
-from relayemu.layout import Floats, Records
 from relayemu.sources.records.interface import Playback, Request
 from relayemu.sources.records.matching import match_channels
 from relayemu.sources.records.retiming import retimed
 from relayemu.sources.records.timeline import with_writes
+from relayemu.system.native.layout import Floats, Records
 
 
 class SampledRecord:

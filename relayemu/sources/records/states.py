@@ -5,9 +5,9 @@ from pathlib import Path
 
 from relayemu.errors import UserError
 from relayemu.formats.files import RecordError
-from relayemu.layout import Records
 from relayemu.sources.records.interface import Playback, Request
 from relayemu.sources.sequence import read_sequence, sequence_rows
+from relayemu.system.native.layout import Records
 
 
 class SequenceRecord:

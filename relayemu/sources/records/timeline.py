@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 import numpy as np
 
 from relayemu.engine import rows
-from relayemu.layout import Floats, Records
+from relayemu.system.native.layout import Floats, Records
 
 
 def due_times(batch: Records) -> Floats:

@@ -7,10 +7,10 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.engine.word import INTERVALS_PER_CYCLE
-from relayemu.layout import Records
 from relayemu.settings.source import DEFAULT_TIMEOUT
 from relayemu.sources.sequence.model import StateSequence
 from relayemu.sources.sequence.synthesis import Chunk, Synthesizer, check_rate
+from relayemu.system.native.layout import Records
 
 SAMPLES_PER_CYCLE = 80
 BATCH = 4096

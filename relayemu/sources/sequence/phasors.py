@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from relayemu.layout import Floats
 from relayemu.sources.sequence.model import Fault, Levels
+from relayemu.system.native.layout import Floats
 
 Complexes = NDArray[np.complex128]
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from relayemu.layout import Records
 from relayemu.sources.sequence.model import Ct
+from relayemu.system.native.layout import Records
 
 
 class Cores:

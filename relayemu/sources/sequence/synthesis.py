@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from relayemu.engine.rows import ALL_VALID
 from relayemu.errors import UserError
-from relayemu.layout import Floats, Records
 from relayemu.sources.sequence.model import State, StateSequence
 from relayemu.sources.sequence.phasors import Complexes, PhasorSet, rectangular
 from relayemu.sources.sequence.saturation import Cores
+from relayemu.system.native.layout import Floats, Records
 
 _COMPONENTS = ("I1", "I2", "I0", "V1", "V2", "V0")
 

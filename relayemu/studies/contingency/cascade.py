@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from relayemu.layout import Floats
 from relayemu.studies.contingency.branches import Branch
 from relayemu.studies.contingency.islands import Split
 from relayemu.studies.contingency.network import Network
 from relayemu.studies.contingency.outages import Outage
 from relayemu.studies.contingency.relays import Relay
+from relayemu.system.native.layout import Floats
 
 TIE = 1e-3  # seconds: breakers that open this close together do so in one step
 

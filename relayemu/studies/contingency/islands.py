@@ -9,9 +9,9 @@ from pandapower.topology import create_nxgraph
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from relayemu.layout import Floats
 from relayemu.studies.contingency.branches import Branch
 from relayemu.studies.contingency.pandapower_case import bus_names
+from relayemu.system.native.layout import Floats
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ import numpy as np
 import pandapower
 
 from relayemu.errors import UserError
-from relayemu.layout import Floats
 from relayemu.studies.contingency.branches import Branch, End
 from relayemu.studies.contingency.matpower_file import read_matrices
 from relayemu.studies.contingency.pandapower_case import rated_amperes
+from relayemu.system.native.layout import Floats
 
 _PV, _REFERENCE, _ISOLATED = 2, 3, 4
 

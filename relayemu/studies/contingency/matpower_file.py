@@ -9,9 +9,9 @@ import scipy.io
 
 from relayemu.errors import UserError, quoted
 from relayemu.formats.files import opened
-from relayemu.layout import Floats
 from relayemu.studies.contingency.pandapower_case import MAX_CASE_BYTES
-from relayemu.text import read_text
+from relayemu.system.files.text import read_text
+from relayemu.system.native.layout import Floats
 
 COLUMNS = {"baseMVA": 1, "bus": 13, "gen": 10, "branch": 11}  # those that a power flow reads
 _FIELDS = "|".join(COLUMNS)

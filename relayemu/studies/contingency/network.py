@@ -12,7 +12,6 @@ import numpy as np
 import pandapower
 
 from relayemu.errors import RelayemuError, UserError, quoted, suggestion
-from relayemu.layout import Floats
 from relayemu.studies.contingency.branches import Branch, Branches
 from relayemu.studies.contingency.islands import Split, Topology
 from relayemu.studies.contingency.matpower_case import read_matpower_case
@@ -23,6 +22,7 @@ from relayemu.studies.contingency.pandapower_case import (
     list_branches,
     read_json_case,
 )
+from relayemu.system.native.layout import Floats
 
 _MAX_ITERATIONS = 30
 _COMPILING_PAYS = 400  # outages; below this, compiling pandapower's Numba code costs more than it saves

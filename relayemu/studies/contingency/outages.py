@@ -6,7 +6,7 @@ from pathlib import Path
 from relayemu.errors import Problem, SettingsError, UserError
 from relayemu.settings.section import MAX_PROBLEMS
 from relayemu.studies.contingency.branches import Branch, Branches
-from relayemu.text import read_text
+from relayemu.system.files.text import read_text
 
 Outage = tuple[Branch, ...]
 

@@ -10,7 +10,7 @@ from pandapower.networks import power_system_test_cases
 
 from relayemu.errors import UserError
 from relayemu.studies.contingency.branches import Branch, End
-from relayemu.text import read_text
+from relayemu.system.files.text import read_text
 
 MAX_CASE_BYTES = 256 * 2**20
 BUS_COLUMNS = {

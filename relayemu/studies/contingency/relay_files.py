@@ -11,8 +11,8 @@ from relayemu.errors import Problem, SettingsError, quoted, suggestion
 from relayemu.settings.document import Document, Entries, Items, Text, find_key, read_document
 from relayemu.settings.section import Section, validated
 from relayemu.settings.values import Integer
-from relayemu.spreadsheet import Table, read_table
 from relayemu.studies.contingency.relay_settings import StudyRelaySettings, canonical_key
+from relayemu.system.files.spreadsheet import Table, read_table
 
 MAX_RELAYS = 100_000
 _TEXT_COLUMNS = {"Name", "Description", "Branch", "FromBus", "ToBus", "End", "TransferTrip", "Curve"}

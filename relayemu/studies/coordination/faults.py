@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from relayemu.layout import Floats
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.studies import GROUND, PHASE_PHASE
+from relayemu.system.native.layout import Floats
 
 DEFAULT_VOLTAGE = 66.4  # secondary, phase to neutral
 _LAG = np.exp(-1j * np.radians(60))

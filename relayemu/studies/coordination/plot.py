@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from relayemu.outputs import writing
 from relayemu.studies.coordination.report import heading, verdict
 from relayemu.studies.coordination.study import Result
+from relayemu.system.files.outputs import writing
 
 MAX_CHARTS = 24
 _COLUMNS = 3

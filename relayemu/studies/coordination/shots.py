@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from relayemu.compiler.offline import preset_links
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.machine import Machine, TimedWrite
 from relayemu.engine.readings import Event
 from relayemu.errors import UserError
-from relayemu.layout import Floats
-from relayemu.offline import preset_links
 from relayemu.studies.coordination.cases import Case, Device
 from relayemu.studies.coordination.faults import fault_phasors
+from relayemu.system.native.layout import Floats
 
 _BOTH_RATES = 80  # intervals of 50 Hz and of 60 Hz relays begin together this often a second
 _MAX_EXCHANGES = 50

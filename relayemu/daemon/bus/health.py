@@ -1,0 +1,144 @@
+"""A bus's counters, read as the health of the bus, its streams and its subscriptions."""
+
+import time
+from collections.abc import Iterator
+
+from relayemu.daemon.bus.rounds import OVERRUN_HOLD
+from relayemu.daemon.bus.thread import Bus
+from relayemu.daemon.bus.wiring import Station
+from relayemu.engine import rows
+from relayemu.services.health import Health
+from relayemu.sources import goose as goose_source
+from relayemu.sources.link import dropped_by_host
+from relayemu.sources.simulation import IGNORED_SIMULATION
+from relayemu.sources.sv_health import SV_COUNTERS, SV_COUNTERS_OF_REFUSALS, followed_name, sv_remarks
+from relayemu.system.native.layout import Record
+
+_GOOSE_COUNTERS = ("frames", "stale", "missed", "restarts", "timeouts", "refused", "simulated_ignored")
+_MISMATCHES = (goose_source.WRONG_CONFREV, goose_source.WRONG_SHAPE, goose_source.UNCOMMISSIONED)
+
+
+def _counters(record: Record, names: tuple[str, ...]) -> dict[str, int]:
+    return {name: int(record[name]) for name in names}
+
+
+class BusHealth:
+    def __init__(self, bus: Bus) -> None:
+        self._bus = bus
+        self._drops = [0] * len(bus.sockets.receivers)
+        self._dropped_before = self._dropped_by_host()
+        self._dropped = self._rounds = 0
+        self._lag = 0.0
+        self.idle_checks = 0  # in a row, in which the thread has made no round
+
+    def _dropped_by_host(self) -> int:
+        self._drops = list(map(dropped_by_host, self._bus.sockets.receivers, self._drops))
+        return sum(self._drops)
+
+    def check(self) -> None:
+        """Call it at a steady pace: it notices what only shows between two looks."""
+        record = self._bus.record
+        self.idle_checks = self.idle_checks + 1 if record.rounds == self._rounds else 0
+        self._rounds, self._lag, record.lag = int(record.rounds), float(record.lag), 0.0
+        if (dropped := self._dropped_by_host() - self._dropped_before) > self._dropped:
+            self._dropped, record.overrun_until = dropped, time.monotonic() + OVERRUN_HOLD
+
+    def report(self) -> Iterator[Health]:
+        bus, record = self._bus, self._bus.record
+        alive = bus.is_running and self.idle_checks < 4
+        overloaded = time.monotonic() < record.overrun_until
+        detail = (
+            "overloaded: work is late or frames were dropped; give it more CPU, or see the runtime settings"
+        )
+        frames = {name: int(bus.sockets.records[name].sum()) for name in ("frames", "malformed", "unclaimed")}
+        yield Health(
+            "bus",
+            f"thread {bus.number + 1}",
+            alive,
+            detail="the engine thread has stopped" if not alive else detail if overloaded else "",
+            counters=frames | {"dropped_by_host": self._dropped, "overruns": int(record.overruns)},
+            gauges={
+                "lag_seconds": max(self._lag, float(record.lag)),
+                "overrun": float(overloaded),
+                "queue_depth": sum(station.backlog for station in bus.stations.values()),
+            },
+        )
+        for station in bus.stations.values():
+            if len(station.sv):
+                yield _stream_health(station)
+            yield from _subscription_health(station)
+            if station.publication:
+                went = not station.publisher.is_failing
+                cause = "" if went else "frames cannot be sent: the interface is down, or an address unknown"
+                counters = _counters(station.publisher, ("sent", "failed"))
+                yield Health(
+                    "goose-out",
+                    "gcb01",
+                    went,
+                    station.name,
+                    cause,
+                    counters,
+                    {"stnum": int(station.publisher.state)},
+                )
+
+
+def _stream_health(station: Station) -> Health:
+    subscription, source = station.sv[0], station.settings.source
+    bad = station.machine.program.metering.needed_channels & ~int(subscription.valid)
+    remarks = sv_remarks(subscription)
+    if not station.record.streaming:
+        refusals = [remarks[name] for name in SV_COUNTERS_OF_REFUSALS if name in remarks]
+        trouble = "; ".join(
+            ["the stream is silent" if subscription.last_count >= 0 else "no samples yet", *refusals]
+        )
+    else:
+        names = [name for channel, name in enumerate(rows.CHANNELS) if bad >> channel & 1]
+        trouble = f"needed channels are invalid or absent: {', '.join(names)}" if names else ""
+        if subscription.t < subscription.distrust_until:
+            trouble = remarks.get("twins", trouble)
+    wanted = source.sv.svid if source and source.sv else None
+    return Health(
+        "sv",
+        wanted or followed_name(subscription) or "any stream",
+        not trouble,
+        station.name,
+        trouble,
+        _counters(subscription, SV_COUNTERS + SV_COUNTERS_OF_REFUSALS)
+        | {"bridged": int(station.machine.record.bridged)},
+        {
+            "rate": int(subscription.rate),
+            "simulated": int(subscription.simulating),
+            "active": int(station.record.streaming),
+            "needs_commissioning": int(subscription.is_mismatched),
+        },
+    )
+
+
+def _subscription_health(station: Station) -> Iterator[Health]:
+    """One entry for each control block, however many inputs it drives."""
+    by_block: dict[str, list[tuple[str, Record]]] = {}
+    for name, subscription in zip(
+        goose_source.subscribed_inputs(station.settings), station.goose, strict=True
+    ):
+        if wanted := station.settings.inputs[name].goose:
+            by_block.setdefault(wanted.gocb, []).append((name, subscription))
+    for gocb, inputs in by_block.items():
+        name, worst = max(
+            inputs, key=lambda each: (each[1].status in _MISMATCHES, each[1].status != goose_source.GOOD)
+        )
+        trouble = goose_source.explain(worst)
+        gauges = {"stnum": int(worst.state), "simulated": int(worst.simulating)}
+        gauges["needs_commissioning"] = int(worst.status in _MISMATCHES)
+        gauges["active"] = int(worst.alive and worst.status not in _MISMATCHES)
+        counters = _counters(worst, _GOOSE_COUNTERS)
+        yield Health(
+            "goose", gocb, not trouble, station.name, trouble and f"{name}: {trouble}", counters, gauges
+        )
+
+
+def remarks(station: Station) -> dict[str, str]:
+    """What should be said once in the log, by topic."""
+    found = sv_remarks(station.sv[0]) if len(station.sv) else {}
+    if len(station.goose) and station.goose["simulated_ignored"].any():
+        found["simulated goose"] = f"GOOSE frames {IGNORED_SIMULATION}"
+    return found

@@ -1,0 +1,159 @@
+"""The sockets of one bus: opened for its relays' subscriptions and publications, and kept working."""
+
+import contextlib
+import socket
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from relayemu.daemon.bus import tables
+from relayemu.daemon.bus.wiring import Arrays, Station
+from relayemu.errors import RunError
+from relayemu.formats import ethernet
+from relayemu.formats.packets import GOOSE_ETHERTYPE
+from relayemu.settings.goose import GooseMember
+from relayemu.settings.relay import RelaySettings
+from relayemu.settings.sv import SvSource
+from relayemu.settings.values import HostPort
+from relayemu.sources import goose as goose_source
+from relayemu.sources import link
+from relayemu.system.native.layout import address
+
+Medium = str | HostPort  # an interface's name, or a UDP address
+
+
+def media_of(relay: RelaySettings) -> Iterator[tuple[int, Medium, SvSource | GooseMember]]:
+    """Each subscription's kind, medium and settings: Sampled Values first, then GOOSE in input order."""
+    if relay.source and relay.source.sv and (medium := relay.source.sv.interface or relay.source.sv.udp):
+        yield ethernet.SV, medium, relay.source.sv
+    for given in relay.inputs.values():
+        if given.goose and (medium := relay.goose_medium):
+            yield ethernet.GOOSE, medium, given.goose
+
+
+@dataclass
+class Receiver:
+    medium: Medium
+    routes: list[tuple[int, int, int]] = field(default_factory=list)
+    wanted: list[SvSource | GooseMember] = field(default_factory=list)
+    listeners: set[str] = field(default_factory=set)  # such as sv.T1
+    is_paced: bool = False
+
+    @property
+    def streams(self) -> int:
+        return len({(each.svid, each.appid) for each in self.wanted if isinstance(each, SvSource)})
+
+    @property
+    def macs(self) -> set[bytes]:
+        return {each.mac for each in self.wanted if each.mac}
+
+    def open(self) -> socket.socket:
+        if isinstance(self.medium, HostPort):
+            return link.udp_receiver(min(self.listeners).replace(".", " of "), self.medium)
+        appids = {each.appid for each in self.wanted}
+        return link.raw_receiver(self.medium, None if None in appids else {a or 0 for a in appids}, self.macs)
+
+
+def _plan(stations: Iterable[Station]) -> list[Receiver]:
+    plan: dict[object, Receiver] = {}
+    for station in stations:
+        next_goose = address(station.goose)
+        for kind, medium, wanted in media_of(station.settings):
+            listener = f"{'sv' if kind == ethernet.SV else 'goose'}.{station.name}"
+            takes_any_port = isinstance(medium, HostPort) and medium.port == 0
+            receiver = plan.setdefault(listener if takes_any_port else medium, Receiver(medium))
+            receiver.routes.append(
+                (station.place, address(station.sv) if kind == ethernet.SV else next_goose, kind)
+            )
+            next_goose += goose_source.SUBSCRIPTION.itemsize * (kind == ethernet.GOOSE)
+            receiver.wanted.append(wanted)
+            receiver.listeners.add(listener)
+            receiver.is_paced |= not station.record.lockstep
+    return list(plan.values())
+
+
+class Sockets(contextlib.ExitStack):
+    def __init__(self, stations: list[Station]) -> None:
+        super().__init__()
+        self.plan = _plan(stations)
+        self.records = np.zeros(len(self.plan), tables.RECEIVER)
+        self.receivers: list[socket.socket] = []
+        self.senders: dict[int, socket.socket] = {}  # by descriptor
+        self.addresses: dict[str, HostPort] = {}
+        self._stations, self._arrays = stations, [Arrays(record) for record in self.records]
+        self._raw_senders: dict[str, socket.socket] = {}
+        self._interface_numbers: dict[str, int] = {}
+
+    def open(self) -> None:
+        for receiver, record, arrays in zip(self.plan, self.records, self._arrays, strict=True):
+            self.receivers.append(opened := self.enter_context(receiver.open()))
+            opened.setblocking(False)
+            record.descriptor, record.is_paced = opened.fileno(), receiver.is_paced
+            record.is_datagram = isinstance(receiver.medium, HostPort)
+            record.has_samples = any(kind == ethernet.SV for _, _, kind in receiver.routes)
+            arrays.attach("routes", np.array(receiver.routes, tables.ROUTE))
+            if isinstance(receiver.medium, HostPort):
+                self.addresses |= dict.fromkeys(receiver.listeners, HostPort(*opened.getsockname()[:2]))
+            else:
+                self._interface_numbers[receiver.medium] = socket.if_nametoindex(receiver.medium)
+        for station in self._stations:
+            if station.publication:
+                self._open_publisher(station)
+        self.find_subscribers()
+
+    def _keep_sender(self, sender: socket.socket) -> int:
+        self.enter_context(sender).setblocking(False)
+        self.senders[sender.fileno()] = sender
+        return sender.fileno()
+
+    def _open_publisher(self, station: Station) -> None:
+        goose, wanted = station.settings.goose, station.publication
+        assert goose and wanted
+        if not (interface := goose.interface):
+            station.start_publishing(b"", len(goose.send_to))
+            return
+        if interface not in self._raw_senders:
+            self._keep_sender(self._raw_senders.setdefault(interface, link.raw_sender(interface)))
+            self._interface_numbers[interface] = socket.if_nametoindex(interface)
+        sender = self._raw_senders[interface]
+        own_mac = sender.getsockname()[4][:6].ljust(6, b"\0")
+        vlan = wanted.vlan or 0 if wanted.tagged else None
+        priority = 4 if wanted.priority is None else wanted.priority
+        station.start_publishing(ethernet.header(wanted.mac, GOOSE_ETHERTYPE, vlan, priority, own_mac), 1)
+        station.publisher_arrays["sockets"][0] = sender.fileno()
+
+    @property
+    def sends_datagrams(self) -> bool:
+        return any(s.publication and s.settings.goose and s.settings.goose.send_to for s in self._stations)
+
+    def find_subscribers(self) -> None:
+        """A name may resolve only once its container runs, and to another address later. This can block."""
+        for station in self._stations:
+            targets = station.settings.goose.send_to if station.settings.goose and station.publication else []
+            for place, target in enumerate(targets):
+                descriptors = station.publisher_arrays["sockets"]
+                with contextlib.suppress(OSError):
+                    if sender := self.senders.get(descriptors[place]):
+                        sender.connect((target.host, target.port))
+                    else:
+                        descriptors[place] = self._keep_sender(link.udp_sender(target))
+
+    def follow_interfaces(self) -> None:
+        """An interface that was removed and made anew has another number, and must be bound again."""
+        for name, number in self._interface_numbers.items():
+            with contextlib.suppress(OSError, RunError):
+                if (present := socket.if_nametoindex(name)) == number:
+                    continue
+                for receiver, opened in zip(self.plan, self.receivers, strict=True):
+                    if receiver.medium == name:
+                        link.attach(opened, name, receiver.macs)
+                if name in self._raw_senders:
+                    self._raw_senders[name].bind((name, 0))
+                self._interface_numbers[name] = present
+
+    def discard_backlog(self) -> None:
+        for opened in self.receivers:
+            with contextlib.suppress(OSError):
+                for _ in range(1_000_000):
+                    opened.recv(1)

@@ -1,0 +1,138 @@
+"""One relay's place on a bus: its tables, filled from its settings and kept alive."""
+
+import math
+import time
+from collections.abc import Mapping
+
+import numpy as np
+
+from relayemu.daemon.bus import tables
+from relayemu.daemon.bus.notes import SPARE_NOTES
+from relayemu.engine import rows, word
+from relayemu.engine.machine import Machine
+from relayemu.formats import goose, goose_writer
+from relayemu.settings.goose import GoosePublication, control_block_reference, dataset_reference
+from relayemu.settings.relay import RelaySettings
+from relayemu.sources import goose as goose_source
+from relayemu.sources import sv as sv_source
+from relayemu.system.native.layout import Record, Records, address
+
+INLET_ROWS = 1024
+PLAYBACK_INLET_ROWS = 16384
+_PLAYBACK_PATIENCE = 86400.0  # this process plays the record itself, and says when it has ended
+
+
+class Arrays(dict[str, Records]):
+    """Keeps alive the arrays that a record points to."""
+
+    def __init__(self, owner: Record) -> None:
+        self._owner = owner
+
+    def attach(self, name: str, array: Records) -> Records:
+        self[name] = array
+        self._owner[f"{name}_at"] = address(array)
+        if f"{name}_length" in self._owner.dtype.names:
+            self._owner[f"{name}_length"] = len(array)
+        return array
+
+
+def _timeout(settings: RelaySettings) -> float:
+    source = settings.source
+    if not source or source.lockstep or (source.kind in (None, "mqtt", "modbus") and not source.timeout):
+        return math.inf
+    limit = source.silence_limit(settings.frequency)
+    return max(limit, _PLAYBACK_PATIENCE) if source.kind == "file" else limit
+
+
+class Station:
+    def __init__(self, records: Records, place: int, settings: RelaySettings, machine: Machine) -> None:
+        self.place, self.settings, self.machine = place, settings, machine
+        self.record = record = records[place]
+        self._written, self._read = (
+            records[name][place : place + 1] for name in ("inlet_written", "inlet_read")
+        )
+        self.name, source = machine.program.name, settings.source
+        self.arrays = Arrays(record)
+        record.relay_at, record.heard = machine.address, math.inf
+        record.lockstep = bool(source and source.lockstep)
+        record.timeout = record.patience = _timeout(settings)
+        capacity = (
+            PLAYBACK_INLET_ROWS if source and (source.kind == "file" or source.lockstep) else INLET_ROWS
+        )
+        self._inlet = self.arrays.attach("inlet", np.zeros((capacity, rows.ROW.itemsize), np.uint8))
+        self._arrivals = self.arrays.attach("arrivals", np.zeros(capacity))
+        self.goose = self.arrays.attach("goose", goose_source.subscribe(machine.program, settings))
+        self.sv = np.zeros(1 if source and source.sv else 0, sv_source.SUBSCRIPTION)
+        if len(self.sv):
+            sv_source.subscribe(self.sv[0], settings)
+        self.publication: GoosePublication | None = settings.goose.publish if settings.goose else None
+        self.publisher = self.arrays.attach("publisher", np.zeros(1, tables.PUBLISHER))[0]
+        self.publisher_arrays = Arrays(self.publisher)
+        if not self.publication:
+            record.publisher_at = 0
+
+    def start_publishing(self, link_header: bytes, destinations: int) -> None:
+        publisher, wanted, frequency = self.publisher, self.publication, self.settings.frequency
+        assert wanted
+        gocb = control_block_reference(self.name)
+        goose_writer.describe(publisher, link_header, gocb, dataset_reference(self.name), wanted.goid or gocb)
+        publisher.appid, publisher.confrev, publisher.deadband = wanted.appid, wanted.confrev, wanted.deadband
+        publisher.min_time, publisher.max_time = (
+            each.seconds(frequency) for each in (wanted.min_time, wanted.max_time)
+        )
+        publisher.quality, publisher.has_change = goose.INVALID, True
+        self.publisher_arrays.attach("sockets", np.full(destinations, -1, np.int64))
+        self.publisher_arrays.attach("members", np.zeros(len(wanted.dataset), goose_writer.MEMBER))
+
+    def wire(self, settings: RelaySettings) -> None:
+        """Find slots and ports in the present program."""
+        self.settings, program = settings, self.machine.program
+        goose_source.rewire(self.goose, program, settings)
+        self.arrays.attach("notes", np.zeros(len(program.ports) + SPARE_NOTES, tables.NOTE))
+        self.record.notes_waiting = 0
+        self.arrays.attach(
+            "time_left_slots", np.array([e.slot + word.TTT for e in program.elements], np.int64)
+        )
+        if self.publication:
+            members = self.publisher_arrays["members"]
+            signals = [program.signal(name) for name in self.publication.dataset]
+            members["slot"], members["is_bit"] = [s.slot for s in signals], [s.bit for s in signals]
+
+    def forget_goose_shapes(self) -> None:
+        goose_source.forget_shapes(self.goose, self.settings)
+
+    def start(self, now: float, utc: float) -> None:
+        self.record.origin = self.record.utc_right_at = now
+        self.machine.record.epoch = utc
+        self.goose["deadline"] = now + goose_source.FIRST_PATIENCE
+
+    @property
+    def backlog(self) -> int:
+        return int(self._written.item() - self._read.item())
+
+    def put(self, batch: Records) -> bool:
+        """Queue rows for the bus thread, all or none."""
+        written, capacity, count = self._written.item(), len(self._inlet), len(batch)
+        if written - self._read.item() + count > capacity:
+            return False
+        first = written % capacity
+        fits = first + count <= capacity
+        places = slice(first, first + count) if fits else np.arange(first, first + count) % capacity
+        # As plain bytes, rows are copied many times faster than field by field.
+        self._inlet[places] = np.frombuffer(batch.tobytes(), np.uint8).reshape(count, rows.ROW.itemsize)
+        self._arrivals[places] = time.monotonic()
+        self._written[0] = written + count
+        return True
+
+
+def wire_links(stations: Mapping[str, Station]) -> bool:
+    """Tell each relay which of its bits others on its bus read. Returns whether any does."""
+    readers: dict[str, list[tuple[int, int, int]]] = {name: [] for name in stations}
+    for reader in stations.values():
+        for link in reader.machine.program.links:
+            if link.relay in stations:
+                slot = stations[link.relay].machine.program.signal(link.signal).slot
+                readers[link.relay].append((slot, reader.place, link.port))
+    for name, links in readers.items():
+        stations[name].arrays.attach("links", np.array(links, tables.LINK))
+    return any(readers.values())

@@ -1,1 +1,0 @@
-"""What stands around the relays on a bench: test set, plant and deployment."""

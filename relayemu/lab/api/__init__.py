@@ -1,5 +1,0 @@
-"""The public Python API. `relayemu` exports it; see docs/python.md."""
-
-from relayemu.lab.api.running import RunningLab, RunningRelay, start
-
-__all__ = ["RunningLab", "RunningRelay", "start"]

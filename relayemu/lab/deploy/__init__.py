@@ -1,8 +1,0 @@
-"""A settings file as a set of containers, written for Compose or for Kubernetes."""
-
-from relayemu.lab.deploy.compose import compose_text
-from relayemu.lab.deploy.kubernetes import kubernetes_text
-from relayemu.lab.deploy.model import Deployment
-from relayemu.lab.deploy.plan import plan_deployment
-
-__all__ = ["Deployment", "compose_text", "kubernetes_text", "plan_deployment"]

@@ -1,0 +1,1 @@
+"""Storing what a relay did, and replaying records."""

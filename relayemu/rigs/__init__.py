@@ -1,0 +1,1 @@
+"""What drives relays: the test set and the plant."""

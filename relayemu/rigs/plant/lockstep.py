@@ -1,0 +1,130 @@
+"""The plant and every relay of the lab in one process, on one time, as fast as they can go."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from relayemu.compiler import Lab
+from relayemu.compiler.offline import OfflineLab
+from relayemu.engine import rows
+from relayemu.engine import word as w
+from relayemu.lab.goose_stand_in import subscribed_levels
+from relayemu.rigs.plant.breaker import Bit
+from relayemu.rigs.plant.signal import Signal
+from relayemu.rigs.plant.system import PowerSystem
+from relayemu.rigs.plant.timeline import Entry
+from relayemu.settings.goose import control_block_reference
+from relayemu.settings.relay import RelaySettings
+from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
+from relayemu.system.native.layout import Records
+
+AFTERMATH = 10.0  # seconds run past the schedule's end when no duration is given
+LONGEST_STEP = 0.05
+
+log = logging.getLogger(__name__)
+
+
+class _Subscription(NamedTuple):
+    relay: str
+    input: str
+    publisher: str
+    slot: int
+
+
+def _subscriptions(lab: Lab) -> list[_Subscription]:
+    """The inputs that follow, by GOOSE, a signal of another relay of the lab."""
+    datasets = {
+        control_block_reference(name): (name, relay.goose.publish.dataset)
+        for name, relay in lab.settings.relays.items()
+        if relay.goose and relay.goose.publish
+    }
+    found = []
+    for name, relay in lab.settings.relays.items():
+        for signal, given in relay.inputs.items():
+            if not given.goose:
+                continue
+            publisher, dataset = datasets.get(given.goose.gocb, ("", []))
+            place, is_quality = divmod(given.goose.member[0], 2)  # each signal is followed by its quality
+            if place < len(dataset) and not is_quality:
+                slot = lab.programs[publisher].signal(dataset[place]).slot
+                found.append(_Subscription(name, signal, publisher, slot))
+            else:
+                log.warning("no relay of the lab publishes what %s of %s subscribes to", signal, name)
+    return found
+
+
+def _signal(relay: RelaySettings) -> Signal:
+    if relay.source and relay.source.sv:
+        return Signal(relay.frequency, relay.source.sv.rate or SAMPLES_PER_CYCLE * relay.frequency, False)
+    return Signal(relay.frequency, w.INTERVALS_PER_CYCLE * relay.frequency, True)
+
+
+class Lockstep:
+    def __init__(self, system: PowerSystem) -> None:
+        self._system, self._relays = system, OfflineLab(system.lab)
+        self._machines = self._relays.machines
+        self._signals = {name: _signal(tap.settings) for name, tap in system.taps.items()}
+        self._subscriptions = _subscriptions(system.lab)
+        self._driven: dict[Bit, float] = {}
+        # Within a step no bit can move a breaker, so its length changes no result.
+        interval = 1 / (w.INTERVALS_PER_CYCLE * system.frequency)
+        stroke = 0.0 if self._subscriptions else system.quickest_stroke
+        self._step = max(min(stroke, LONGEST_STEP), interval)
+
+    def run(self, seconds: float | None, tell: Callable[[Entry], None]) -> None:
+        system = self._system
+        end = system.last_scheduled + AFTERMATH if seconds is None else seconds
+        try:
+            system.advance(0.0)
+            self._preset()
+            while system.now < end:
+                t = min(system.now + self._step, system.next_change, end)
+                self._run_relays(t)
+                system.advance(max(t, system.now))
+                for entry in system.timeline.take(t - self._step):
+                    tell(entry)
+        finally:
+            for entry in system.timeline.take():
+                tell(entry)
+
+    def _inputs(self) -> dict[Bit, float]:
+        levels = {bit: float(value) for bit, value in self._system.inputs.items()}
+        for relay, name, publisher, slot in self._subscriptions:
+            sender, reader = self._machines[publisher].snapshot(), self._system.lab.settings.relays[relay]
+            value = float(sender.values[slot])
+            value = float(value != 0) if self._machines[relay].program.signal(name).bit else value
+            heard = subscribed_levels(reader, name, value, not sender.quality[slot])
+            levels |= {(relay, signal): level for signal, level in heard.items()}
+        return levels
+
+    def _preset(self) -> None:
+        self._driven = self._inputs()
+        for (relay, name), value in self._driven.items():
+            self._machines[relay].preset({name: value})
+        for relay, name in self._system.wired:
+            self._system.drive_coils((relay, name), bool(self._machines[relay].snapshot()[name]), 0.0)
+
+    def _run_relays(self, t: float) -> None:
+        system, inputs = self._system, self._inputs()
+        parts: dict[str, list[Records]] = {name: [] for name in self._machines}
+        for (relay, name), value in inputs.items() - self._driven.items():
+            parts[relay].append(rows.write(self._machines[relay].program.port(name), value))
+        self._driven = inputs
+        batches = {name: rows.join(*writes, *self._rows(name, t)) for name, writes in parts.items()}
+        for event in self._relays.feed(batches):
+            system.hear(event.relay, event.name, bool(event.value), event.t)
+        for relay, element in system.timeline.picked_up:
+            snapshot = self._machines[relay].snapshot()
+            travel, left = snapshot[f"{element}.TRAVEL"], snapshot[f"{element}.TTT"]
+            system.timeline.read(snapshot.t, relay, element, travel, left if left < w.NEVER else math.inf)
+
+    def _rows(self, relay: str, t: float) -> list[Records]:
+        if not (signal := self._signals.get(relay)):
+            return [rows.advance(t - 1e-6)]
+        if not (chunk := signal.until(t, self._system.phasors[relay])):
+            return []
+        times = chunk.numbers / signal.rate
+        if signal.as_phasors:
+            return [rows.phasors(times, chunk.values, frequency=chunk.frequency)]
+        return [rows.samples(times, chunk.values, 1 / signal.rate)]

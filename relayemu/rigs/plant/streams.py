@@ -1,0 +1,58 @@
+"""The live plant's merging units and PMUs: a sender for each relay, as its `source` asks."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from relayemu.rigs.plant.signal import Signal
+from relayemu.rigs.plant.system import PowerSystem
+from relayemu.rigs.testset import lab_addresses
+from relayemu.rigs.testset.hookup import sender_for
+from relayemu.rigs.testset.sender import Sender, Stream
+from relayemu.settings.relay import RelaySettings
+from relayemu.settings.section import Problems
+from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
+
+
+@dataclass(frozen=True)
+class Feed:
+    relay: str
+    sender: Sender  # not yet open
+    signal: Signal
+
+
+def _stream(relay: RelaySettings, asdus: int) -> Stream:
+    assert relay.source
+    fields: dict[str, Any] = {}
+    if sv := relay.source.sv:
+        fields = {key: getattr(sv, key) for key in ("svid", "appid", "mac", "confrev")}
+        fields |= {"rate": sv.rate or SAMPLES_PER_CYCLE * relay.frequency, "asdus": asdus}
+    elif relay.source.c37118:
+        fields = {"idcode": relay.source.c37118.idcode}
+    return Stream(relay.frequency, relay.ratios, **{k: v for k, v in fields.items() if v is not None})
+
+
+def plan_feeds(system: PowerSystem) -> list[Feed]:
+    """Raises `SettingsError` for each relay that cannot be fed over the network."""
+    lab, problems = system.lab.settings, Problems(system.lab.document)
+    feeds: list[Feed] = []
+    senders: dict[tuple[object, ...], str] = {}
+    for name, tap in system.taps.items():
+        source, place = tap.settings.source, ("relays", name, "source")
+        if not (source and (address := lab_addresses.source(lab, name))):
+            problems.add(place, "a live plant needs sv, c37118 or mqtt here, with a fixed address")
+            continue
+        sv = source.sv
+        if source.channels or (sv and (sv.scale or sv.encoding != "int32" or not sv.quality)):
+            problems.add(
+                place, "the plant sends the standard eight channels, so none can be mapped or scaled"
+            )
+            continue
+        stream = _stream(tap.settings, system.settings.asdus)
+        first = senders.setdefault((str(address), sv and sv.svid, sv and sv.appid, stream.idcode), name)
+        if first == name:
+            sender = sender_for(address, stream)
+            feeds.append(Feed(name, sender, Signal(stream.frequency, sender.rate, sender.phasors)))
+        elif (system.taps[first].end, system.taps[first].reverse) != (tap.end, tap.reverse):
+            problems.add(place, f"{first} takes the same stream, but is bound elsewhere; give each its own")
+    problems.raise_if_any()
+    return feeds

@@ -1,0 +1,1 @@
+"""The host: native code, sockets and files."""

@@ -1,0 +1,1 @@
+"""Compiled code and the memory that it shares with Python."""

@@ -1,0 +1,1 @@
+"""Sockets, and the rules that every listener shares."""

@@ -1,0 +1,37 @@
+"""The demo: the parallel-transformer lab in the real daemon, fed by a built-in test set."""
+
+import contextlib
+import itertools
+import tempfile
+from pathlib import Path
+
+from relayemu.compiler import lab_from_text
+from relayemu.daemon.host import Daemon
+from relayemu.errors import RunError
+from relayemu.tools.demo.display import Display
+from relayemu.tools.demo.rig import Rig
+from relayemu.tools.demo.script import CASES, play_case
+from relayemu.tools.demo.settings import demo_settings
+
+
+async def run_demo(keep: bool, display: Display) -> None:
+    """Raises `RunError` if a trip is not on time. With `keep`, goes on until cancelled."""
+    async with contextlib.AsyncExitStack() as stack:
+        state_dir = (
+            Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="relayemu-"))) if keep else None
+        )
+        daemon = Daemon(lab_from_text(demo_settings(web=keep), "<demo>"), state_dir=state_dir)
+        daemon.test_set = rig = Rig(daemon, display.tick)
+        await stack.enter_async_context(daemon)
+        await stack.enter_async_context(rig.connected())
+        display.introduce(daemon.addresses)
+        with display.showing(daemon.relays), rig.reserved():
+            results = [await play_case(rig, case, display.say) for case in CASES]
+        display.conclude(results)
+        if wrong := sum(not result.on_time for result in results):
+            raise RunError(f"{wrong} of {len(results)} trips were not on time")
+        if keep:
+            display.keep_going(daemon.addresses["web"])
+            with display.showing(daemon.relays, quietly=True):
+                for case in itertools.cycle(CASES):
+                    await play_case(rig, case, lambda _: None, pause=2.0)

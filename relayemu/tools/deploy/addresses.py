@@ -1,0 +1,150 @@
+"""Addresses on one machine become addresses between containers."""
+
+import dataclasses
+import ipaddress
+import itertools
+from collections import defaultdict
+from typing import Any
+
+from relayemu.settings.document import KeyPath
+from relayemu.settings.lab import LabSettings
+from relayemu.settings.values import HostPort
+from relayemu.tools.deploy.model import HOST_VARIABLE, Port
+from relayemu.tools.deploy.trees import leaves, place, put
+
+EVERYWHERE = "0.0.0.0"
+HOST_NAME = "host.docker.internal"
+INTERFACE = "eth0"
+FIRST_FREE_PORT = 20000  # for a setting of port 0
+LOW_PORT_OFFSET = 10000  # no container runs with the right to ports below 1024
+
+_DATAGRAM_LISTENERS = {("sv", "udp"), ("goose", "udp"), ("c37118", "listen")}
+
+
+def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
+    try:
+        return ipaddress.ip_address(host)
+    except ValueError:
+        return None
+
+
+def is_this_machine(host: str) -> bool:
+    address = _ip(host)
+    return host.casefold() == "localhost" or bool(address and (address.is_loopback or address.is_unspecified))
+
+
+def _identity(protocol: str, address: HostPort) -> tuple[str, str, int]:
+    same = address.host.casefold() in ("localhost", "0.0.0.0", "::")
+    return protocol, "127.0.0.1" if same else address.host, address.port
+
+
+class PortNumbers:
+    """Gives out the number asked for if it is free, else the next that is free and that nobody asks for."""
+
+    def __init__(self, asked: set[tuple[str, int]]) -> None:
+        self._asked = asked
+        self._taken: set[tuple[str, int]] = set()
+        self._last: dict[tuple[str, int], int] = {}
+
+    def take(self, protocol: str, number: int) -> int:
+        if (wanted := (protocol, number)) in self._taken or number < 1024:
+            low = number + LOW_PORT_OFFSET if number else FIRST_FREE_PORT
+            start = self._last.get(wanted, number if number >= 1024 else low)
+            numbers = itertools.chain(range(start, 2**16), range(FIRST_FREE_PORT, 2**16))
+            number = next(
+                n for n in numbers if not ((protocol, n) in self._taken or (protocol, n) in self._asked)
+            )
+            self._last[wanted] = number
+        self._taken.add((protocol, number))
+        return number
+
+
+class Addresses:
+    """Rewrites `tree`. Each listener gets its own port number, so any relays can share a container."""
+
+    def __init__(self, settings: LabSettings, tree: Any, homes: dict[str, str], notes: list[str]) -> None:
+        """`homes` gives each relay's container."""
+        self._tree, self._homes, self._notes = tree, homes, notes
+        self.ports: dict[str, list[Port]] = defaultdict(list)  # by container
+        self.raw_sockets: set[str] = set()
+        self.reaches_host = False
+        self.for_plant: dict[KeyPath, str] = {}  # the relays' listeners, as a sender must name them
+        self._listeners: dict[tuple[str, str, int], tuple[int, list[str]]] = {}
+
+        found = [(path, value) for path, value in leaves(settings) if path[0] != "mqtt"]
+        addresses = {path: value for path, value in found if isinstance(value, HostPort)}
+        if settings.modbus:
+            addresses["modbus", "listen"] = settings.modbus.address or HostPort(EVERYWHERE, 5020)
+        addresses.setdefault(("web", "listen"), HostPort(EVERYWHERE, 8080))
+        listeners = {p: a for p, a in addresses.items() if p[-1] == "listen" or p[-2:] in _DATAGRAM_LISTENERS}
+        self._numbers = PortNumbers({(_protocol(path), each.port) for path, each in listeners.items()})
+        for path, address in listeners.items():
+            self._listen(path, address)
+        self._redirect({path: each for path, each in addresses.items() if path not in listeners})
+        for path, value in found:
+            if path[-1] == "interface" and value:
+                put(tree, path, INTERFACE)
+                self.raw_sockets.update(self._owners(path))
+
+    def _owners(self, path: KeyPath) -> list[str]:
+        if path[0] == "relays":
+            return [self._homes[str(path[1])]] if path[1] in self._homes else []
+        return ["plant"] if path[0] == "plant" else list(dict.fromkeys(self._homes.values()))
+
+    def _listen(self, path: KeyPath, address: HostPort) -> None:
+        if (ip := _ip(address.host)) and ip.is_multicast:
+            return
+        protocol, owners = _protocol(path), self._owners(path)
+        identity = _identity(protocol, address) if address.port else (protocol, str(path), 0)
+        if identity not in self._listeners:
+            self._listeners[identity] = self._numbers.take(protocol, address.port), []
+        number, containers = self._listeners[identity]
+        for owner in owners:
+            if not any((each.number, each.protocol) == (number, protocol) for each in self.ports[owner]):
+                containers.append(owner)
+                if len(containers) == 2 and path[2:3] == ("source",):
+                    self._notes.append(
+                        f"Relays that shared {address} are now apart; a sender must send to each container."
+                    )
+                self.ports[owner].append(Port(str(path[-2]), number, protocol))
+        put(self._tree, path, f"{EVERYWHERE}:{number}")
+        if path[0] == "relays" and owners and path[2] == "source":
+            self.for_plant[path] = f"{owners[0]}:{number}"
+
+    def _redirect(self, peers: dict[KeyPath, HostPort]) -> None:
+        lists: dict[KeyPath, list[str]] = defaultdict(list)
+        for path, address in peers.items():
+            targets = self._targets(path, address)
+            if isinstance(path[-1], int):
+                lists[path[:-1]] += targets
+            else:
+                put(self._tree, path, targets[0])
+        for path, targets in lists.items():
+            put(self._tree, path, list(dict.fromkeys(targets)))
+
+    def _targets(self, path: KeyPath, address: HostPort) -> list[str]:
+        number, containers = self._listeners.get(_identity(_protocol(path), address), (0, []))
+        if containers:
+            return [f"{container}:{number}" for container in containers]
+        if not is_this_machine(address.host):
+            return [str(address)]
+        self.reaches_host = True
+        self._notes.append(
+            f"{place(path)} names {address}, which is now sought on the machine under the container; "
+            "it must listen on an address other than loopback there."
+        )
+        return [f"${{{HOST_VARIABLE}:-{HOST_NAME}}}:{address.port}"]
+
+
+def _protocol(path: KeyPath) -> str:
+    return "udp" if path[-2:] in _DATAGRAM_LISTENERS or {"udp", "send_to"} & set(path[-2:]) else "tcp"
+
+
+def published(ports: list[Port], numbers: PortNumbers, hidden: set[str]) -> list[Port]:
+    """The ports with a number on the host for each, but for the services that are `hidden`."""
+    return [
+        port
+        if port.service in hidden
+        else dataclasses.replace(port, published=numbers.take(port.protocol, port.number))
+        for port in ports
+    ]
