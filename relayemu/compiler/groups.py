@@ -7,10 +7,11 @@ from typing import Any
 
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
-from relayemu.compiler.elements import emit_element, type_of
+from relayemu.compiler.elements import emit_element
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
+from relayemu.engine.element_types import element_type
 from relayemu.engine.program import Element
 from relayemu.errors import suggestion
 from relayemu.settings.document import KeyPath, find_key, fold
@@ -41,8 +42,8 @@ def emit_group_selection(context: Context) -> None:
                 if not context.problems.is_excused(("relays", context.name, "elements", name)):
                     cause = f"no such element{suggestion(name, settings.elements)}"
                     context.report(("groups", number, "elements", name), cause)
-            elif not type_of(settings.elements[name]).measuring:
-                cause = "timers, latches, counters and breakers are the same in every group"
+            elif not element_type(settings.elements[name].type).measuring:
+                cause = f"a {settings.elements[name].type} is the same in every group"
                 context.report(("groups", number, "elements", name), cause)
     if 1 not in settings.groups or settings.groups[1].select is None:
         others = assembler.constant(0.0)
@@ -61,7 +62,7 @@ def emit_in_every_group(context: Context, name: str, slot: int) -> Element:
     step = assembler.step(name)
     element = emit_element(context, step, slot, base, ("elements", name))
     changing = [number for number, group in context.settings.groups.items() if name in group.elements]
-    if not changing or not type_of(base).measuring:
+    if not changing or not element.kind.measuring:
         return element
     base_code, step.code = step.code, []
     unchanged, variants = assembler.constant(1.0), {}

@@ -9,14 +9,13 @@ from pydantic import BaseModel
 
 from relayemu.compiler.context import BIT_KEYS, Context, LinkUse
 from relayemu.engine import word as w
+from relayemu.engine.element_types import element_type
 from relayemu.engine.program import ANALOG, LEVEL, PORT, PULSE
 from relayemu.engine.quality import OTHER_RELAY
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.parser import parse_equation
 from relayemu.settings.logic.syntax import Assignment, EquationError, Name, names
 from relayemu.system.native.layout import Records
-
-_EQUATION_KEYS = BIT_KEYS | {"oq", "pu", "td"}
 
 
 def declare_inputs(context: Context) -> list[int]:
@@ -44,12 +43,12 @@ def declare_inputs(context: Context) -> list[int]:
     return added
 
 
-def _equations(node: Any, path: KeyPath) -> Iterator[tuple[KeyPath, str]]:
-    if isinstance(node, str) and str(path[-1]).casefold() in _EQUATION_KEYS:
+def _equations(node: Any, path: KeyPath, keys: set[str]) -> Iterator[tuple[KeyPath, str]]:
+    if isinstance(node, str) and str(path[-1]).casefold() in keys:
         yield path, node
     elif isinstance(node, BaseModel | dict):
         for key, child in node.items() if isinstance(node, dict) else node:
-            yield from _equations(child, (*path, key))
+            yield from _equations(child, (*path, key), keys)
 
 
 def declare_links(context: Context, assignments: Sequence[Assignment]) -> list[int]:
@@ -62,7 +61,9 @@ def declare_links(context: Context, assignments: Sequence[Assignment]) -> list[i
         if each.expression
         for name in names(each.expression)
     ]
-    for path, text in _equations(context.settings, ()):
+    kinds = {element_type(each.type) for each in context.settings.elements.values()}
+    keys = BIT_KEYS | {key.casefold() for kind in kinds for key in kind.equation_keys}
+    for path, text in _equations(context.settings, (), keys):
         if "." in text:
             with contextlib.suppress(EquationError):  # reported when the equation is compiled
                 uses += [(path, 0, name) for name in names(parse_equation(text))]

@@ -27,10 +27,11 @@ class Site:
     step: Step
     slot: int
     path: KeyPath
-    block_name: str
+    opcode: int  # of its type's kernel
     equations: dict[str, str] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
     reads: dict[str, set[int]] = field(default_factory=dict)  # the signals in each equation
+    results: dict[str, int] = field(default_factory=dict)
     curve: Curve | None = None
 
     def report(self, cause: str, *keys: str) -> None:
@@ -44,20 +45,26 @@ class Site:
         self.reads[".".join(keys)] = {signal.slot for signal in found if signal}
         if (value := constant_value(expression)) is not None:
             self.constants[".".join(keys)] = value
-        return self.context.evaluate(self.step, expression, path)
+        slot = self.results[".".join(keys)] = self.context.evaluate(self.step, expression, path)
+        return slot
 
     def reads_bare(self, key: str) -> bool:
         """Whether an equation is one signal's name and no more."""
         return self.context.find(self.equations[key].upper()) is not None
 
     def bit(self, text: str | None, key: str) -> int:
-        return self.context.assembler.as_bit(self.step, self.analog(text, key), key)
+        slot = self.results[key] = self.context.assembler.as_bit(self.step, self.analog(text, key), key)
+        return slot
+
+    def run(self, block: int, stage: int = 0) -> None:
+        """Have the type's kernel run here, on a block."""
+        self.step.emit(self.opcode, a=block, b=stage)
 
     def block(self, kind: BlockKind, fields: Mapping[str, Any]) -> int:
         """A `hysteresis` of None is chosen by what `OQ` measures."""
         assembler = self.context.assembler
         given = {key: value for key, value in fields.items() if value is not None}
-        offset = assembler.block(self.block_name, kind, {"first_slot": self.slot, **given})
+        offset = assembler.block(".".join(map(str, self.path)), kind, {"first_slot": self.slot, **given})
         block = assembler.blocks[-1]
 
         def finish(memory: Records) -> None:

@@ -7,6 +7,7 @@ from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.program import Element
+from relayemu.settings.elements import BreakerSettings
 
 
 def emit_trip(context: Context, elements: Sequence[Element]) -> None:
@@ -55,7 +56,7 @@ def emit_switching(context: Context) -> None:
     step.writes.add(w.CLOSE)
     if breaker := settings.breaker:
         step = assembler.step("52A", facts=True)
-        listed = [name for name, each in settings.elements.items() if each.type == "breaker"]
+        listed = [name for name, each in settings.elements.items() if isinstance(each, BreakerSettings)]
         path = ("elements", listed[0]) if listed else ("breaker",)
         fields = {
             "stuck_slot": context.bit(step, breaker.stuck, (*path, "stuck")),

@@ -7,18 +7,13 @@ import numpy as np
 from relayemu.engine import block_kinds as kinds
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
-from relayemu.engine.blocks import breaker, directional, groups, instantaneous, inverse_time, sequential, trip
+from relayemu.engine.blocks import breaker, groups, trip
+from relayemu.engine.dispatch import run_element
 from relayemu.engine.quality import GOOD, LOST, PENDING
 from relayemu.system.native.compiled import array_at, inlined, kernel, record_at
 from relayemu.system.native.layout import Floats, Levels, Record
 
 # Compiled code takes a record type only from a plain global.
-_INVERSE_TIME = kinds.INVERSE_TIME.dtype
-_INSTANTANEOUS = kinds.INSTANTANEOUS.dtype
-_DIRECTIONAL = kinds.DIRECTIONAL.dtype
-_TIMER = kinds.TIMER.dtype
-_LATCH = kinds.LATCH.dtype
-_COUNTER = kinds.COUNTER.dtype
 _TRIP = kinds.TRIP.dtype
 _CLOSE = kinds.CLOSE.dtype
 _BREAKER = kinds.BREAKER.dtype
@@ -40,6 +35,8 @@ def run_program(relay: Record, word: Floats, quality: Levels) -> None:
             word[target], quality[target] = value, doubt
             if doubt:
                 _settle(word, quality, instruction)
+        elif instruction.op >= op.FIRST_ELEMENT:
+            run_element(relay, word, quality, instruction, relay.blocks_at + int(instruction.a))
         elif instruction.op >= op.FIRST_BLOCK:
             _run_block(relay, word, quality, instruction.op, relay.blocks_at + int(instruction.a))
         elif instruction.op == op.SKIP_UNLESS:
@@ -171,24 +168,7 @@ def _stored(relay: Record, code: int, value: float, spare: float, before: float,
 
 @kernel
 def _run_block(relay: Record, word: Floats, quality: Levels, code: int, address: int) -> None:
-    if code <= op.INVERSE_TRAVEL:
-        element = record_at(address, _INVERSE_TIME)
-        # A user's curve is ordinary instructions between the two halves.
-        if code != op.INVERSE_TRAVEL:
-            inverse_time.find_multiple(relay, word, quality, element)
-        if code != op.INVERSE_MULTIPLE:
-            inverse_time.move_travel(relay, word, quality, element)
-    elif code == op.INSTANTANEOUS:
-        instantaneous.step(relay, word, quality, record_at(address, _INSTANTANEOUS))
-    elif code == op.DIRECTIONAL:
-        directional.step(relay, word, quality, record_at(address, _DIRECTIONAL))
-    elif code == op.TIMER:
-        sequential.step_timer(relay, word, quality, record_at(address, _TIMER))
-    elif code == op.LATCH:
-        sequential.step_latch(word, quality, record_at(address, _LATCH))
-    elif code == op.COUNTER:
-        sequential.step_counter(word, quality, record_at(address, _COUNTER))
-    elif code == op.TRIP:
+    if code == op.TRIP:
         trip.step_trip(word, quality, record_at(address, _TRIP))
     elif code == op.CLOSE:
         trip.step_close(word, quality, record_at(address, _CLOSE))

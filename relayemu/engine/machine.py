@@ -88,7 +88,7 @@ class Machine:
             if (own := ports["slot"] == slot).any():
                 ports["wanted"][own] = value
                 ports["quality"][own] = self.arrays["quality"][slot] = quality
-            if slot in elements and elements[slot].type == "latch":
+            if slot in elements and elements[slot].kind.retained:
                 word[slot + w.TIMED_OUT], word[slot + w.RESET] = value, not value
         self.mark_bits_as_seen()
 
@@ -185,14 +185,12 @@ class Machine:
 
 def _carry_word(old: Program, old_word: Records, new: Program, new_word: Records) -> None:
     """Its values, or its quality."""
-    types = {element.name: element.type for element in old.elements}
-    retyped = {element.name for element in new.elements if types.get(element.name) != element.type}
-    fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
+    fresh = new.retyped({element.name: element.kind.name for element in old.elements})
     # A signal that loses its equation must not keep its last value, and a new breaker starts as it is set.
     idle = old.idle_slots | new.idle_slots
     for signal in new.signals:
         before = old.find(signal.name)
-        if before and signal.name not in fresh and signal.slot not in idle:
+        if before and signal.slot not in fresh and signal.slot not in idle:
             value = old_word[before.slot]
             new_word[signal.slot] = value != 0 if signal.bit and new_word.dtype == float else value
     for key in new.memory_slots.keys() & old.memory_slots.keys():

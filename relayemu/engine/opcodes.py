@@ -3,6 +3,7 @@
 The result is unknown if an operand is, unless the other settles it, as in `0 AND x`, `1 OR x` and `0 * x`.
 """
 
+from relayemu.engine.element_types import FOLDERS
 from relayemu.system.native.layout import record
 
 INSTRUCTION = record(op="i4", target="i4", a="i4", b="i4")
@@ -25,5 +26,6 @@ TRUST = 37  # target is no more unknown than the `a` of the next b instructions,
 
 # Blocks keep state: their `a` is the place of their record in the relay's block memory.
 FIRST_BLOCK = 38
-INVERSE_TIME, INVERSE_MULTIPLE, INVERSE_TRAVEL, INSTANTANEOUS, DIRECTIONAL = range(38, 43)
-TIMER, LATCH, COUNTER, TRIP, CLOSE, BREAKER, GROUPS = range(43, 50)
+TRIP, CLOSE, BREAKER, GROUPS = range(38, 42)
+FIRST_ELEMENT = 42  # plus the place of its folder in KERNELS; `b` is a stage of its own choosing
+KERNELS = tuple(dict.fromkeys(FOLDERS.values()))

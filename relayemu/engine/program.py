@@ -7,6 +7,7 @@ from functools import cached_property
 from relayemu.engine import word
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
+from relayemu.engine.element_types import ElementType, OwnSignal
 from relayemu.engine.word import Signal
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.system.native.layout import Floats, Levels, Record, Records, record
@@ -31,14 +32,23 @@ class Block:
 @dataclass(frozen=True)
 class Element:
     name: str
-    type: str
+    kind: ElementType
     slot: int  # add word.PICKED_UP, word.TRAVEL and so on
-    protection: bool
+    own: tuple[OwnSignal, ...]  # its further signals, from word.EXTRA on
     monitor: bool
     equations: Mapping[str, str]  # as typed, by key: OQ, PU, backup.TD, input, ...
     constants: Mapping[str, float]  # those of the equations that read no signal
+    results: Mapping[str, int]  # the slot of each equation's result
     curve: Curve | None = None
     by_group: Mapping[int, "Element"] = field(default_factory=dict)  # the groups in which it differs
+
+    @property
+    def protection(self) -> bool:
+        return self.kind.protection
+
+    @property
+    def slots(self) -> range:
+        return range(self.slot, self.slot + word.EXTRA + len(self.own))
 
 
 @dataclass(frozen=True)
@@ -109,6 +119,12 @@ class Program:
         if found := self.find(name):
             return found
         raise UserError(f"{self.name} has no signal {quoted(name)}{suggestion(name, self._by_name)}")
+
+    def retyped(self, types: Mapping[str, str]) -> set[int]:
+        """The slots of the elements that had another type, or none, and so start afresh."""
+        return {
+            slot for each in self.elements if types.get(each.name) != each.kind.name for slot in each.slots
+        }
 
     def element_block(self, element: Element, group: int = 0) -> Block:
         """The block that runs for an element while a settings group is active."""

@@ -53,7 +53,7 @@ def find_input(programs: Programs, text: str, value: float) -> tuple[str | None,
     relay, dot, name = text.partition(".")
     program = find_device(programs, relay)[0] if dot else next(iter(programs.values()))
     signal = program.signal(name if dot else text)
-    is_latch = any(each.type == "latch" and each.slot == signal.slot for each in program.elements)
+    is_latch = any(each.kind.retained and each.slot == signal.slot for each in program.elements)
     if not (w.INPUTS <= signal.slot < w.TRGTR or (dot and is_latch)):
         raise UserError("a state sets IN101 to IN132, RB01 to RB32, RA01 to RA16, or RELAY.LATCH")
     if signal.bit and value not in (0, 1):

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from relayemu.compiler.curve_choice import choose_curve
+from relayemu.elements.inverse_time.curve_choice import choose_curve
 from relayemu.engine.curves import Curve
 from relayemu.errors import SettingsError, UserError, quoted
 from relayemu.settings.curves import CurveChoice

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from relayemu.elements.inverse_time.times import operate_times
 from relayemu.engine.curves import Curve
-from relayemu.studies.curve_times import operate_times
 from relayemu.system.files.outputs import check_outputs, check_plot, writing
 
 

@@ -7,10 +7,9 @@ import pytest
 from typer.testing import CliRunner
 
 from relayemu.cli import build_app
-from relayemu.engine import curve_times as of_an_element
+from relayemu.elements.inverse_time.times import balanced_currents, element_times, operate_times, reset_times
 from relayemu.engine.curves import NAMED_CURVES
 from relayemu.errors import UserError
-from relayemu.studies.curve_times import balanced_currents, element_times, operate_times, reset_times
 from tests.support import equations
 from tests.support.bench import Bench, balanced
 
@@ -57,12 +56,16 @@ def test_element_times_are_those_of_the_running_relay(inputs, amperes):
             assert cleared[name].reset == pytest.approx(bench.first(f"{name}R") - 70, abs=bench.interval)
 
 
-def test_an_elements_curve_for_given_pickup_and_dial():
+@pytest.mark.parametrize(
+    ("name", "group", "multiples", "dial", "seconds"),
+    [("51E", 0, [1, 2, 10], 2, [math.inf, 6, 1.6]), ("51B", 0, [4], 1, [4.3]), ("51P", 2, [4], 1, [4.5])],
+)
+def test_an_elements_curve_has_its_adder_and_least_time(name, group, multiples, dial, seconds):
     program = Bench(FEEDER).program
-    times = of_an_element.operate_times
-    assert times(program, "51E", [2, 4, 20], pu=2, td=2) == pytest.approx([math.inf, 6, 1.6])
-    assert times(program, "51B", [8], pu=2.4, td=1, backup_pu=2) == pytest.approx([4.3])
-    assert times(program, "51P", [4], pu=1, td=1, group=2) == pytest.approx([4.5])
+    element = next(each for each in program.elements if each.name == name)
+    block = program.element_block(element, group).within(program.block_memory)
+    curve = element.by_group.get(group, element).curve
+    assert operate_times(curve, multiples, dial, block) == pytest.approx(seconds)
 
 
 def test_list_gives_each_curves_constants():

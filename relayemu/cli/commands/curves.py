@@ -72,9 +72,9 @@ def table(
     """Seconds to trip and to reset, and the normalized flux, against the multiple of pickup."""
     import numpy as np
 
+    from relayemu.elements.inverse_time.times import operate_times, reset_times
     from relayemu.studies.curve_analysis import normalized_flux
     from relayemu.studies.curve_argument import read_curve
-    from relayemu.studies.curve_times import operate_times, reset_times
 
     chosen, td = read_curve(curve, reset_time, linear), _dial(dial)
     at = np.array(_numbers("--multiples", multiples))
@@ -132,9 +132,9 @@ def fit(file: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="Multipl
     """Fit A, B and N to a table of points, and report the error."""
     import numpy as np
 
+    from relayemu.elements.inverse_time.times import operate_times
     from relayemu.settings.curves import read_points
     from relayemu.studies.curve_analysis import fit_constants
-    from relayemu.studies.curve_times import operate_times
 
     points = read_points(file)
     curve = fit_constants(points)

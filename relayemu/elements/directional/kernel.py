@@ -7,12 +7,12 @@ either way, so an answer then needs a second witness: the change in I1 against t
 import cmath
 import math
 
-from relayemu.engine import block_kinds as kinds
+from relayemu.elements.directional import disturbance
+from relayemu.elements.directional import sequence_impedance as impedance
+from relayemu.elements.directional import voltage_memory as memory
+from relayemu.elements.directional.record import GROUND, PHASE
 from relayemu.engine import saturation
 from relayemu.engine import word as w
-from relayemu.engine.blocks import disturbance
-from relayemu.engine.blocks import sequence_impedance as impedance
-from relayemu.engine.blocks import voltage_memory as memory
 from relayemu.engine.blocks.common import pickup_doubt, show_bits, show_quality
 from relayemu.engine.phasors import magnitude
 from relayemu.engine.quality import GOOD, LOST, PENDING
@@ -75,7 +75,7 @@ def _own_verdict(
         judged, direction, cosine = impedance.judge(relay, word, element)
         if judged:
             return True, direction, cosine
-    if element.quantity != kinds.PHASE or word[_I1] < element.min_current:
+    if element.quantity != PHASE or word[_I1] < element.min_current:
         return False, 0, 0.0
     cosine = _cosine(polarizing * element.lag, relay.phasors[_I1])
     return False, impedance.sign(cosine, impedance.DEAD_BAND), cosine
@@ -113,7 +113,7 @@ def _decide_roughly(
 ) -> bool:
     """A fault's answer stands unless both witnesses leave it. Returns whether the answer is in doubt."""
     # One from before would race an overcurrent element on a fault in the other direction.
-    peak = saturation.peak_behind(relay, w.IMAX) if element.quantity == kinds.PHASE else 0.0
+    peak = saturation.peak_behind(relay, w.IMAX) if element.quantity == PHASE else 0.0
     racing = element.inherited and max(operating, peak) > 1.1 * element.settled_at
     if racing and operating > 1.1 * element.settled_at:
         withdrawn = step != element.answer or (element.for_load and operating > 1.5 * element.settled_at)
@@ -167,10 +167,10 @@ def _settle(relay: Record, word: Floats, element: Record, operating: float, unba
 @kernel
 def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
     """Updates the answer. Returns whether it is still to come, and the cosine of the angle from forward."""
-    operating = word[w.IMAX if element.quantity == kinds.PHASE else impedance.current_slot(element)]
+    operating = word[w.IMAX if element.quantity == PHASE else impedance.current_slot(element)]
     rough = disturbance.is_rough(relay, word, element)
     polarizing, before, added = _recall(relay, word, element, rough)
-    leaking = rough and element.quantity != kinds.GROUND
+    leaking = rough and element.quantity != GROUND
     leak = disturbance.leak(relay, word, element, magnitude(added)) if leaking else 0.0
     unbalanced, own, cosine = _own_verdict(relay, word, element, polarizing, leak)
     step = _step_verdict(element, before, added) if element.age else 0
@@ -186,7 +186,7 @@ def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
 
 
 @kernel
-def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
+def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     first, tc = element.first_slot, word[element.tc_slot]
     measured = (LOST if word[w.LOP] else GOOD) | quality[_I1] | quality[_V1]
     pending, cosine = False, word[first + w.OQ]

@@ -5,7 +5,7 @@ A fault ahead shows the negated impedance behind the relay, and a fault behind s
 
 import math
 
-from relayemu.engine import block_kinds as kinds
+from relayemu.elements.directional.record import GROUND, PHASE
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
 from relayemu.system.native.compiled import kernel
@@ -25,17 +25,17 @@ _NEGATIVE_SHARE, _ZERO_SHARE = 0.3, 0.1
 
 @kernel
 def current_slot(element: Record) -> int:
-    return _I0 if element.quantity == kinds.GROUND else _I2
+    return _I0 if element.quantity == GROUND else _I2
 
 
 @kernel
 def has_current(relay: Record, word: Floats, element: Record) -> bool:
-    least = (_UNBALANCED if element.quantity == kinds.PHASE else _CT_ERROR) * word[_I1]
+    least = (_UNBALANCED if element.quantity == PHASE else _CT_ERROR) * word[_I1]
     if element.age:
         least = max(least, _share(element) * (word[_I1] - magnitude(element.currents[0])))
     if word[current_slot(element)] < max(least, element.min_current) * _reset_ratio(element):
         return False
-    return element.quantity == kinds.GROUND or not _is_detuning(relay, word)
+    return element.quantity == GROUND or not _is_detuning(relay, word)
 
 
 @kernel
@@ -55,7 +55,7 @@ def _reset_ratio(element: Record) -> float:
 
 @kernel
 def _share(element: Record) -> float:
-    return _ZERO_SHARE if element.quantity == kinds.GROUND else _NEGATIVE_SHARE
+    return _ZERO_SHARE if element.quantity == GROUND else _NEGATIVE_SHARE
 
 
 @kernel

@@ -11,7 +11,7 @@ from relayemu.system.native.layout import Floats, Levels, Record
 
 
 @kernel
-def step(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
+def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     first = element.first_slot
     oq, pu, tc = word[element.oq_slot], word[element.pu_slot], word[element.tc_slot]
     oq_doubt = quality[first + w.OQ] = common.amount_doubt(quality, element.oq_slot)

@@ -3,19 +3,19 @@
 import math
 from typing import Any
 
-from relayemu.compiler.curve_choice import choose_curve
 from relayemu.compiler.site import Site
-from relayemu.engine import block_kinds as kinds
+from relayemu.elements.inverse_time import record
+from relayemu.elements.inverse_time.curve_choice import choose_curve
+from relayemu.elements.inverse_time.settings import InverseTimeSettings
 from relayemu.engine import curves
 from relayemu.engine import opcodes as op
 from relayemu.engine.curves import Curve
 from relayemu.settings.curves import CurveChoice
-from relayemu.settings.elements import InverseTimeSettings
 from relayemu.settings.logic.parser import parse_equation
 from relayemu.settings.values import Span
 
 
-def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
+def emit(site: Site, settings: InverseTimeSettings) -> None:
     assembler, backup = site.context.assembler, settings.backup
     frequency = site.context.settings.frequency
     fields: dict[str, Any] = {
@@ -50,13 +50,13 @@ def emit_inverse_time(site: Site, settings: InverseTimeSettings) -> None:
     points = [assembler.scratch(value) for point in curve.points for value in point]
     fields |= curve_fields(curve, points[0] if points else 0) | _reset_fields(site, settings, curve)
     if curve.form != curves.EQUATION:
-        site.step.emit(op.INVERSE_TIME, a=site.block(kinds.INVERSE_TIME, fields))
+        site.run(site.block(record.BLOCK, fields), record.WHOLE)
         return
     fields["curve_time_slot"] = assembler.scratch()
-    site.step.emit(op.INVERSE_MULTIPLE, a=(block := site.block(kinds.INVERSE_TIME, fields)))
+    site.run(block := site.block(record.BLOCK, fields), record.MULTIPLE)
     seconds = assembler.evaluate(site.step, parse_equation(curve.equation), lambda _: fields["curve_m_slot"])
     site.step.emit(op.COPY, fields["curve_time_slot"], seconds)
-    site.step.emit(op.INVERSE_TRAVEL, a=block)
+    site.run(block, record.TRAVEL)
 
 
 def _limits(site: Site, key: str, low: float | None, high: float | None) -> tuple[float, float]:
@@ -88,9 +88,9 @@ def _reset_fields(site: Site, settings: InverseTimeSettings, curve: Curve) -> di
         site.report("inertia belongs to a disk and needs reset: electromechanical", "inertia")
     lag = site.context.intervals(settings.inertia)
     fields: dict[str, Any] = {
-        "reset_mode": kinds.RESET_LIKE_A_DISK if like_a_disk else kinds.RESET_AT_ONCE,
+        "reset_mode": record.RESET_LIKE_A_DISK if like_a_disk else record.RESET_AT_ONCE,
         "inertia_gain": 1 / (1 + lag),
     }
     if isinstance(settings.reset, Span):
-        fields |= {"reset_mode": kinds.RESET_AFTER_HOLD, "hold": site.context.intervals(settings.reset)}
+        fields |= {"reset_mode": record.RESET_AFTER_HOLD, "hold": site.context.intervals(settings.reset)}
     return fields

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from relayemu.engine import block_kinds as kinds
+from relayemu.elements.inverse_time.record import MULTIPLE, RESET_AFTER_HOLD, RESET_AT_ONCE, TRAVEL
 from relayemu.engine import curves
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
@@ -22,8 +22,8 @@ def _clamp(value: float, limits: Floats) -> float:
     return float(min(max(value, limits[0]), limits[1])) if math.isfinite(value) else value
 
 
-@kernel
-def find_multiple(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
+@inlined
+def _find_multiple(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
     first = element.first_slot
     oq, tc = word[element.oq_slot], word[element.tc_slot]
     pu = _clamp(word[element.pu_slot], element.pu_limits)
@@ -107,19 +107,12 @@ def governing_multiple(word: Floats, element: Record) -> float:
 def _reset_step(relay: Record, element: Record, multiple: float, td: float) -> float:
     """The change of travel in one interval below pickup."""
     element.below_for += 1
-    if td == 0.0 or element.reset_mode == kinds.RESET_AT_ONCE:
+    if td == 0.0 or element.reset_mode == RESET_AT_ONCE:
         return -math.inf
-    if element.reset_mode == kinds.RESET_AFTER_HOLD:
+    if element.reset_mode == RESET_AFTER_HOLD:
         return -math.inf if element.below_for > element.hold else 0.0
     seconds = disk_reset_time(element, multiple, td)
     return float(-_JUST_UNDER_ONE / (seconds * relay.rate)) if seconds > 0.0 else -math.inf
-
-
-@kernel
-def move_travel(relay: Record, word: Floats, quality: Levels, element: Record) -> None:
-    if element.doubt == GOOD or element.doubt == LOST:
-        _integrate(relay, word, element)
-    common.show_quality(quality, element.first_slot, element.doubt, element.waiting * element.seconds)
 
 
 @inlined
@@ -159,3 +152,13 @@ def _integrate(relay: Record, word: Floats, element: Record) -> None:
     element.waiting = element.doubt == LOST or (element.waiting and picked_up and not timed_out)
     element.seconds = min(seconds, w.NEVER)
     common.show_bits(word, first, picked_up, timed_out, reset)
+
+
+@kernel
+def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
+    if stage != TRAVEL:
+        _find_multiple(relay, word, quality, element)
+    if stage != MULTIPLE:
+        if element.doubt == GOOD or element.doubt == LOST:
+            _integrate(relay, word, element)
+        common.show_quality(quality, element.first_slot, element.doubt, element.waiting * element.seconds)

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from relayemu.compiler.inverse_time import curve_fields
-from relayemu.engine import block_kinds as kinds
+from relayemu.elements.inverse_time import record
+from relayemu.elements.inverse_time.emitter import curve_fields
+from relayemu.elements.inverse_time.kernel import disk_reset_time, governing_multiple, operate_time
 from relayemu.engine import rows
 from relayemu.engine import word as w
-from relayemu.engine.blocks.inverse_time import disk_reset_time, governing_multiple, operate_time
 from relayemu.engine.curves import Curve
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Element, Program
@@ -24,16 +24,21 @@ _SETTLING_INTERVALS = 4  # a directional element needs 3 to answer
 
 
 def _block_for(curve: Curve) -> Record:
-    block = np.zeros(1, kinds.INVERSE_TIME.dtype)[0]
+    block = np.zeros(1, record.BLOCK.dtype)[0]
     for name, value in curve_fields(curve, _POINTS_SLOT).items():
         block[name] = value
     block.curve_m_slot, block.curve_time_slot = _MULTIPLE_SLOT, _TIME_SLOT
     return block
 
 
-def operate_times(curve: Curve, multiples: ArrayLike, dial: float = 1.0) -> Floats:
-    """Seconds from reset to trip at each multiple of pickup; infinite where the curve never trips."""
+def operate_times(curve: Curve, multiples: ArrayLike, dial: float = 1.0, like: Record = None) -> Floats:
+    """Seconds from reset to trip at each multiple of pickup; infinite where the curve never trips.
+
+    `like` is an element's block, whose adder and least time then count.
+    """
     block = _block_for(curve)
+    if like is not None:
+        block.adder, block.min_time = like.adder, like.min_time
     word = np.concatenate([np.zeros(_POINTS_SLOT), np.ravel(curve.points)])
     word[w.TD] = dial
 
@@ -95,6 +100,6 @@ def _times(machine: Machine, element: Element) -> ElementTimes:
     block = machine.program.element_block(element, group).within(machine.arrays["blocks"])
     if (multiple := governing_multiple(word, block)) >= 1:
         return ElementTimes(operate_time(word, block) if multiple > 1 else math.inf, math.inf)
-    if block.reset_mode == kinds.RESET_LIKE_A_DISK:
+    if block.reset_mode == record.RESET_LIKE_A_DISK:
         return ElementTimes(math.inf, disk_reset_time(block, multiple, dial))
     return ElementTimes(math.inf, float(block.hold / machine.program.rate) if dial else 0.0)

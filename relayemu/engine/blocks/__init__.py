@@ -1,1 +1,1 @@
-"""Instructions with state, a module each."""
+"""The blocks that are no element, and what the elements' kernels share."""

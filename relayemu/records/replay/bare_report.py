@@ -107,10 +107,10 @@ def _restart_timers(machine: Machine) -> None:
         if block.kind in (kinds.TRIP, kinds.BREAKER, kinds.GROUPS):
             for field in block.kind.state:
                 memory[field] = 0
-        elif block.kind is kinds.INSTANTANEOUS:
-            memory.elapsed = round(word[memory.first_slot + w.TRAVEL] * (memory.delay + 1))
-        elif block.kind is kinds.TIMER:
-            memory.elapsed = round(word[memory.first_slot + w.TRAVEL] % 1 * (memory.pickup + 1))
+    for element in machine.program.elements:
+        if resume := element.kind.resume:
+            for group in (0, *element.by_group):
+                resume(machine.program.element_block(element, group).within(machine.arrays["blocks"]), word)
 
 
 def _events(program: Program, lines: Floats) -> list[Event]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from relayemu.engine import frequency, state
-from relayemu.engine import word as w
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import PORT_STATE, Program
 from relayemu.system.native.compiled import fence
@@ -62,7 +61,7 @@ class Checkpoint:
         driven = [signal for signal in program.signals if signal.slot not in program.idle_slots]
         return {
             "relay": _fields(self.record, _FIELDS),
-            "elements": {element.name: element.type for element in program.elements},
+            "elements": {element.name: element.kind.name for element in program.elements},
             "signals": {signal.name: word[signal.slot] for signal in driven},
             "memory": {key: word[slot] for key, slot in program.memory_slots.items()},
             "quality": {
@@ -92,12 +91,11 @@ def restore_named(machine: Machine, named: NamedState) -> None:
         machine.record.past_widths[:] = machine.record.bin_width
         frequency.resume(machine.record, machine.record.measured_frequency)
     machine.arrays["quality"][:] = 0
-    retyped = {each.name for each in program.elements if named["elements"].get(each.name) != each.type}
-    fresh = {name + ending for name in retyped for ending in w.ELEMENT_BITS + w.ELEMENT_ANALOGS}
+    fresh = program.retyped(named["elements"])
     for signal in program.signals:
         if (
             signal.name in named["signals"]
-            and signal.name not in fresh
+            and signal.slot not in fresh
             and signal.slot not in program.idle_slots
         ):
             value = named["signals"][signal.name]

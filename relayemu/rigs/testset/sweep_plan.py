@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from relayemu.elements.inverse_time.times import ElementTimes, element_times
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Element, Program
@@ -15,7 +16,6 @@ from relayemu.errors import UserError, quoted, suggestion
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.sequence.model import Levels
 from relayemu.sources.sequence.phasors import Complexes, PhasorSet
-from relayemu.studies.curve_times import ElementTimes, element_times
 
 QUANTITIES = ("I", "IA", "IB", "IC", "IN", "V", "VA", "VB", "VC", "VN")
 PICKUP_RANGE = (0.8, 1.2)

@@ -3,7 +3,6 @@
 from relayemu.engine.program import Element, Program
 from relayemu.services.mms.model import LogicalNode, Model, Setting
 from relayemu.services.mms.points import Attribute
-from relayemu.settings.elements import InstantaneousSettings
 from relayemu.settings.relay import RelaySettings
 
 _BY_DEVICE_NUMBER = {"51": "PTOC", "50": "PIOC", "59": "PTOV", "27": "PTUV"}
@@ -19,11 +18,10 @@ def add_elements(model: Model, settings: RelaySettings, program: Program) -> dic
     model.status(trip, "Str", "ACD", Attribute("general", "any", starting))
     for element in program.elements:
         own, name = settings.elements[element.name], element.name
-        other = "RDIR" if element.type == "directional" else "GAPC"
-        ln_class = own.node or _BY_DEVICE_NUMBER.get(name[:2], other)
+        ln_class = own.node or _BY_DEVICE_NUMBER.get(name[:2], element.kind.node)
         node = model.node(ln_class, f"{name} {own.description}".strip())
         if ln_class == "RDIR":
-            senses = (name, f"{name}.REV") if element.type == "directional" else (name,)
+            senses = tuple(name + ending for ending in element.kind.senses)
             attributes = Attribute("general", "any", senses), Attribute("dirGeneral", "direction", senses)
             model.status(node, "Dir", "ACD", *attributes)
             node.values["Dir.d"] = name
@@ -35,12 +33,12 @@ def add_elements(model: Model, settings: RelaySettings, program: Program) -> dic
             continue
         homes |= {name: f"{node.name}$ST${start}", f"{name}T": f"{node.name}$ST${operate}"}
         _add_setting(model, node, "StrVal", element, "PU")
-        if element.type == "inverse-time":
+        if element.curve:
             _add_setting(
                 model, node, "TmMult", element, "backup.TD" if "backup.TD" in element.equations else "TD"
             )
-        elif isinstance(own, InstantaneousSettings) and ln_class != "PIOC" and not element.by_group:
-            delay = round(own.delay.seconds(program.frequency) * 1000)
+        elif element.kind.delay_key and ln_class != "PIOC" and not element.by_group:
+            delay = round(getattr(own, element.kind.delay_key).seconds(program.frequency) * 1000)
             model.setting(node, "OpDlTmms", "ING", Setting(f"{node.name}$SP$OpDlTmms$setVal", delay))
     return homes
 

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 
 
 def retained_bits(program: Program) -> set[str]:
-    latches = {each.name for each in program.elements if each.type == "latch"}
+    latches = {each.name for each in program.elements if each.kind.retained}
     return latches | {
         program.signals[each.slot + w.TARGET].name for each in program.elements if each.protection
     }

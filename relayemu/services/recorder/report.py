@@ -185,7 +185,7 @@ def _other_state(program: Program, named: set[str]) -> list[int]:
     demand = range(w.DEMAND, w.IDEMMAX + 1)
     slots = list(demand) if any(program.signals[slot].name in named for slot in demand) else []
     slots += [w.TRIP_COUNT, w.BREAKER_COUNT] if "COUNT" in named else []
-    slots += [each.slot + w.TRAVEL for each in program.elements if each.type == "timer"]
+    slots += [each.slot + w.TRAVEL for each in program.elements if each.kind.timer]
     shown = {each.slot + offset for each in program.elements for offset in range(w.EXTRA)}
     own = program.signals[len(w.FIXED_SIGNALS) :]
     return slots + [signal.slot for signal in own if not signal.bit and signal.slot not in shown]

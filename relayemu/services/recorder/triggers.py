@@ -44,7 +44,7 @@ class Triggers:
 
     def follow(self, program: Program) -> None:
         self._protection = {each.name for each in program.elements if each.protection}
-        self._timing = self._protection | {each.name for each in program.elements if each.type == "timer"}
+        self._timing = self._protection | {each.name for each in program.elements if each.kind.timer}
         self._timed_out = {f"{name}T": name for name in self._timing}
         # An integrator written in `logic` has no pickup but the bit that says it runs.
         others = {each.slot + bit for each in program.elements for bit in range(w.EXTRA)}

@@ -7,12 +7,8 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
 from relayemu.services.host import Relay
 from relayemu.services.web.element_state import active_elements
-from relayemu.settings.elements import InverseTimeSettings
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.values import Span
-
-_DURATIONS = ("reset", "delay", "PU", "DO", "min_time", "adder", "inertia")
-_OPTIONS = ("mode", "quantity", "angle", "PU_min", "PU_max", "TD_min", "TD_max")
 
 
 def has_breaker(program: Program) -> bool:
@@ -40,14 +36,14 @@ def _spelt(span: Span) -> str:
 
 def _fixed_settings(relay: Relay, element: Element, by_group: set[str]) -> dict[str, str]:
     """The settings that are not equations, less any that the active group replaces."""
-    settings, fixed = relay.settings.elements[element.name], {}
-    for key in (*_DURATIONS, *_OPTIONS):
-        if key in settings.model_fields_set and key not in element.equations and key.lower() not in by_group:
-            value = getattr(settings, key)
-            fixed[key] = _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
-    backup = settings.backup if isinstance(settings, InverseTimeSettings) else None
-    if backup and backup.CTI and "backup" not in by_group:
-        fixed["CTI"] = _spelt(backup.CTI)
+    fixed = {}
+    for key in element.kind.display.keys:
+        outer, _, inner = key.rpartition(".")
+        own: Any = relay.settings.elements[element.name]
+        own = getattr(own, outer) if outer else own
+        if own and inner in own.model_fields_set and (outer or inner).lower() not in by_group:
+            value = getattr(own, inner)
+            fixed[inner] = _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
     return ({"curve": element.curve.name} if element.curve else {}) | fixed
 
 
@@ -58,7 +54,10 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
     quantity = program.find(element.equations.get("OQ", ""))
     return {
         "name": element.name,
-        "type": element.type,
+        "type": element.kind.name,
+        "gauge": element.kind.display.gauge,
+        "states": element.kind.display.states,
+        "timed": element.protection or element.kind.timer,
         "description": settings.elements[element.name].description,
         "protection": element.protection,
         "monitor": element.monitor,

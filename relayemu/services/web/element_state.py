@@ -10,14 +10,6 @@ from relayemu.services.host import Relay
 
 # Equations whose results are signals, with their limits applied.
 _SIGNALS = {"OQ": w.OQ, "PU": w.PU, "TD": w.TD, "backup.TD": w.TD}
-# For the others, the field of the element's block that points at the result.
-_FIELDS = {
-    "TC": "tc_slot",
-    "backup.PU": "curve_pu_slot",
-    "input": "input_slot",
-    "set": "set_slot",
-    "reset": "reset_slot",
-}
 
 
 @dataclass(frozen=True)
@@ -41,12 +33,9 @@ def active_elements(program: Program, group: int) -> dict[str, ActiveElement]:
     active = {}
     for base in program.elements:
         element = base.by_group.get(group, base)
-        record = program.element_block(base, group).within(program.block_memory)
-        slots = {}
-        for key in element.equations:
-            if key in _SIGNALS:
-                slots[key] = element.slot + _SIGNALS[key]
-            elif _FIELDS.get(key) in record.dtype.names:  # a counter keeps only its inputs' edges
-                slots[key] = int(record[_FIELDS[key]])
+        slots = {
+            key: element.slot + _SIGNALS[key] if key in _SIGNALS else slot
+            for key, slot in element.results.items()
+        }
         active[base.name] = ActiveElement(element, slots)
     return active

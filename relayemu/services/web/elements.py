@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from aiohttp import web
 
-from relayemu.engine.curve_times import operate_times
+from relayemu.elements.inverse_time.times import operate_times
 from relayemu.engine.curves import Curve
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.services.host import Host, Relay
@@ -48,7 +48,9 @@ def curve_now(relay: Relay, name: str) -> dict[str, Any]:
     points = []
     if all(_USABLE[0] < each < _USABLE[1] for each in (pickup, curve_pickup)):
         at = _quantities(curve, pickup, curve_pickup)
-        times = operate_times(relay.program, name, at, pu=pickup, td=dial, backup_pu=backup, group=group)
+        base = next(each for each in relay.program.elements if each.name == name)
+        block = relay.program.element_block(base, group).within(relay.program.block_memory)
+        times = operate_times(curve, at / curve_pickup, dial, block)
         points = [
             [quantity, finite(time)] for quantity, time in zip(at.tolist(), times.tolist(), strict=True)
         ]

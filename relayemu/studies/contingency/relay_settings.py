@@ -7,13 +7,13 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
+from relayemu.elements.inverse_time.times import operate_times
 from relayemu.engine import curves
 from relayemu.errors import quoted
 from relayemu.settings.curves import CurveSettings, point_problem
 from relayemu.settings.document import fold
 from relayemu.settings.section import Section
 from relayemu.settings.values import ONE_OR_MORE, Integer, Number, parse_duration, parse_number, text_of
-from relayemu.studies.curve_times import operate_times
 
 IEEE, IEC, IAC = 1, 2, 3
 # PowerWorld's names for the same parameters, and the plain words for a branch's buses.

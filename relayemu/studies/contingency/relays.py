@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+from relayemu.elements.inverse_time.times import operate_times, reset_times
 from relayemu.engine.curves import NAMED_CURVES, Curve
 from relayemu.errors import Problem, SettingsError, UserError, quoted
 from relayemu.settings.document import Document
@@ -13,7 +14,6 @@ from relayemu.settings.section import MAX_PROBLEMS, Problems, validated
 from relayemu.studies.contingency.branches import Branch, Branches
 from relayemu.studies.contingency.relay_files import read_relay_file
 from relayemu.studies.contingency.relay_settings import StudyRelaySettings
-from relayemu.studies.curve_times import operate_times, reset_times
 
 EVERY_BRANCH = "all"
 _DEFAULT_CURVE = "IEEE-VI"

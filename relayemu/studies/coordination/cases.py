@@ -65,7 +65,7 @@ class Case:
             settings = self.lab.settings.relays[program.name]
             words = set(re.findall(r"[\w.]+", repr(settings).replace("\\n", " ").replace("\\t", " ")))
             slots |= {signal.slot for signal in map(program.find, words) if signal}
-            slots |= {w.SEQUENCE for element in program.elements if element.type == "directional"}
+            slots |= {slot for element in program.elements for slot in element.kind.phasors}
         return {slot for slot in slots if slot < w.MEASUREMENT_COUNT}
 
 

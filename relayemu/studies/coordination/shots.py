@@ -88,7 +88,7 @@ class _Run:
 
 def _at_rest(machine: Machine, before: Floats) -> bool:
     word = machine.arrays["word"]
-    timers = (each.slot for each in machine.program.elements if each.type == "timer")
+    timers = (each.slot for each in machine.program.elements if each.kind.timer)
     # These count unseen: a timer's dropout, the pause between settings groups, and the breaker.
     waiting = any(word[slot + w.TIMED_OUT] > word[slot] for slot in timers) or not word[w.ENABLED]
     switching = word[w.CLOSE] or (word[w.TRIP] and word[w.BREAKER_CLOSED])

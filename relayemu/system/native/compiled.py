@@ -27,6 +27,7 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (relayemu[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_COMPILED_WITH = re.compile(r'^COMPILED_WITH = "(.*?)"', re.MULTILINE)  # files that a module loads by name
 log = logging.getLogger(__name__)
 
 
@@ -105,15 +106,22 @@ lower_builtin(fence)(_lower_fence)
 
 def _module_file(module: str) -> Path | None:
     path = _PACKAGE.parent.joinpath(*module.split("."))
-    return next((file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None)
+    # A package's own __init__ holds no compiled code, and may import half the program.
+    return file if (file := path.with_suffix(".py")).is_file() else None
 
 
 @functools.cache
 def _imported_files(file: Path) -> frozenset[Path]:
-    modules = []
-    for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
+    modules, text = [], file.read_text(encoding="utf-8")
+    for module, names in _IMPORT.findall(text):
         modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
-    return frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"})))
+    loaded = [
+        each
+        for globs in _COMPILED_WITH.findall(text)
+        for glob in globs.split()
+        for each in _PACKAGE.glob(glob)
+    ]
+    return frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"}))).union(loaded)
 
 
 @functools.cache

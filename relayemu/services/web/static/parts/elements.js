@@ -1,4 +1,4 @@
-// A relay's elements: a disk for each inverse-time element and a bar for each of the others.
+// A relay's elements: each drawn as its type's description says.
 
 import { card, empty, h, setAttribute, setText } from "../core/dom.js";
 import { NEVER, brief, figure, ifKnown } from "../core/format.js";
@@ -9,11 +9,8 @@ import { badge, travelBar } from "./indicators.js";
 function stateOf(element, { signals, quality }) {
   const of = (ending) => signals[element.name + ending];
   if (element.name in quality) return [element.protection ? "Blocked" : "Unknown", "warn"];
-  if (element.type === "latch") return of("") ? ["Set", "warn"] : ["Reset", "quiet"];
-  if (element.type === "counter") return [`Count ${of(".COUNT")}`, of("T") ? "warn" : "quiet"];
-  if (element.type === "directional") {
-    return of("") ? ["Forward", "warn"] : [of(".REV") ? "Reverse" : "No direction", "quiet"];
-  }
+  const own = element.states.find(([ending]) => ending === null || of(ending));
+  if (own) return [own[1].replace(/\{(.*?)\}/g, (_, ending) => brief(of(ending))), own[2]];
   if (of("T")) return ["Timed out", element.protection ? "bad" : "warn"];
   if (of("")) return [of(".TTT") < NEVER ? "Timing" : "Picked up", "warn"];
   if (element.protection && !signals.ENABLED) return ["Blocked", "warn"];
@@ -27,7 +24,7 @@ function readout(label) {
 
 function elementBlock(relay, element) {
   const { name } = element;
-  const turning = element.type === "inverse-time";
+  const turning = element.gauge === "disk";
   const gauge = turning ? disk(name) : travelBar();
   const state = badge();
   const left = readout(element.protection ? "Time to trip" : "Time left");
@@ -42,7 +39,6 @@ function elementBlock(relay, element) {
   const rows = Object.entries(element.equations)
     .filter(([key, equation]) => key !== "TC" || equation.text !== "1" || equation.editable)
     .map(([key, equation]) => equationRow(relay, name, key, equation));
-  const timed = element.protection || element.type === "timer";
   const node = h(
     "article",
     { class: turning ? "element turning" : "element", "data-element": name, "aria-label": `Element ${name}` },
@@ -52,8 +48,8 @@ function elementBlock(relay, element) {
       { class: "summary" },
       h("div", { class: "row spread" }, h("h3", {}, name), state.node),
       h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
-      timed && h("dl", { class: "readouts" }, left.node, element.protection && multiple.node),
-      !turning && element.type !== "directional" && gauge.node,
+      element.timed && h("dl", { class: "readouts" }, left.node, element.protection && multiple.node),
+      element.gauge === "bar" && gauge.node,
     ),
     h(
       "div",

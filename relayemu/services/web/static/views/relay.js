@@ -28,7 +28,7 @@ function chartCards(settings, history, chosen) {
   if (!elements.length) return { node: null, update() {} };
   const first =
     elements.find(({ name }) => name === chosen.element) ??
-    elements.find(({ type }) => type === "inverse-time");
+    elements.find(({ gauge }) => gauge === "disk");
   const which = choice(
     "Element on the charts",
     elements.map(({ name }) => [name, name]),

@@ -1,0 +1,59 @@
+"""The instantaneous and definite-time element, over or under."""
+
+import re
+from typing import Annotated
+
+from relayemu.compiler.site import Site
+from relayemu.elements.instantaneous import record
+from relayemu.engine import word as w
+from relayemu.engine.element_types import Display, ElementType
+from relayemu.settings.elements import ElementSettings, Hysteresis
+from relayemu.settings.values import Duration, Equation, Flag, Span, keyword
+from relayemu.system.native.layout import Floats, Record
+
+_UNDER = re.compile(r"27|37|81_?U")  # device numbers of IEEE C37.2
+
+
+class Settings(ElementSettings):
+    OQ: Equation | None = None
+    PU: Equation | None = None
+    TC: Equation = "1"
+    mode: Annotated[str, keyword("over", "under")] = "over"
+    delay: Duration = Span(0)
+    hysteresis: Hysteresis = None
+    monitor: Flag = False
+
+
+def _emit(site: Site, settings: Settings) -> None:
+    fields = {
+        "oq_slot": site.analog(settings.OQ, "OQ"),
+        "pu_slot": site.analog(settings.PU, "PU"),
+        "tc_slot": site.analog(settings.TC, "TC"),
+        "under": settings.mode == "under",
+        "delay": site.context.intervals(settings.delay),
+        "hysteresis": settings.hysteresis,
+    }
+    if settings.mode == "over" and site.constants.get("PU", 1) <= 0:
+        site.report(f"must be above 0, not {site.constants['PU']:g}", "PU")
+    if "mode" not in settings.model_fields_set and _UNDER.match(site.step.name) and site.reads_bare("OQ"):
+        site.context.warn(
+            site.path, "by its name this is an under-element, but it picks up on over; add mode: under"
+        )
+    site.run(site.block(record.BLOCK, fields))
+
+
+def _resume(block: Record, word: Floats) -> None:
+    block.elapsed = round(word[block.first_slot + w.TRAVEL] * (block.delay + 1))
+
+
+TYPE = ElementType(
+    "instantaneous",
+    Settings,
+    _emit,
+    equation_keys=("OQ", "PU"),
+    protection=True,
+    measuring=True,
+    delay_key="delay",
+    display=Display(keys=("delay", "mode")),
+    resume=_resume,
+)

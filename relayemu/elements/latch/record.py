@@ -1,0 +1,5 @@
+"""The latch's block."""
+
+from relayemu.engine.block_kinds import block_kind
+
+BLOCK = block_kind("first set reset", {}, {})
