@@ -6,7 +6,8 @@ import threading
 
 import aiohttp
 
-from relayemu.settings.values import HostPort, parse_endpoint
+from relayemu.settings.values import parse_endpoint
+from relayemu.system.net.address import HostPort
 from tests.support.libiec61850 import MmsClient
 
 MODBUS_CLIENTS = 20

@@ -23,7 +23,7 @@ from relayemu.errors import RunError
 from relayemu.services import SERVICES
 from relayemu.services.health import Health
 from relayemu.settings.runnable import check_runnable
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 log = logging.getLogger(__name__)
 

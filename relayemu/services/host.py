@@ -10,8 +10,8 @@ from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.services.health import Health
 from relayemu.settings.relay import RelaySettings
-from relayemu.settings.values import HostPort
 from relayemu.system.native.layout import Records
+from relayemu.system.net.address import HostPort
 
 if TYPE_CHECKING:
     from relayemu.engine.machine import Machine

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo
 
 from relayemu.errors import quoted, suggestion
+from relayemu.system.net.address import HostPort
 
 MAX_SECONDS = 366 * 86400.0
 
@@ -87,15 +88,6 @@ def parse_duration(value: Any) -> Span:
     if not 0 <= span.amount <= MAX_SECONDS:
         raise ValueError(f"a duration must be from 0 to a year, not {quoted(text)}")
     return span
-
-
-@dataclass(frozen=True)
-class HostPort:
-    host: str
-    port: int
-
-    def __str__(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
 
 
 def parse_endpoint(value: Any) -> HostPort:

@@ -7,7 +7,8 @@ from pydantic import BeforeValidator, Field
 
 from relayemu.errors import quoted
 from relayemu.settings.section import Section
-from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, HostPort, text_of
+from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, text_of
+from relayemu.system.net.address import HostPort
 
 
 def _token(value: Any) -> str:

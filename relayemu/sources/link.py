@@ -11,7 +11,7 @@ from collections.abc import Collection
 from relayemu.errors import RunError, suggestion
 from relayemu.formats.ethernet import VLAN_ETHERTYPE
 from relayemu.formats.packets import GOOSE_ETHERTYPE, SV_ETHERTYPE
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 RECEIVE_BUFFER = 32 * 2**20  # seconds of one stream, and a good part of one for dozens

@@ -9,7 +9,7 @@ from typing import Any
 from relayemu.compiler import Lab, lab_from_text, load_lab
 from relayemu.compiler.lab import compile_lab
 from relayemu.settings.document import dump_tree, find_key, fold, parse_document, plain
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 _FREE_PORT = "127.0.0.1:0"
 

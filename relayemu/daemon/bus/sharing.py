@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from relayemu.compiler import Lab
 from relayemu.daemon.bus.sockets import media_of
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 
 def share_out(lab: Lab, names: Sequence[str]) -> list[list[str]]:

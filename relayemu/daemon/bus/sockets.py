@@ -15,10 +15,10 @@ from relayemu.formats.packets import GOOSE_ETHERTYPE
 from relayemu.settings.goose import GooseMember
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.sv import SvSource
-from relayemu.settings.values import HostPort
 from relayemu.sources import goose as goose_source
 from relayemu.sources import link
 from relayemu.system.native.layout import address
+from relayemu.system.net.address import HostPort
 
 Medium = str | HostPort  # an interface's name, or a UDP address
 

@@ -6,7 +6,8 @@ from urllib.parse import unquote
 
 from relayemu.errors import UserError, quoted
 from relayemu.settings.mqtt import MqttSettings, parse_broker
-from relayemu.settings.values import HostPort, parse_endpoint
+from relayemu.settings.values import parse_endpoint
+from relayemu.system.net.address import HostPort
 
 _FORMS = {
     "udp": "udp://HOST:PORT",

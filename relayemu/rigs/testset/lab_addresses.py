@@ -4,7 +4,7 @@ from relayemu.rigs.testset.addresses import Address
 from relayemu.settings.lab import LabSettings
 from relayemu.settings.mqtt import BrokerUrl
 from relayemu.settings.source import SourceSettings
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 

@@ -10,7 +10,7 @@ from relayemu.services.c37118 import links
 from relayemu.services.c37118.session import Session
 from relayemu.services.host import Host, Relay
 from relayemu.settings.c37118 import C37118Source
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 
 @contextlib.asynccontextmanager

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 
 from relayemu.formats.c37118 import Splitter
 from relayemu.services.c37118.session import DEAD_SECONDS, Session
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 1.0

@@ -17,7 +17,7 @@ from relayemu.services.mms.commands import Commands
 from relayemu.services.mms.feed import Feed
 from relayemu.services.mms.nodes import mms_settings
 from relayemu.services.mms.process import Child
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 log = logging.getLogger(__name__)

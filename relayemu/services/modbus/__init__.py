@@ -12,7 +12,7 @@ from relayemu.services.modbus.rtu import RtuServer
 from relayemu.services.modbus.tcp import TcpServer
 from relayemu.services.modbus.unit import Unit
 from relayemu.settings.modbus import SERIAL_UNITS, ModbusSettings, unit_addresses
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 
 log = logging.getLogger(__name__)
 

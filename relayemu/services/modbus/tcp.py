@@ -19,7 +19,7 @@ from pymodbus.framer import FramerSocket
 from relayemu.services.host import Health
 from relayemu.services.modbus.requests import DECODER, Responder
 from relayemu.settings.modbus import ModbusSettings
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 log = logging.getLogger(__name__)

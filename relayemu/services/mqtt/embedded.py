@@ -14,7 +14,7 @@ from relayemu.services.mqtt.router import Router
 from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.wire import Receiver, Wire
 from relayemu.settings.mqtt import MqttSettings
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 MAX_CLIENTS = 4096  # other daemons bring one for each relay

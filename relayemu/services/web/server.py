@@ -24,8 +24,8 @@ from relayemu.services.web.reports import ReportRoutes
 from relayemu.services.web.signals import SignalRoutes
 from relayemu.services.web.stimulus import StimulusRoutes
 from relayemu.services.web.views import ViewRoutes
-from relayemu.settings.values import HostPort
 from relayemu.settings.web import WebSettings
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
 MAX_CONNECTIONS = 256  # a browser opens up to six

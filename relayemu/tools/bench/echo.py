@@ -10,8 +10,8 @@ import numpy as np
 
 from relayemu.daemon.bus import libc
 from relayemu.formats.ber import Bytes
-from relayemu.settings.values import HostPort
 from relayemu.sources import link
+from relayemu.system.net.address import HostPort
 
 
 def _echo(receiver: int, sender: int, frame: Bytes, frame_at: int) -> None:

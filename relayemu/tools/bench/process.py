@@ -9,7 +9,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from relayemu.errors import RunError
-from relayemu.settings.values import HostPort, parse_endpoint
+from relayemu.settings.values import parse_endpoint
+from relayemu.system.net.address import HostPort
 
 
 class Process:

@@ -8,7 +8,7 @@ from rich.live import Live
 from rich.text import Text
 
 from relayemu.services.host import Relay
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.tools.demo.script import LATEST, Result
 
 _BAR_WIDTH = 24

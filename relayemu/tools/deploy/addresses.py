@@ -8,7 +8,7 @@ from typing import Any
 
 from relayemu.settings.document import KeyPath
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from relayemu.tools.deploy.model import HOST_VARIABLE, Port
 from relayemu.tools.deploy.trees import leaves, place, put
 

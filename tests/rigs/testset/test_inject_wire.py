@@ -18,9 +18,9 @@ from relayemu.rigs.testset.capture import CapturedFrames
 from relayemu.rigs.testset.hookup import Hookup
 from relayemu.rigs.testset.inject import Injection
 from relayemu.rigs.testset.options import Options, parse_options
-from relayemu.settings.values import HostPort
 from relayemu.sources.link import raw_receiver, udp_receiver
 from relayemu.sources.records import open_record
+from relayemu.system.net.address import HostPort
 from tests.support import captures
 from tests.support.daemon import relayemu, wait_for
 from tests.support.mosquitto import Mosquitto, Subscriber, publish

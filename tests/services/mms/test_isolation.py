@@ -20,7 +20,7 @@ from pytest import approx
 
 from relayemu.errors import RunError
 from relayemu.services.mms.child import connection
-from relayemu.settings.values import HostPort
+from relayemu.system.net.address import HostPort
 from tests.support import captures
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.libiec61850 import MmsClient, Refused
