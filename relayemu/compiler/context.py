@@ -78,7 +78,9 @@ class Context:
         """Why the user cannot declare a signal of this name."""
         if name in self.owners:
             return f"{name} collides with a signal of {self.owners[name]}"
-        if (name in self.assembler.by_name and not self.assembler.yields(name)) or w.standard_spelling(name):
+        if (name in self.assembler.by_name and not self.assembler.yields(name)) or w.standard_spelling(
+            name
+        ) in self.assembler.by_name:
             return f"{name} collides with a signal that every relay has"
         return None if "." in name else name_problem(name)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relayemu.compiler import groups, inputs, tripping, variables
+from relayemu.compiler import groups, inputs, terminals, tripping, variables
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
 from relayemu.compiler.dependence import Dependence
@@ -10,8 +10,7 @@ from relayemu.compiler.elements import declare_elements
 from relayemu.compiler.ordering import in_dependency_order
 from relayemu.engine import word as w
 from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
-from relayemu.engine.program import Link, Metering, Program
-from relayemu.engine.rows import ALL_VALID, DELTA_VOLTAGES, PHASE_VOLTAGES
+from relayemu.engine.program import Link, Program
 
 _DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ENABLED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
 
@@ -19,6 +18,7 @@ _DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ENABLED, w.ER, *range(w.OUTPUTS, w.OU
 def compile_relay(context: Context) -> Program:
     """Mistakes go to the context's problems; the program is then fit only for looking up names."""
     assembler, settings = context.assembler, context.settings
+    terminals.declare_terminals(context)
     groups.declare_groups(context)
     ports = inputs.declare_inputs(context)
     element_slots = declare_elements(context)
@@ -26,8 +26,6 @@ def compile_relay(context: Context) -> Program:
     ports += inputs.declare_links(context, assignments)
     variables.settle_types(context, assignments)
     assembler.values[w.ENABLED] = 1.0
-    for slot in range(w.DEMAND, w.IDEMMAX + 1):
-        assembler.values[slot] = settings.demand.initial
 
     prologue = assembler.step("last interval")
     groups.emit_group_selection(context)
@@ -57,7 +55,7 @@ def compile_relay(context: Context) -> Program:
         links=tuple(
             Link(use.relay, use.signal, first_added + ports.index(use.slot)) for use in context.links.values()
         ),
-        metering=_metering(context),
+        terminals=terminals.meter_terminals(context),
         initial_word=np.array(assembler.values, np.float64),
         initial_quality=dependence.initial_quality(),
         code=np.array([line for step in ordered for line in step.code], INSTRUCTION),
@@ -86,27 +84,6 @@ def _event_order(signals: list[w.Signal], turns: dict[int, int]) -> tuple[w.Sign
     """Inputs, then the state of the source, then the rest as it is computed: a cause before its effect."""
 
     def place(signal: w.Signal) -> int:
-        return turns.get(signal.slot, -2 if signal.slot >= w.FIRST_PORT else -1)
+        return turns.get(signal.slot, -2 if signal.slot >= w.FIRST_PORT and not signal.terminal else -1)
 
     return tuple(sorted((signal for signal in signals if signal.bit), key=place))
-
-
-def _metering(context: Context) -> Metering:
-    settings, needed = context.settings, 0
-    for step in context.assembler.steps:
-        for slot in step.reads:
-            needed |= w.FIXED_SIGNALS[slot].channels & ALL_VALID if slot < len(w.FIXED_SIGNALS) else 0
-    delta = settings.voltages == "delta"
-    if delta and needed & PHASE_VOLTAGES:
-        needed = needed & ~PHASE_VOLTAGES | DELTA_VOLTAGES
-    if settings.demand.time.amount == 0:
-        context.report(("demand", "time"), "must be above 0")
-    return Metering(
-        has_source=bool(settings.source and settings.source.kind),
-        needed_channels=needed,
-        acb=settings.rotation == "ACB",
-        delta=delta,
-        demand_time=settings.demand.time.seconds(settings.frequency),
-        nominal_voltage=settings.nominal_voltage or 0.0,
-        ride_through=context.intervals(settings.longest_hold),
-    )

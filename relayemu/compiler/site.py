@@ -10,6 +10,7 @@ from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
 from relayemu.engine.quality import FREQUENCY
 from relayemu.engine.rows import ALL_VALID
+from relayemu.engine.word import TERMINAL_BITS
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.constants import constant_value
 from relayemu.settings.logic.syntax import names
@@ -80,6 +81,8 @@ class Site:
         channels = 0
         for slot in self.reads["OQ"]:
             channels |= self.context.assembler.signals[slot].channels
+        for _ in self.context.settings.terminals:
+            channels |= channels >> TERMINAL_BITS
         if channels & _CURRENTS:
             return _HYSTERESIS["current"]
         if channels & ALL_VALID:

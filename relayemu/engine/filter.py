@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, OUTPUT_RING, QUARTER, WINDOW
-from relayemu.system.native.compiled import inlined, kernel
+from relayemu.engine.state import BIN_RING, BINS_PER_CYCLE, LANES, OUTPUT_RING, QUARTER, RELAY, WINDOW
+from relayemu.system.native.compiled import array_at, inlined, kernel
 from relayemu.system.native.layout import Floats, Record
 
 LARGEST_VALUE = 1e15  # beyond any measurement, and its square still leaves room to compute
@@ -52,7 +52,15 @@ def _count_from(relay: Record, count: int) -> None:
 
 @kernel
 def rebin(relay: Record, frequency: float) -> None:
-    """Redraw the window as a filter tuned to `frequency` would hold it. Wider bins no longer fill it."""
+    """Redraw the windows as filters tuned to `frequency` would hold them. Wider bins no longer fill them."""
+    for terminal in array_at(relay.terminals_at, relay.terminals_length, RELAY):
+        terminal.tracked = relay.tracked
+        _redraw(terminal, frequency)
+    _redraw(relay, frequency)
+
+
+@kernel
+def _redraw(relay: Record, frequency: float) -> None:
     stretch = relay.tracked / frequency
     count = min(int(WINDOW / stretch), WINDOW)
     for lane in range(LANES):
@@ -90,6 +98,24 @@ def load_sample(relay: Record, values: Floats, valid: int, period: float) -> Non
         relay.current[channel] = value * relay.gain
         if channel < 3:
             relay.current[8 + channel] = value * value
+
+
+@kernel
+def mark_gap(relay: Record, valid: int) -> int:
+    """Note the sample before a gap. Returns which channels are valid on both sides of it."""
+    for channel in range(8):
+        relay.gap_start[channel] = relay.current[channel] / relay.gain
+        if relay.suspect >> channel & 1 and relay.current[channel] == 0.0:
+            valid &= ~(1 << channel)
+    return valid
+
+
+@kernel
+def load_between(relay: Record, early: float, late: float, values: Floats, valid: int, period: float) -> None:
+    """Load a weighted sum of the sample before a gap and the one after it."""
+    for channel in range(8):
+        relay.gap_sample[channel] = early * relay.gap_start[channel] + late * values[channel]
+    load_sample(relay, relay.gap_sample, valid, period)
 
 
 @inlined

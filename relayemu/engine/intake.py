@@ -2,10 +2,11 @@
 
 import math
 
-from relayemu.engine import filter, frequency, ports, rows, tuning
+from relayemu.engine import filter, frequency, ports, rows, terminals, tuning
 from relayemu.engine.interval import has_room, run_interval
+from relayemu.engine.meter import hold_phasors
 from relayemu.engine.state import RELAY
-from relayemu.system.native.compiled import array_at, entry, fence, kernel, record_at
+from relayemu.system.native.compiled import array_at, entry, fence, inlined, kernel, record_at
 from relayemu.system.native.layout import Record
 
 LONGEST_BRIDGE = 0.13  # cycles between two samples that a sine wave still fills in safely
@@ -50,6 +51,8 @@ def take_row(relay: Record, row: Record) -> bool:
             ports.command(relay, int(row.port), row.values[0], int(row.valid))
     elif row.kind == rows.ADVANCE:
         done = _run_through(relay, row.t * relay.rate + 1e-6)
+    elif row.kind == rows.TERMINAL:
+        terminals.offer(relay, row)
     else:
         _lose_source(relay)
         relay.anchored = False
@@ -58,6 +61,8 @@ def take_row(relay: Record, row: Record) -> bool:
             run_interval(relay)
     if done and row.kind == rows.SAMPLE:
         relay.synchronized = row.port > 0
+    if done and row.kind <= rows.HELD:
+        terminals.withdraw_offers(relay)
     if done and relay.taps_length:
         array_at(relay.taps_at, relay.taps_length, rows.ROW)[relay.taps_written % relay.taps_length] = row
         fence()
@@ -83,6 +88,7 @@ def _run_until(relay: Record, t: float) -> bool:
 @kernel
 def _lose_source(relay: Record) -> None:
     relay.source_up = relay.filtering = False
+    terminals.lose(relay)
 
 
 @kernel
@@ -132,14 +138,9 @@ def _take_phasors(relay: Record, row: Record) -> bool:
 
 @kernel
 def _hold(relay: Record, row: Record, relay_time: float) -> None:
-    relay.mode, relay.filtering, relay.source_up = row.kind, False, True
-    relay.valid, relay.synchronized = row.valid, row.port > 0
-    for channel in range(8):
-        real, imaginary = row.values[channel], row.values[8 + channel]
-        if not abs(real) + abs(imaginary) < filter.LARGEST_VALUE:
-            relay.valid &= ~(1 << channel)
-        relay.channels[channel] = complex(real, imaginary) if relay.valid >> channel & 1 else 0.0j
-    relay.frame_spacing, relay.frame_time = relay_time - relay.frame_time, relay_time
+    relay.synchronized = row.port > 0
+    hold_phasors(relay, int(row.kind), row.values, int(row.valid), relay_time)
+    terminals.hold(relay)
     frequency.take_stated(relay, row.frequency if 0.0 < row.frequency < filter.LARGEST_VALUE else 0.0)
 
 
@@ -158,7 +159,7 @@ def _take_sample(relay: Record, row: Record) -> bool:
     if relay.filtering and usable and not (missing and spacing * relay.nominal > LONGEST_BRIDGE):
         if missing:
             _bridge(relay, row, t)
-        filter.load_sample(relay, row.values, int(row.valid), row.period)
+        _load_sample(relay, row)
         _follow_segment(relay, t)
         return True
     if math.isfinite(spacing) and not _cross_gap(relay, row.t, _SAME_SAMPLE_TIME):
@@ -169,8 +170,25 @@ def _take_sample(relay: Record, row: Record) -> bool:
     relay.last_time = t
     if usable:
         filter.restart(relay, t)
-        filter.load_sample(relay, row.values, int(row.valid), row.period)
+        terminals.restart(relay, t)
+        _load_sample(relay, row)
     return True
+
+
+@inlined
+def _load_sample(relay: Record, row: Record) -> None:
+    filter.load_sample(relay, row.values, int(row.valid), row.period)
+    if relay.terminals_length:
+        terminals.load_sample(relay, 0.0, 1.0, row.period)
+
+
+@inlined
+def _integrate(relay: Record, width: float, middle: float, closing: bool) -> None:
+    filter.integrate(relay, width, middle)
+    if closing:
+        filter.close_bin(relay)
+    if relay.terminals_length:
+        terminals.integrate(relay, width, middle, closing)
 
 
 @kernel
@@ -178,18 +196,14 @@ def _bridge(relay: Record, row: Record, t: float) -> None:
     """Fill a short gap with the sine wave through the samples on each side of it."""
     start, omega = relay.last_time, 2 * math.pi * relay.tracked
     steps = min(round((t - start) / row.period), 4096)
-    valid = int(row.valid)
-    for channel in range(8):
-        relay.gap_start[channel] = relay.current[channel] / relay.gain
-        if relay.suspect >> channel & 1 and relay.current[channel] == 0.0:
-            valid &= ~(1 << channel)  # the sample before the gap was bad
+    valid = filter.mark_gap(relay, int(row.valid))
+    terminals.mark_gap(relay)
     for step in range(1, steps):
         between = start + (t - start) * step / steps
         early = math.sin(omega * (t - between)) / math.sin(omega * (t - start))
         late = math.sin(omega * (between - start)) / math.sin(omega * (t - start))
-        for channel in range(8):
-            relay.gap_sample[channel] = early * relay.gap_start[channel] + late * row.values[channel]
-        filter.load_sample(relay, relay.gap_sample, valid, row.period)
+        filter.load_between(relay, early, late, row.values, valid, row.period)
+        terminals.load_sample(relay, early, late, row.period)
         _follow_segment(relay, between)
         relay.bridged += 1
 
@@ -203,14 +217,13 @@ def _follow_segment(relay: Record, end: float) -> None:
         due = (relay.intervals - relay.anchor_interval) / relay.rate
         if relay.bin_end <= min(due, end) + _SAME_SAMPLE_TIME:
             edge = min(relay.bin_end, end)
-            filter.integrate(relay, edge - position, (edge + position - 2 * start) * per_span)
+            _integrate(relay, edge - position, (edge + position - 2 * start) * per_span, True)
             position = edge
-            filter.close_bin(relay)
             tuning.after_bin(relay)
             relay.bin_end += relay.bin_width
         elif due <= end + _SAME_SAMPLE_TIME:
             run_interval(relay)
         else:
             break
-    filter.integrate(relay, end - position, (end + position - 2 * start) * per_span)
+    _integrate(relay, end - position, (end + position - 2 * start) * per_span, False)
     relay.last_time = end

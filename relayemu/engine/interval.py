@@ -1,5 +1,6 @@
 """One processing interval, and what it leaves for readers on other threads."""
 
+from relayemu.engine import terminals
 from relayemu.engine import word as w
 from relayemu.engine.interpreter import run_program
 from relayemu.engine.meter import measure
@@ -25,11 +26,12 @@ def run_interval(relay: Record) -> None:
         if not apply_commands(relay, word, quality):
             first_changed = relay.port_bits
         measure(relay, word, quality)
+        has_other_source = relay.terminals_length > 0 and terminals.measure_all(relay)
         # To its own logic TRIP is a fact. To others, a blind relay's 0 says nothing.
         quality[w.TRIP] = GOOD
         run_program(relay, word, quality)
         is_blind = relay.needed_channels & ~(relay.held_channels | relay.lost_channels) == 0
-        if is_blind and word[w.SRCOK] == 0.0 and word[w.TRIP] == 0.0:
+        if is_blind and not has_other_source and word[w.SRCOK] == 0.0 and word[w.TRIP] == 0.0:
             quality[w.TRIP] = HELD if relay.held_channels else LOST
     _note_changes(relay, word, quality, first_changed)
     if relay.traces_length:

@@ -30,18 +30,18 @@ class Machine:
     """Offline, call `feed`. Live, the bus thread drives it and only the readers here are safe to call."""
 
     def __init__(self, program: Program, *, live: bool = False, trace: TraceSink | None = None) -> None:
-        self._memory = np.zeros(1, state.RELAY)
+        self._memory = np.zeros(len(program.terminals), state.RELAY)
         self.address = address(self._memory)
         self.record = self._memory[0]
         self.record.lossless = not live
         self.record.longest_gap = _LONGEST_GAP[live]
-        self.record.tracked = program.frequency
-        self.record.lost_channels = rows.ALL_VALID
+        self._memory["tracked"], self._memory["lost_channels"] = program.frequency, rows.ALL_VALID
         self.arrays: dict[str, Records] = {}
         self._trace = trace
         self._unread: list[Event] = []
         for name in ("traces", "taps", "timed"):
             self._attach(name, np.zeros(0))
+        self._attach("terminals", self._memory[1:])
         self._install(program)
         self.mark_bits_as_seen()
         announce_if_cold(take_rows)
@@ -51,12 +51,13 @@ class Machine:
         self.record[f"{name}_at"], self.record[f"{name}_length"] = address(array), len(array)
 
     def _install(self, program: Program) -> None:
-        self.program, record, metering = program, self.record, program.metering
-        record.nominal, record.rate = program.frequency, program.rate
-        record.signal_count, record.port_bits = len(program.signals), program.port_bits
-        for name in ("has_source", "needed_channels", "acb", "delta", "nominal_voltage", "ride_through"):
-            record[name] = getattr(metering, name)
-        record.demand_gain = -math.expm1(-math.log(10) / (metering.demand_time * program.rate))
+        self.program = program
+        self.record.signal_count, self.record.port_bits = len(program.signals), program.port_bits
+        for record, metering in zip(self._memory, program.terminals, strict=True):
+            record.nominal, record.rate = program.frequency, program.rate
+            for name in vars(metering).keys() & state.SETTINGS.keys():
+                record[name] = getattr(metering, name)
+            record.demand_gain = -math.expm1(-math.log(10) / (metering.demand_time * program.rate))
         self._attach("word", program.initial_word.copy())
         self._attach("quality", program.initial_quality.copy())
         self._attach("code", program.code)
@@ -165,6 +166,8 @@ class Machine:
         old, before = self.program, dict(self.arrays)
         if program.frequency != old.frequency:
             raise UserError(f"{program.name}: a change of frequency needs a restart")
+        if [each.name for each in program.terminals] != [each.name for each in old.terminals]:
+            raise UserError(f"{program.name}: a change of terminals needs a restart")
         self._unread = self.take_changes()
         fed = self.record.has_source and not old.metering.has_source
         self._install(program)

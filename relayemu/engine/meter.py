@@ -1,4 +1,4 @@
-"""The eight channels' phasors to every measurement in the word."""
+"""One terminal's eight phasors to all its measurements."""
 
 from relayemu.engine import filter, frequency, harmonics, potential, rows, saturation, validity
 from relayemu.engine import word as w
@@ -10,6 +10,17 @@ from relayemu.system.native.layout import Floats, Levels, Record
 LIVE_VOLTAGE = 1.0  # VA is the reference for angles above this
 _PHASES = rows.PHASE_CURRENTS | rows.PHASE_VOLTAGES
 _NOISE = 1e-9  # a smaller phasor is rounding error and has no angle
+
+
+@kernel
+def hold_phasors(relay: Record, mode: int, values: Floats, valid: int, relay_time: float) -> None:
+    relay.mode, relay.filtering, relay.source_up, relay.valid = mode, False, True, valid
+    for channel in range(8):
+        real, imaginary = values[channel], values[8 + channel]
+        if not abs(real) + abs(imaginary) < filter.LARGEST_VALUE:
+            relay.valid &= ~(1 << channel)
+        relay.channels[channel] = complex(real, imaginary) if relay.valid >> channel & 1 else 0.0j
+    relay.frame_spacing, relay.frame_time = relay_time - relay.frame_time, relay_time
 
 
 @kernel

@@ -62,6 +62,10 @@ class Link:
 
 @dataclass(frozen=True)
 class Metering:
+    """Of one terminal."""
+
+    name: str  # empty for the main one
+    first_slot: int
     has_source: bool
     needed_channels: int
     acb: bool
@@ -78,7 +82,7 @@ class Program:
     signals: tuple[Signal, ...]  # in slot order; constants and scratch values follow them in the word
     elements: tuple[Element, ...]
     links: tuple[Link, ...]
-    metering: Metering
+    terminals: tuple[Metering, ...]  # the main one first
     initial_word: Floats
     initial_quality: Levels
     code: Records
@@ -88,6 +92,10 @@ class Program:
     memory_slots: Mapping[str, int]  # unnamed slots with state, by a key that outlives recompiling
     idle_slots: frozenset[int]  # outputs and status bits that no equation or block drives
     event_order: tuple[Signal, ...]  # the bits, as their events within one interval are numbered
+
+    @property
+    def metering(self) -> Metering:
+        return self.terminals[0]
 
     @property
     def rate(self) -> int:
@@ -119,6 +127,13 @@ class Program:
         if found := self.find(name):
             return found
         raise UserError(f"{self.name} has no signal {quoted(name)}{suggestion(name, self._by_name)}")
+
+    def terminal_number(self, name: str) -> int:
+        """0 for the main one."""
+        names = [each.name or "MAIN" for each in self.terminals]
+        if name.upper() not in names:
+            raise UserError(f"{self.name} has no terminal {quoted(name)}; it has {', '.join(names)}")
+        return names.index(name.upper())
 
     def retyped(self, types: Mapping[str, str]) -> set[int]:
         """The slots of the elements that had another type, or none, and so start afresh."""

@@ -2,7 +2,7 @@
 
 Values are secondary. `t` is the source's own time in seconds, from any origin, and must rise; the first
 timed row after the start or a `lost` row falls on the next processing interval. A write that belongs to a
-sample or a phasor goes just before it.
+sample or a phasor goes just before it, and so do the further terminals' values for the same instant.
 """
 
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ PHASE_CURRENTS = 0x07
 PHASE_VOLTAGES = 0x70
 DELTA_VOLTAGES = 0x30  # VAB and VBC arrive on the channels of VA and VB
 
-SAMPLE, PHASOR, HELD, WRITE, ADVANCE, LOST, HALT = range(7)
+SAMPLE, PHASOR, HELD, WRITE, ADVANCE, TERMINAL, LOST, HALT = range(8)
 
 ROW = record(
     kind="u1",
@@ -73,6 +73,13 @@ def held(values: ArrayLike, valid: int = ALL_VALID, frequency: float = 0.0) -> R
     """Phasors without a time: they count from the next interval, and `advance` moves the clock."""
     rows = phasors(0.0, values, valid=valid, frequency=frequency)
     rows["kind"] = HELD
+    return rows
+
+
+def of_terminal(number: int, batch: Records) -> Records:
+    """Samples or phasors as a further terminal's, from 1. Without a row for an instant it is invalid."""
+    rows = batch.copy()
+    rows["kind"], rows["port"] = TERMINAL, 2 * number + (batch["port"] > 0)
     return rows
 
 

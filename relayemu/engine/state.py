@@ -1,4 +1,7 @@
-"""A running relay's memory. One record holds it all, so compiled code needs only that record's address."""
+"""A running relay's memory. One record holds it all, so compiled code needs only that record's address.
+
+Each further terminal has a record of the same type, of which only the measuring part is used.
+"""
 
 from relayemu.engine.word import PHASOR_COUNT
 from relayemu.system.native.layout import record
@@ -25,6 +28,7 @@ SETTINGS = {
     "delta": "?",
     "demand_gain": "f8",
     "nominal_voltage": "f8",
+    "first_slot": "i8",  # of a further terminal's signals
     "ride_through": "i8",  # intervals for which a bad channel is HELD
     "longest_gap": "f8",  # a longer silence in the source's time is cut to this
     "lossless": "?",  # stop when the event or trace ring is full, in place of overwriting it
@@ -129,6 +133,8 @@ METER = {
     "has_had_voltage": "?",
     "channels": ("c16", (8,)),
     "phasors": ("c16", (PHASOR_COUNT,)),  # in the order of the word's magnitudes
+    "offered": ("f8", (16,)),  # a further terminal's values, until the main row for their instant comes
+    "offered_valid": "i8",
     "frame_time": "f8",  # relay time of the last phasors
     "frame_spacing": "f8",
     "peak_currents": ("f8", (3,)),  # 0 unless the CT is saturated
@@ -141,11 +147,12 @@ PROGRAM = {
 # What a relay must be given, with its word, ports and blocks, to go on exactly as another would.
 DYNAMIC = CLOCK | FILTER | TUNING | FREQUENCY | POTENTIAL | METER | PROGRAM
 
-_ARRAYS = ("word", "quality", "code", "ports", "blocks", "bits", "shown", "events", "traces", "taps", "timed")
+_ARRAYS = "word quality code ports blocks bits shown events traces taps timed terminals"
+
 RELAY = record(
     **SETTINGS,
     **DYNAMIC,
-    **{f"{name}_{part}": "i8" for name in _ARRAYS for part in ("at", "length")},
+    **{f"{name}_{part}": "i8" for name in _ARRAYS.split() for part in ("at", "length")},
     signal_count="i8",
     port_bits="i8",  # how many of the first `bits` only a write can change
     math_error="?",

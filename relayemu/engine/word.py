@@ -18,6 +18,7 @@ class Signal:
     unit: str = ""
     channels: int = 0  # the mask of the source channels that it rests on
     writable: bool = False  # by users, over any protocol
+    terminal: str = ""  # for a further terminal's measurement or status, its name
 
 
 _fixed: list[Signal] = []
@@ -62,14 +63,17 @@ FIFTH_HARMONIC = _add_each("IA.H5 IB.H5 IC.H5", "", 1, 2, 4)
 DFDT = _add("DFDT", unit="Hz/s", channels=FREQUENCY)
 MEASUREMENT_COUNT = len(_fixed)
 
-ENABLED = _add("ENABLED", bit=True)
-TRIP = _add("TRIP", bit=True)
 SRCOK = _add("SRCOK", bit=True)
-BREAKER_CLOSED = _add("52A", bit=True)
 LOP = _add("LOP", bit=True, channels=PHASE_CURRENTS | PHASE_VOLTAGES)
-MATHERR = _add("MATHERR", bit=True)
 FREQOK = _add("FREQOK", bit=True, channels=FREQUENCY)
 SMPSYNCH = _add("SMPSYNCH", bit=True, channels=CLOCK)
+# Each further terminal has the same run of slots up to here, and its own bits in a mask of channels.
+TERMINAL_SLOTS, TERMINAL_BITS = len(_fixed), 16
+
+ENABLED = _add("ENABLED", bit=True)
+TRIP = _add("TRIP", bit=True)
+BREAKER_CLOSED = _add("52A", bit=True)
+MATHERR = _add("MATHERR", bit=True)
 CLOSE = _add("CLOSE", bit=True)
 ER = _add("ER", bit=True)
 TRIP_COUNT = _add("TRIP.COUNT")
@@ -110,5 +114,6 @@ _VENDOR = re.compile(rf"(?:L?({_CURRENTS})L?|({_VOLTAGES}))(?:M|FM|FIM)?")
 
 def standard_spelling(name: str) -> str | None:
     """Our name for a vendor's spelling of a magnitude, such as IA for LIAFIM."""
+    terminal, dot, name = name.rpartition(".")
     match = _VENDOR.fullmatch(name)
-    return (match[1] or match[2]) if match else None
+    return terminal + dot + (match[1] or match[2]) if match else None

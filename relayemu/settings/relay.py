@@ -31,6 +31,7 @@ from relayemu.settings.values import (
 )
 
 MAX_ELEMENTS = 2000
+MAX_TERMINALS = 8
 
 
 def _frequency(value: Any) -> int:
@@ -61,19 +62,32 @@ class Iec61850Settings(Section):
 GroupNumber = Annotated[Integer, Field(ge=1, le=MAX_GROUPS)]
 
 
-class RelaySettings(Section):
-    description: str = ""
-    unit: Annotated[Integer, Field(ge=0, le=255)] | None = None
-    frequency: Annotated[int, BeforeValidator(_frequency)] = 60
+class TerminalSettings(Section):
+    """A set of eight channels. The relay's own keys describe the main one."""
+
     ctr: Ratio = 1.0
     ptr: Ratio = 1.0
     ctrn: Ratio | None = None
     ptrn: Ratio | None = None
-    rotation: Annotated[str, keyword("ABC", "ACB")] = "ABC"
     voltages: Annotated[str, keyword("wye", "delta")] = "wye"
     nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
-    demand: DemandSettings = DemandSettings.model_construct()
     source: SourceSettings | None = None
+
+    @property
+    def ratios(self) -> tuple[float, ...]:
+        """Primary over secondary, for each of the eight channels."""
+        return (*[self.ctr] * 3, self.ctrn or self.ctr, *[self.ptr] * 3, self.ptrn or self.ptr)
+
+
+class RelaySettings(TerminalSettings):
+    description: str = ""
+    unit: Annotated[Integer, Field(ge=0, le=255)] | None = None
+    frequency: Annotated[int, BeforeValidator(_frequency)] = 60
+    rotation: Annotated[str, keyword("ABC", "ACB")] = "ABC"
+    demand: DemandSettings = DemandSettings.model_construct()
+    terminals: Annotated[
+        dict[SignalName, TerminalSettings], MAY_BE_EMPTY, Field(max_length=MAX_TERMINALS - 1)
+    ] = {}
     ride_through: Duration | None = None
     inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}
     logic: str = ""
@@ -105,11 +119,6 @@ class RelaySettings(Section):
         """For how long a loss holds the travel. Phasors have already stood for their own timeout by then."""
         timeout = self.source.timeout if self.source and self.source.kind in (None, "sv", "file") else None
         return self.ride_through or timeout or Span(DEFAULT_TIMEOUT)
-
-    @property
-    def ratios(self) -> tuple[float, ...]:
-        """Primary over secondary, for each of the eight channels."""
-        return (*[self.ctr] * 3, self.ctrn or self.ctr, *[self.ptr] * 3, self.ptrn or self.ptr)
 
     @property
     def goose(self) -> GooseSettings | None:

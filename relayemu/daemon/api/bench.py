@@ -13,9 +13,9 @@ from relayemu.engine import rows
 from relayemu.engine.program import PULSE, Program
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError, UserError, quoted
-from relayemu.lab.goose_stand_in import subscribed_levels
 from relayemu.settings.goose import control_block_reference
 from relayemu.settings.values import MAX_SECONDS
+from relayemu.sources.goose_stand_in import subscribed_levels
 from relayemu.system.native.layout import Records
 
 MOST_EVENTS = 1_000_000
@@ -32,6 +32,7 @@ class Bench:
         self._goose = _goose_wiring(filed)
         self._order = filed.senders_first(filed.programs)
         self._sourced = [name for name, program in filed.programs.items() if program.metering.has_source]
+        self._applied: dict[str, dict[int, Records]] = {}  # by relay and terminal
         self._time = 0.0
         self._stepping = asyncio.Lock()
         daemon.on_events(self._see)
@@ -88,6 +89,13 @@ class Bench:
     async def submit(self, relay: str, batch: Records) -> None:
         while not self.daemon.relays[relay].submit(batch):
             await self._settle()
+
+    async def apply(self, relay: str, terminal: int, row: Records) -> None:
+        applied = self._applied.setdefault(relay, {0: rows.held(rows.from_polar({}), valid=0)})
+        applied[terminal] = row
+        applied[0]["frequency"] = row["frequency"]
+        further = (rows.of_terminal(number, each) for number, each in applied.items() if number)
+        await self.submit(relay, rows.join(*further, applied[0]))
 
     async def write(self, relay: str, values: Mapping[str, float]) -> None:
         program = self.daemon.relays[relay].program

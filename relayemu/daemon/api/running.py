@@ -137,18 +137,24 @@ class RunningRelay:
         self._lab, self._bench, self._live = lab, lab._bench, lab._bench.daemon.relays[name]
 
     def apply(
-        self, *, frequency: float | None = None, invalid: str | Sequence[str] = (), **phasors: Phasor
+        self,
+        *,
+        frequency: float | None = None,
+        invalid: str | Sequence[str] = (),
+        terminal: str = "main",
+        **phasors: Phasor,
     ) -> None:
         """Hold these secondary RMS phasors from the next interval on; the other channels read 0.
 
         Each is a magnitude, a magnitude and degrees, or a complex number. `I` and `V` are balanced sets.
         The frequency is nominal unless given. `invalid` names channels as a state sequence does.
+        Each `terminal` keeps its phasors until it is given others.
         """
         program = self._live.program
         row = held_row(
             phasors, program.metering.acb, program.frequency if frequency is None else frequency, invalid
         )
-        self._lab._now(self._bench.submit(self.name, row))
+        self._lab._now(self._bench.apply(self.name, program.terminal_number(terminal), row))
 
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> None:
         """Write inputs, remote bits, remote analogs or commands, from the next interval on."""

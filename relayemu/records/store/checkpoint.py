@@ -16,7 +16,7 @@ NamedState = dict[str, Any]
 
 # The last two are settings, but of how the relay was fed and not of its protection.
 _FIELDS = (*state.DYNAMIC, "has_source", "longest_gap")
-_ARRAYS = ("word", "quality", "ports", "blocks")
+_ARRAYS = ("word", "quality", "ports", "blocks", "terminals")
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,10 @@ class Checkpoint:
         driven = [signal for signal in program.signals if signal.slot not in program.idle_slots]
         return {
             "relay": _fields(self.record, _FIELDS),
+            "terminals": {
+                each.name: _fields(record, state.DYNAMIC)
+                for each, record in zip(program.terminals[1:], self.arrays["terminals"], strict=True)
+            },
             "elements": {element.name: element.kind.name for element in program.elements},
             "signals": {signal.name: word[signal.slot] for signal in driven},
             "memory": {key: word[slot] for key, slot in program.memory_slots.items()},
@@ -91,6 +95,8 @@ def restore_named(machine: Machine, named: NamedState) -> None:
         machine.record.past_widths[:] = machine.record.bin_width
         frequency.resume(machine.record, machine.record.measured_frequency)
     machine.arrays["quality"][:] = 0
+    for each, record in zip(program.terminals[1:], machine.arrays["terminals"], strict=True):
+        _set_fields(record, state.DYNAMIC, named.get("terminals", {}).get(each.name, {}))
     fresh = program.retyped(named["elements"])
     for signal in program.signals:
         if (

@@ -28,7 +28,7 @@ MAX_SECONDS = 60.0  # twice the longest report that the settings allow
 
 _RECORDING = "recording.json"
 # Stored apart from `engine.rows`, which is free to change.
-_KINDS = (rows.SAMPLE, rows.PHASOR, rows.HELD, rows.WRITE, rows.ADVANCE, rows.LOST, rows.HALT)
+_KINDS = (rows.SAMPLE, rows.PHASOR, rows.HELD, rows.WRITE, rows.ADVANCE, rows.LOST, rows.HALT, rows.TERMINAL)
 _COLUMNS = {"valid": "u1", "port": "<i4", "t": "<f8", "period": "<f8", "frequency": "<f8", "values": "<f8"}
 
 

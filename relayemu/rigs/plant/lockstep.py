@@ -9,13 +9,13 @@ from relayemu.compiler import Lab
 from relayemu.compiler.offline import OfflineLab
 from relayemu.engine import rows
 from relayemu.engine import word as w
-from relayemu.lab.goose_stand_in import subscribed_levels
 from relayemu.rigs.plant.breaker import Bit
 from relayemu.rigs.plant.signal import Signal
 from relayemu.rigs.plant.system import PowerSystem
 from relayemu.rigs.plant.timeline import Entry
 from relayemu.settings.goose import control_block_reference
 from relayemu.settings.relay import RelaySettings
+from relayemu.sources.goose_stand_in import subscribed_levels
 from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
 from relayemu.system.native.layout import Records
 
