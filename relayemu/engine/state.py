@@ -93,6 +93,9 @@ FREQUENCY = {
     "ringing_until": "f8",
     "doubted_voltage": "f8",
     "doubted_at": "f8",
+    "watched_from": "f8",  # a voltage whose frequency has stepped is watched for a slow decay
+    "decay_sum": "f8",
+    "decay_count": "i8",  # 0 while none is
     "voltage_wired": "?",
     "past_frequencies": ("f8", (PAST_FREQUENCIES, 2)),  # time and frequency
     "past_count": "i8",
@@ -110,6 +113,9 @@ POTENTIAL = {
     "judged_at": "f8",
     "last_share": "f8",
     "sinking": "?",
+    "faded_to": "f8",  # the lowest share so far of a phase that falls alone
+    "fading_until": "i8",
+    "was_opened": "?",  # the voltage went with the load current, and has not come back
     "fallen_for": "i8",
     "odd_for": "i8",
     "faulted_for": "i8",
