@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from relayemu.compiler.context import Context
 from relayemu.compiler.links import check_links
@@ -15,6 +14,7 @@ from relayemu.settings.document import Document, parse_document, read_document
 from relayemu.settings.lab import LabSettings
 from relayemu.settings.section import Problems, Scope, Section, validate
 from relayemu.settings.templates import expand_templates
+from relayemu.settings.trees import walk
 
 
 @dataclass(frozen=True)
@@ -62,15 +62,8 @@ def compile_lab(document: Document) -> Lab:
     programs = {name: compile_relay(each) for name, each in contexts.items()}
     lab = Lab(problems.document, settings, programs, problems.warnings)
     check_links(contexts, lab.programs)
-    _check_sections(settings, Scope(lab, problems))
+    for each in walk(settings):
+        if isinstance(each.value, Section):
+            each.value.check(Scope(lab, problems, each.path))
     problems.raise_if_any()
     return lab
-
-
-def _check_sections(node: Any, scope: Scope) -> None:
-    if isinstance(node, Section):
-        node.check(scope)
-    children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else node
-    for key, child in children:
-        if isinstance(child, Section | dict | list):
-            _check_sections(child, scope.at(key))

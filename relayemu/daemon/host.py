@@ -20,9 +20,9 @@ from relayemu.daemon.supervisor import Supervisor
 from relayemu.engine.machine import Machine
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError
-from relayemu.services import SERVICES
 from relayemu.services.health import Health
 from relayemu.settings.runnable import check_runnable
+from relayemu.settings.services import services_for
 from relayemu.system.net.address import HostPort
 
 log = logging.getLogger(__name__)
@@ -62,11 +62,9 @@ class Daemon:
                 stack.enter_context(bus).open()
                 self.addresses |= bus.sockets.addresses
             self.relays[next(iter(self.relays))].snapshot()  # compiled now, and not at the first read
-            for name, is_used in SERVICES.items():
-                if is_used(self):
-                    await stack.enter_async_context(
-                        importlib.import_module(f"relayemu.services.{name}").serve(self)
-                    )
+            for name in services_for(self.lab.settings, self.relays, bool(self.state_dir)):
+                service = importlib.import_module(f"relayemu.services.{name}")
+                await stack.enter_async_context(service.serve(self))
             stack.callback(self._halt)
             watching = self._start_relays()
             stack.callback(watching.cancel)

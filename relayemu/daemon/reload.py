@@ -1,53 +1,64 @@
 """New settings for a running lab: checked, and refused if only a restart could apply them."""
 
 import copy
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
 from relayemu.compiler import Lab, compile_lab
 from relayemu.compiler.groups import overlay
 from relayemu.errors import SettingsError, UserError, quoted, suggestion
-from relayemu.settings.document import find_key
+from relayemu.settings.document import KeyPath, find_key
+from relayemu.settings.lab import LabSettings
+from relayemu.settings.needs import (
+    RESTART,
+    RESTART_TO_ADD,
+)
 from relayemu.settings.relay import RelaySettings
+from relayemu.settings.trees import declared, place
 
 MAX_CHANGE_SIZE = 10_000  # characters in the changes to one element
-_READ_AT_START = ("modbus", "mqtt", "web", "recorder", "runtime")
-_RELAY_READ_AT_START = (
-    "frequency",
-    "ctr",
-    "ptr",
-    "ctrn",
-    "ptrn",
-    "voltages",
-    "source",
-    "goose",
-    "modes",
-    "reports",
-)
 
 
 def _subscriptions(relay: RelaySettings) -> object:
     return [(name, given.goose, given.on_loss) for name, given in relay.inputs.items() if given.goose]
 
 
-def _needing_restart(old: Lab, new: Lab, running: Iterable[str]) -> Iterator[str]:
-    yield from (key for key in _READ_AT_START if getattr(old.settings, key) != getattr(new.settings, key))
-    if old.programs.keys() != new.programs.keys():
+def restart_table() -> list[tuple[str, str]]:
+    """For the manual: each key that is read only at the start, and what of it."""
+    words = {RESTART: "any change", RESTART_TO_ADD: "adding or removing it"}
+    keys = [(".".join(map(str, path)), needs) for path, needs in declared(LabSettings)]
+    rows = [(key, words[need]) for key, needs in keys for need in words if need in needs]
+    return [
+        *((key.replace("relays.", "relays.NAME."), what) for key, what in rows if ".terminals." not in key),
+        ("relays.NAME.unit", "any change, also by moving a relay that has none"),
+        ("relays.NAME.inputs", "adding or removing a GOOSE input, or changing its `goose` or `on_loss`"),
+        ("relays", "adding or removing one, or a new link between two on different threads"),
+    ]
+
+
+def _read_at_start(lab: Lab, running: Iterable[str]) -> Iterator[tuple[KeyPath, object]]:
+    """Defaults are left out, so that an empty section is as good as none."""
+    for each in lab.settings.running(running):
+        if RESTART_TO_ADD in each.needs and each.value:
+            yield each.path, True
+        elif RESTART in each.needs and each.value != type(each.parent).model_fields[each.path[-1]].default:
+            yield each.path, each.value
+
+
+def _needing_restart(old: Lab, new: Lab, running: Collection[str]) -> Iterator[str]:
+    same_relays = old.programs.keys() == new.programs.keys()
+    running = running if same_relays else ()
+    before, after = dict(_read_at_start(old, running)), dict(_read_at_start(new, running))
+    for path in before | after:
+        if path not in before or path not in after or before[path] != after[path]:
+            yield place(path[:3] if path[2:3] == ("iec61850",) and "mms" not in path[3:] else path)
+    if not same_relays:
         yield "the set of relays"
-        return
     for name in running:
-        before, after = old.settings.relays[name], new.settings.relays[name]
-        for key in _RELAY_READ_AT_START:
-            if getattr(before, key) != getattr(after, key):
-                yield f"{name}.{'iec61850' if key in ('goose', 'modes') else key}"
         if old.settings.unit(name) != new.settings.unit(name):
             yield f"{name}.unit"
-        if (before.modbus and before.modbus.listen) != (after.modbus and after.modbus.listen):
-            yield f"{name}.modbus.listen"
-        if bool(before.iec61850 and before.iec61850.mms) != bool(after.iec61850 and after.iec61850.mms):
-            yield f"{name}.iec61850.mms"
-        if _subscriptions(before) != _subscriptions(after):
+        if _subscriptions(old.settings.relays[name]) != _subscriptions(new.settings.relays[name]):
             yield f"the GOOSE inputs of {name}"
 
 

@@ -4,6 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from relayemu.settings.needs import (
+    Listener,
+    Peer,
+)
 from relayemu.settings.section import Section
 from relayemu.settings.values import Endpoint, Integer, keyword
 
@@ -11,9 +15,9 @@ from relayemu.settings.values import Endpoint, Integer, keyword
 class C37118Source(Section):
     """With no address it only chooses a stream in a capture."""
 
-    tcp: Endpoint | None = None
-    udp: Endpoint | None = None
-    listen: Endpoint | None = None
+    tcp: Annotated[Endpoint | None, Peer()] = None
+    udp: Annotated[Endpoint | None, Peer("udp")] = None
+    listen: Annotated[Endpoint | None, Listener("udp")] = None
     idcode: Annotated[Integer, Field(ge=0, le=0xFFFF)] | None = None
     pmu: Annotated[str, Field(min_length=1)] | None = None
     configuration: Annotated[str, keyword("CFG-2", "CFG-3")] = "CFG-2"

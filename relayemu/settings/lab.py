@@ -1,6 +1,7 @@
 """A whole settings file."""
 
 import re
+from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
@@ -8,12 +9,18 @@ from pydantic import BeforeValidator, Field
 from relayemu.errors import quoted
 from relayemu.settings.modbus import ModbusSettings
 from relayemu.settings.mqtt import MqttSettings
+from relayemu.settings.needs import (
+    OUTSIDE,
+    RESTART,
+    Service,
+)
 from relayemu.settings.plant import PlantSettings
 from relayemu.settings.recorder import RecorderSettings
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.runtime import RuntimeSettings
 from relayemu.settings.section import Section
 from relayemu.settings.studies import CoordinationSettings
+from relayemu.settings.trees import Setting, walk
 from relayemu.settings.values import MAY_BE_EMPTY, parse_integer, text_of
 from relayemu.settings.web import WebSettings
 
@@ -39,16 +46,20 @@ RelayName = Annotated[str, BeforeValidator(_relay_name)]
 
 class LabSettings(Section):
     version: Annotated[int, BeforeValidator(_version)] = FORMAT_VERSION
-    modbus: ModbusSettings | None = None
-    mqtt: MqttSettings | None = None
-    web: WebSettings | None = None
-    recorder: RecorderSettings = RecorderSettings.model_construct()
-    runtime: RuntimeSettings = RuntimeSettings.model_construct()
-    plant: PlantSettings | None = None
+    modbus: Annotated[ModbusSettings | None, Service("modbus"), RESTART] = None
+    mqtt: Annotated[MqttSettings | None, Service("mqtt"), RESTART] = None
+    web: Annotated[WebSettings | None, Service("web"), RESTART] = None
+    recorder: Annotated[RecorderSettings, RESTART] = RecorderSettings.model_construct()
+    runtime: Annotated[RuntimeSettings, RESTART, OUTSIDE] = RuntimeSettings.model_construct()
+    plant: Annotated[PlantSettings | None, OUTSIDE] = None
     coordination: CoordinationSettings | None = None
     relays: Annotated[
         dict[RelayName, RelaySettings], MAY_BE_EMPTY, Field(min_length=1, max_length=MAX_RELAYS)
     ]
+
+    def running(self, relays: Iterable[str]) -> Iterator[Setting]:
+        """Every setting, but for those of the other relays."""
+        return walk(self.model_copy(update={"relays": {name: self.relays[name] for name in relays}}))
 
     def unit(self, relay: str) -> int:
         """The Modbus unit id: as set, or the relay's place in the file."""

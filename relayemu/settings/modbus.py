@@ -1,26 +1,30 @@
 """Modbus settings: the server, a relay's own points, and the source."""
 
-import ipaddress
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, model_validator
 
 from relayemu.engine.rows import CHANNELS
-from relayemu.errors import UserError, quoted
+from relayemu.errors import UserError
+from relayemu.settings.needs import (
+    OUTSIDE,
+    RESTART,
+    Listener,
+    Peer,
+)
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
-    ONE_OR_MORE,
     Duration,
     Endpoint,
     Flag,
-    HostPort,
     Integer,
+    Networks,
     Number,
     SignalName,
     Span,
     keyword,
-    text_of,
 )
+from relayemu.system.net.address import HostPort
 
 COIL, DISCRETE, INPUT, HOLDING = TABLES = ("coil", "discrete", "input", "holding")
 BIT = "bit"
@@ -32,15 +36,7 @@ SERIAL_UNITS = range(1, 248)
 MAX_POINTS = 10_000
 PHASOR_PARTS = tuple(channel + part for channel in CHANNELS for part in ("", ".ANG"))
 
-Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 WordOrder = Annotated[str, keyword("big", "little")]
-
-
-def _network(value: Any) -> Network:
-    try:
-        return ipaddress.ip_network(text_of(value), strict=False)
-    except ValueError:
-        raise ValueError(f"{quoted(value)} is not an IP address or a network such as 10.0.0.0/24") from None
 
 
 class PointSettings(Section):
@@ -119,19 +115,21 @@ class SerialSettings(Section):
 
 
 class ModbusSettings(Section):
-    listen: Endpoint | None = None
-    serial: SerialSettings | None = None
+    listen: Annotated[Endpoint | None, Listener(shared=True, default=DEFAULT_LISTEN)] = None
+    serial: Annotated[SerialSettings | None, OUTSIDE] = None
     word_order: WordOrder = "big"
     read_only: Flag = False
-    allow: (
-        Annotated[list[Annotated[Network, PlainValidator(_network)]], ONE_OR_MORE, Field(min_length=1)] | None
-    ) = None
+    allow: Networks | None = None
     max_clients: Annotated[Integer, Field(ge=1, le=10_000)] = 128
 
     @property
     def address(self) -> HostPort | None:
         """Where TCP is served: nowhere if only a serial line is given."""
         return self.listen or (None if self.serial else DEFAULT_LISTEN)
+
+    @property
+    def is_listening(self) -> bool:
+        return bool(self.address)
 
     def check(self, scope: Scope) -> None:
         owners: dict[tuple[HostPort | None, int], str] = {}
@@ -147,7 +145,7 @@ class ModbusSettings(Section):
 
 
 class RelayModbus(Section):
-    listen: Endpoint | None = None
+    listen: Annotated[Endpoint | None, Listener(shared=True), RESTART] = None
     word_order: WordOrder | None = None
     points: Points = []
     standard_map: Flag = True
@@ -178,7 +176,7 @@ def unit_addresses(lab: Any) -> dict[str, tuple[HostPort | None, int]]:
 class ModbusSource(Section):
     """With no keys, a client writes phasors to the relay. With `tcp`, the relay polls a server."""
 
-    tcp: Endpoint | None = None
+    tcp: Annotated[Endpoint | None, Peer()] = None
     unit: Annotated[Integer, Field(ge=0, le=LAST_UNIT)] = 1
     period: Duration = Span(0.02)
     word_order: WordOrder = "big"
@@ -207,10 +205,12 @@ class ModbusSource(Section):
             seen.add(name)
         if not 0.001 <= self.period.seconds(program.frequency) <= 60:
             scope.at("period").report("must be from 1 ms to 60 s")
-        if lab.relays[program.name].source.lockstep:
-            scope.report("Modbus phasors carry no time, so `clock: lockstep` would never advance")
         if self.tcp is None and lab.modbus and (cause := _why_unwritable(lab, program.name)):
             scope.report(f"no client could write the phasors: {cause}")
+
+    def lacks(self, lab: Any) -> str | None:
+        served = self.tcp or lab.modbus
+        return None if served else "written phasors need a server; add `modbus: {}` above `relays`"
 
 
 def _why_unwritable(lab: Any, relay: str) -> str | None:

@@ -7,17 +7,13 @@ from urllib.parse import unquote
 
 from pydantic import Field, PlainValidator
 
-from relayemu.settings.section import Scope, Section
-from relayemu.settings.values import (
-    Duration,
-    Endpoint,
-    FilePath,
-    HostPort,
-    Integer,
-    Span,
-    parse_endpoint,
-    text_of,
+from relayemu.settings.needs import (
+    SECRET,
+    Listener,
 )
+from relayemu.settings.section import Scope, Section
+from relayemu.settings.values import Duration, Endpoint, FilePath, Integer, Span, parse_endpoint, text_of
+from relayemu.system.net.address import HostPort
 
 PLAIN_PORT, TLS_PORT = 1883, 8883
 MAX_QUEUE = 1_000_000
@@ -74,12 +70,16 @@ class TlsSettings(Section):
 
 class MqttSettings(Section):
     broker: Annotated[BrokerUrl | None, PlainValidator(parse_broker)] = None  # None: embedded
-    listen: Endpoint = HostPort("127.0.0.1", PLAIN_PORT)
+    listen: Annotated[Endpoint, Listener()] = HostPort("127.0.0.1", PLAIN_PORT)
     user: Credential = ""
-    password: Annotated[Credential, Field(repr=False)] = ""
+    password: Annotated[Credential, SECRET] = ""
     tls: TlsSettings | None = None
     keepalive: Duration = Span(10.0)
     queue: Annotated[Integer, Field(ge=1, le=MAX_QUEUE)] = 10_000  # events that each relay keeps
+
+    @property
+    def is_listening(self) -> bool:
+        return not self.broker
 
     @property
     def login(self) -> tuple[str, str]:
@@ -102,3 +102,7 @@ class MqttSettings(Section):
 
 class MqttSource(Section):
     """Has no keys."""
+
+    def lacks(self, lab: Any) -> str | None:
+        cause = "phasors by MQTT need a broker; add `mqtt: {broker: embedded}` above `relays`"
+        return None if lab.mqtt else cause

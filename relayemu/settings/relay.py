@@ -12,15 +12,22 @@ from relayemu.settings.goose import GooseSettings
 from relayemu.settings.inputs import InputSettings, OutputSettings
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.modbus import RelayModbus
+from relayemu.settings.needs import (
+    CONNECTION,
+    OUTSIDE,
+    RESTART,
+    RESTART_TO_ADD,
+    Feed,
+    Service,
+)
 from relayemu.settings.recorder import ReportSettings
 from relayemu.settings.section import Section
-from relayemu.settings.source import DEFAULT_TIMEOUT, SourceSettings
+from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
     Duration,
     Equation,
     Flag,
-    HostPort,
     Integer,
     Number,
     Ratio,
@@ -29,6 +36,7 @@ from relayemu.settings.values import (
     keyword,
     text_of,
 )
+from relayemu.system.net.address import HostPort
 
 MAX_ELEMENTS = 2000
 MAX_TERMINALS = 8
@@ -53,10 +61,10 @@ class GroupSettings(Section):
 
 
 class Iec61850Settings(Section):
-    mms: MmsSettings | None = None
-    goose: GooseSettings | None = None
-    test_mode: Flag = False
-    simulation: Flag = False
+    mms: Annotated[MmsSettings | None, Service("mms"), RESTART_TO_ADD] = None
+    goose: Annotated[GooseSettings | None, RESTART, OUTSIDE] = None
+    test_mode: Annotated[Flag, RESTART] = False
+    simulation: Annotated[Flag, RESTART] = False
 
 
 GroupNumber = Annotated[Integer, Field(ge=1, le=MAX_GROUPS)]
@@ -65,13 +73,17 @@ GroupNumber = Annotated[Integer, Field(ge=1, le=MAX_GROUPS)]
 class TerminalSettings(Section):
     """A set of eight channels. The relay's own keys describe the main one."""
 
-    ctr: Ratio = 1.0
-    ptr: Ratio = 1.0
-    ctrn: Ratio | None = None
-    ptrn: Ratio | None = None
-    voltages: Annotated[str, keyword("wye", "delta")] = "wye"
+    ctr: Annotated[Ratio, RESTART] = 1.0
+    ptr: Annotated[Ratio, RESTART] = 1.0
+    ctrn: Annotated[Ratio | None, RESTART] = None
+    ptrn: Annotated[Ratio | None, RESTART] = None
+    voltages: Annotated[str, keyword("wye", "delta"), RESTART] = "wye"
     nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
-    source: SourceSettings | None = None
+    source: Annotated[SourceSettings | None, RESTART, CONNECTION, OUTSIDE] = None
+
+    @property
+    def feed(self) -> Feed:
+        return self.source.feed if self.source else NO_FEED
 
     @property
     def ratios(self) -> tuple[float, ...]:
@@ -81,12 +93,12 @@ class TerminalSettings(Section):
 
 class RelaySettings(TerminalSettings):
     description: str = ""
-    unit: Annotated[Integer, Field(ge=0, le=255)] | None = None
-    frequency: Annotated[int, BeforeValidator(_frequency)] = 60
+    unit: Annotated[Annotated[Integer, Field(ge=0, le=255)] | None, CONNECTION] = None
+    frequency: Annotated[int, BeforeValidator(_frequency), RESTART] = 60
     rotation: Annotated[str, keyword("ABC", "ACB")] = "ABC"
     demand: DemandSettings = DemandSettings.model_construct()
     terminals: Annotated[
-        dict[SignalName, TerminalSettings], MAY_BE_EMPTY, Field(max_length=MAX_TERMINALS - 1)
+        dict[SignalName, TerminalSettings], MAY_BE_EMPTY, Field(max_length=MAX_TERMINALS - 1), RESTART
     ] = {}
     ride_through: Duration | None = None
     inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}
@@ -102,10 +114,10 @@ class RelaySettings(TerminalSettings):
     ER: Equation | None = None
     breaker: BreakerSettings | None = None
     outputs: Annotated[dict[SignalName, OutputSettings], MAY_BE_EMPTY] = {}
-    live_settings: Flag = False  # whether MQTT, MMS and the front panel may change elements
-    modbus: RelayModbus | None = None
-    reports: ReportSettings = ReportSettings.model_construct()
-    iec61850: Iec61850Settings | None = None
+    live_settings: Annotated[Flag, CONNECTION] = False  # whether clients may change elements
+    modbus: Annotated[RelayModbus | None, CONNECTION] = None
+    reports: Annotated[ReportSettings, RESTART, CONNECTION] = ReportSettings.model_construct()
+    iec61850: Annotated[Iec61850Settings | None, CONNECTION] = None
 
     @model_validator(mode="after")
     def _adopt_breaker(self) -> Self:
@@ -117,7 +129,7 @@ class RelaySettings(TerminalSettings):
     @property
     def longest_hold(self) -> Span:
         """For how long a loss holds the travel. Phasors have already stood for their own timeout by then."""
-        timeout = self.source.timeout if self.source and self.source.kind in (None, "sv", "file") else None
+        timeout = self.source.timeout if self.source and (self.feed.samples or not self.source.kind) else None
         return self.ride_through or timeout or Span(DEFAULT_TIMEOUT)
 
     @property

@@ -102,6 +102,15 @@ class Section(BaseModel):
     def check(self, scope: Scope) -> None:
         """Report what is wrong beside other settings or the relay's signals. Runs after compiling."""
 
+    def lacks(self, lab: Any) -> str | None:
+        """What it needs in order to run live among these settings, though `replay` can do without it."""
+        return None
+
+    @property
+    def is_listening(self) -> bool:
+        """False where another of its keys turns its listener off."""
+        return True
+
     @model_validator(mode="before")
     @classmethod
     def _match_keys(cls, value: Any) -> Any:

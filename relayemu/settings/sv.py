@@ -1,11 +1,14 @@
 """A Sampled Values subscription."""
 
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
 from relayemu.engine.rows import CHANNELS
 from relayemu.settings.ethernet import AppId, Interface, Mac
+from relayemu.settings.needs import (
+    Listener,
+)
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import MAY_BE_EMPTY, Endpoint, Flag, Integer, Number, SignalName, keyword
 
@@ -25,7 +28,7 @@ class SvScale(Section):
 
 
 class SvSource(Section):
-    udp: Endpoint | None = None
+    udp: Annotated[Endpoint | None, Listener("udp")] = None
     interface: Interface | None = None
     svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
     appid: AppId | None = None
@@ -45,14 +48,15 @@ class SvSource(Section):
     def check(self, scope: Scope) -> None:
         for name in self.scale.keys() - set(CHANNELS):
             scope.at("scale", name).report(f"scale one of {', '.join(CHANNELS)}")
-        channels = scope.lab.settings.relays[scope.path[1]].source.channels
-        if self.udp or self.interface:
-            for name, member in channels.items():
-                if name not in CHANNELS or member_index(member) is None:
-                    scope.problems.add(
-                        (*scope.path[:-1], "channels", name),
-                        f"Sampled Values map a channel to a place from 1 to {MAX_MEMBERS}, or to IA ... VN",
-                    )
+
+    def check_channels(self, channels: dict[str, str], scope: Scope) -> None:
+        for name, member in channels.items() if self.udp or self.interface else ():
+            if name not in CHANNELS or member_index(member) is None:
+                cause = f"Sampled Values map a channel to a place from 1 to {MAX_MEMBERS}, or to IA ... VN"
+                scope.at("channels", name).report(cause)
+
+    def lacks(self, lab: Any) -> str | None:
+        return None if self.udp or self.interface else "the stream needs udp or interface"
 
 
 def member_index(member: str) -> int | None:

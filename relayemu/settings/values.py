@@ -1,17 +1,20 @@
 """The kinds of value that settings take, each read from the text that was typed."""
 
+import ipaddress
 import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, PlainValidator, ValidationInfo
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from relayemu.errors import quoted, suggestion
 from relayemu.system.net.address import HostPort
 
 MAX_SECONDS = 366 * 86400.0
+
+Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 _SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
@@ -101,6 +104,13 @@ def parse_endpoint(value: Any) -> HostPort:
     return HostPort(match[1] or match[2] or "127.0.0.1", int(match[3]))
 
 
+def _network(value: Any) -> Network:
+    try:
+        return ipaddress.ip_network(text_of(value), strict=False)
+    except ValueError:
+        raise ValueError(f"{quoted(value)} is not an address or a network such as 10.0.0.0/24") from None
+
+
 def _file(value: Any, info: ValidationInfo) -> Path:
     if not (text := text_of(value)) or "\0" in text:
         raise ValueError("needs a file's path")
@@ -140,3 +150,4 @@ Equation = str  # parsed when the relay is compiled, where the signals are known
 SignalName = Annotated[str, BeforeValidator(lambda value: text_of(value).upper())]
 MAY_BE_EMPTY = BeforeValidator(_mapping)  # for a dict: a key with nothing under it
 ONE_OR_MORE = BeforeValidator(_listed)  # for a list: a single item without brackets
+Networks = Annotated[list[Annotated[Network, PlainValidator(_network)]], ONE_OR_MORE, Field(min_length=1)]

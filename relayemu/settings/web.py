@@ -3,9 +3,13 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import BeforeValidator
 
 from relayemu.errors import quoted
+from relayemu.settings.needs import (
+    SECRET,
+    Listener,
+)
 from relayemu.settings.section import Section
 from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, text_of
 from relayemu.system.net.address import HostPort
@@ -26,8 +30,8 @@ def _host_name(value: Any) -> str:
 
 
 class WebSettings(Section):
-    listen: Endpoint = HostPort("127.0.0.1", 8080)
-    token: Annotated[str, BeforeValidator(_token), Field(repr=False)] = ""
+    listen: Annotated[Endpoint, Listener()] = HostPort("127.0.0.1", 8080)
+    token: Annotated[str, BeforeValidator(_token), SECRET] = ""
     hosts: Annotated[list[Annotated[str, BeforeValidator(_host_name)]], ONE_OR_MORE] = []
     read_only: Flag = False
     set_phasors: Flag = False  # whether the page may drive relays that take phasors from MQTT or Modbus

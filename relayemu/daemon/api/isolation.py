@@ -4,12 +4,16 @@ import os
 import textwrap
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from relayemu.compiler import Lab, lab_from_text, load_lab
 from relayemu.compiler.lab import compile_lab
-from relayemu.settings.document import dump_tree, find_key, fold, parse_document, plain
-from relayemu.system.net.address import HostPort
+from relayemu.settings.document import dump_tree, parse_document, plain
+from relayemu.settings.lab import LabSettings
+from relayemu.settings.needs import (
+    OUTSIDE,
+    Peer,
+)
+from relayemu.settings.trees import Setting, put, walk
 
 _FREE_PORT = "127.0.0.1:0"
 
@@ -23,59 +27,25 @@ def read_lab(settings: str | os.PathLike[str]) -> Lab:
 
 def isolated(lab: Lab, realtime: bool, broker: str | None) -> Lab:
     tree, settings = plain(lab.document.tree), lab.settings
-    for key in ("plant", "runtime"):
-        _drop(tree, key)
-    if settings.modbus:
-        _drop(_listen_anywhere(tree, "modbus"), "serial")
-    if settings.web:
-        _listen_anywhere(tree, "web")
+    for each in reversed(list(walk(settings))):  # a section last, so that dropping it is final
+        if OUTSIDE in each.needs or Peer in each.needs:
+            put(tree, each.path, None)
+        elif each.listens_on:
+            put(tree, each.path, None if _is_the_labs(each, settings) else _FREE_PORT)
     if broker or (settings.mqtt and settings.mqtt.broker):
         # The login and the certificates were for the file's own broker.
-        _drop(tree, "mqtt")
-    if broker:
-        tree["mqtt"] = {"broker": broker}
-    elif settings.mqtt:
-        _listen_anywhere(tree, "mqtt")
-    shared = settings.modbus.address if settings.modbus else None
-    for name, given in settings.relays.items():
-        relay = _section(_section(tree, "relays"), name)
-        _drop(relay, "source")
+        put(tree, ("mqtt",), {"broker": broker} if broker else {"listen": _FREE_PORT})
+    for name, relay in settings.relays.items():
         if not realtime:
-            relay["source"] = {"clock": "lockstep"}
-        if given.modbus and given.modbus.listen:
-            _move_modbus(relay, given.modbus.listen, shared)
-        if given.iec61850 and given.iec61850.mms:
-            _listen_anywhere(_section(relay, "iec61850"), "mms")
-        if given.goose:
-            _drop(_section(relay, "iec61850"), "goose")
-            if any(each.goose for each in given.inputs.values()):
-                _section(relay, "iec61850")["goose"] = {"udp": _FREE_PORT}
+            put(tree, ("relays", name, "source", "clock"), "lockstep")
+        if relay.goose and any(each.goose for each in relay.inputs.values()):
+            put(tree, ("relays", name, "iec61850", "goose", "udp"), _FREE_PORT)
     changed = parse_document(dump_tree(tree))
     return compile_lab(replace(changed, file=lab.document.file, folder=lab.document.folder))
 
 
-def _move_modbus(relay: dict[str, Any], own: HostPort, shared: HostPort | None) -> None:
-    if own == shared and own.port:
-        _drop(_section(relay, "modbus"), "listen")
-    else:
-        _listen_anywhere(relay, "modbus")
-
-
-def _listen_anywhere(parent: dict[str, Any], key: str) -> dict[str, Any]:
-    section = _section(parent, key)
-    _drop(section, "listen")
-    section["listen"] = _FREE_PORT
-    return section
-
-
-def _section(parent: dict[str, Any], key: str) -> dict[str, Any]:
-    spelt = str(find_key(parent, key) or key)
-    if not isinstance(parent.get(spelt), dict):
-        parent[spelt] = {}
-    section: dict[str, Any] = parent[spelt]
-    return section
-
-
-def _drop(parent: dict[str, Any], key: str) -> None:
-    for spelt in [each for each in parent if fold(each) == key]:
-        del parent[spelt]
+def _is_the_labs(own: Setting, lab: LabSettings) -> bool:
+    """Whether a relay's listener only repeats the one in the lab's section of the same name."""
+    section = getattr(lab, str(own.path[-2]), None) if own.path[0] == "relays" else None
+    listeners = [each.listens_on for each in walk(section)] if section and section.is_listening else []
+    return own.value in listeners and own.value.port != 0

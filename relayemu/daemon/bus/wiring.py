@@ -38,10 +38,10 @@ class Arrays(dict[str, Records]):
 
 def _timeout(settings: RelaySettings) -> float:
     source = settings.source
-    if not source or source.lockstep or (source.kind in (None, "mqtt", "modbus") and not source.timeout):
+    if not source or source.lockstep or (source.feed.held and not source.timeout):
         return math.inf
     limit = source.silence_limit(settings.frequency)
-    return max(limit, _PLAYBACK_PATIENCE) if source.kind == "file" else limit
+    return max(limit, _PLAYBACK_PATIENCE) if source.feed.played else limit
 
 
 class Station:
@@ -56,9 +56,7 @@ class Station:
         record.relay_at, record.heard = machine.address, math.inf
         record.lockstep = bool(source and source.lockstep)
         record.timeout = record.patience = _timeout(settings)
-        capacity = (
-            PLAYBACK_INLET_ROWS if source and (source.kind == "file" or source.lockstep) else INLET_ROWS
-        )
+        capacity = PLAYBACK_INLET_ROWS if settings.feed.played or record.lockstep else INLET_ROWS
         self._inlet = self.arrays.attach("inlet", np.zeros((capacity, rows.ROW.itemsize), np.uint8))
         self._arrivals = self.arrays.attach("arrivals", np.zeros(capacity))
         self.goose = self.arrays.attach("goose", goose_source.subscribe(machine.program, settings))

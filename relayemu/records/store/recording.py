@@ -17,13 +17,16 @@ from relayemu.engine.machine import Machine
 from relayemu.engine.program import Program
 from relayemu.records.store import reports
 from relayemu.records.store.checkpoint import NamedState
-from relayemu.settings.document import find_key, fold, plain
+from relayemu.settings.document import KeyPath, find_key, fold, plain
+from relayemu.settings.needs import (
+    CONNECTION,
+    SECRET,
+)
+from relayemu.settings.trees import put, walk
 from relayemu.system.native.layout import Floats, Levels, Records
 
 Tree = dict[str, Any]
 
-# How a relay is reached has no bearing on what it decides, and is where passwords and tokens are.
-CONNECTION_KEYS = ("source", "iec61850", "modbus", "unit", "live_settings", "reports")
 MAX_SECONDS = 60.0  # twice the longest report that the settings allow
 
 _RECORDING = "recording.json"
@@ -57,8 +60,26 @@ def relay_tree(lab: Lab, relay: str) -> Tree:
     return plain(relays[find_key(relays, relay)]) or {}
 
 
+def _connections(lab: Lab, relay: str) -> list[KeyPath]:
+    settings = walk(lab.settings.relays[relay])
+    return [each.path for each in settings if CONNECTION in each.needs or SECRET in each.needs]
+
+
 def protection_settings(lab: Lab, relay: str) -> Tree:
-    return {key: value for key, value in relay_tree(lab, relay).items() if fold(key) not in CONNECTION_KEYS}
+    tree = relay_tree(lab, relay)
+    for path in _connections(lab, relay):
+        put(tree, path, None)
+    return tree
+
+
+def with_connections(lab: Lab, relay: str, protection: Tree) -> Tree:
+    """A report's settings, with what reports leave out taken from the lab."""
+    tree, left_out = plain(protection), {tuple(map(fold, path)) for path in _connections(lab, relay)}
+    held = {()} | {tuple(map(fold, each.path)) for each in walk(tree)}
+    for each in walk(relay_tree(lab, relay)):
+        if (path := tuple(map(fold, each.path))) in left_out and path[:-1] in held:
+            put(tree, each.path, each.value)
+    return tree
 
 
 def digest(settings: Tree) -> str:

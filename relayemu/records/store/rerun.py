@@ -17,7 +17,7 @@ from relayemu.records.store import recording as stored
 from relayemu.records.store.checkpoint import port_names, restore_named
 from relayemu.records.store.recording import Recording, Segment, Traced
 from relayemu.records.store.reports import reading
-from relayemu.settings.document import dump_tree, find_key, fold, parse_document, plain
+from relayemu.settings.document import dump_tree, find_key, parse_document, plain
 from relayemu.system.native.layout import Floats, Levels, Records
 
 
@@ -129,7 +129,6 @@ def _programs(lab: Lab, name: str, recording: Recording) -> tuple[list[Program],
 
 def _compiled_with(lab: Lab, name: str, settings: stored.Tree) -> Program:
     tree = plain(lab.document.tree)
-    connections = {k: v for k, v in stored.relay_tree(lab, name).items() if fold(k) in stored.CONNECTION_KEYS}
     relays = tree[find_key(tree, "relays")]
-    relays[find_key(relays, name)] = connections | settings
+    relays[find_key(relays, name)] = stored.with_connections(lab, name, settings)
     return compile_lab(parse_document(dump_tree(tree), lab.document.file, lab.document.folder)).programs[name]

@@ -20,8 +20,8 @@ class RemoteRelay:
         self.lockstep = is_fed and source.lockstep
         self.reached = 0.0  # the plant's time up to which it is known to have run
         self.has_taken_signal = False
-        self._on_our_time = self.lockstep or (is_fed and not source.mqtt)
-        self._first_answer = FILTER_CYCLES / settings.frequency if source.sv else 0.0
+        self._on_our_time = self.lockstep or (is_fed and not source.feed.held)
+        self._first_answer = FILTER_CYCLES / settings.frequency if source.feed.samples else 0.0
         self._frame_time = (
             asdus / (source.sv.rate or SAMPLES_PER_CYCLE * settings.frequency) if source.sv else 0.0
         )

@@ -66,7 +66,7 @@ class Feed:
                 "points": model.points,
                 "controls": model.controls,
                 "max_clients": mms.max_clients,
-                "allow": mms.allow,
+                "allow": [str(network) for network in mms.allow or ()],
             },
         )
         return before != self.definition

@@ -111,7 +111,7 @@ class Recorder:
         try:
             await self._host.started()
             sources = [relay.settings.source for relay in self._host.relays.values()]
-            hurried = any(each and each.lockstep and each.kind in ("sv", "file") for each in sources)
+            hurried = any(each and each.lockstep and each.feed.samples for each in sources)
             while True:
                 for capture in self._captures.values():
                     capture.poll()

@@ -14,8 +14,7 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.system.native.layout import Records
 
 # The tap must outlast a stall of the event loop: 2 s of the fastest stream, 4 s of the wall clock's rows.
-_TAP_ROWS = {"sv": 32768, "file": 32768}
-_TAP_ROWS_FOR_PHASORS = 4096
+_TAP_ROWS_FOR_SAMPLES, _TAP_ROWS_FOR_PHASORS = 32768, 4096
 _MOST_ROWS = 600_000  # 30 s of the fastest stream, with room for commands
 _PAST_SETTINGS = 100
 _ATTEMPTS = 5
@@ -32,8 +31,7 @@ class Stretch:
 
 class History:
     def __init__(self, machine: Machine, settings: RelaySettings, protection: Callable[[], Tree]) -> None:
-        kind = settings.source.kind if settings.source else None
-        self._capacity = _TAP_ROWS.get(kind or "", _TAP_ROWS_FOR_PHASORS)
+        self._capacity = _TAP_ROWS_FOR_SAMPLES if settings.feed.samples else _TAP_ROWS_FOR_PHASORS
         machine.open_tap(self._capacity)
         self._machine, self._protection = machine, protection
         self._stretches: deque[Stretch] = deque()

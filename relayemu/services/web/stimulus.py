@@ -116,7 +116,7 @@ class StimulusRoutes:
         source = relay.settings.source
         if not (self._settings.set_phasors and source) or source.lockstep:
             return None
-        return "held" if source.mqtt or (source.modbus and not source.modbus.tcp) else None
+        return "held" if source.is_written else None
 
     def _test_set(self, relay: Relay) -> BuiltInTestSet | None:
         test_set = cast(BuiltInTestSet | None, self._host.test_set)

@@ -8,17 +8,19 @@ from typing import Any
 
 from relayemu.settings.document import KeyPath
 from relayemu.settings.lab import LabSettings
+from relayemu.settings.needs import (
+    Listener,
+    Peer,
+)
+from relayemu.settings.trees import place, put, walk
 from relayemu.system.net.address import HostPort
 from relayemu.tools.deploy.model import HOST_VARIABLE, Port
-from relayemu.tools.deploy.trees import leaves, place, put
 
 EVERYWHERE = "0.0.0.0"
 HOST_NAME = "host.docker.internal"
 INTERFACE = "eth0"
 FIRST_FREE_PORT = 20000  # for a setting of port 0
 LOW_PORT_OFFSET = 10000  # no container runs with the right to ports below 1024
-
-_DATAGRAM_LISTENERS = {("sv", "udp"), ("goose", "udp"), ("c37118", "listen")}
 
 
 def _ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
@@ -71,18 +73,20 @@ class Addresses:
         self.for_plant: dict[KeyPath, str] = {}  # the relays' listeners, as a sender must name them
         self._listeners: dict[tuple[str, str, int], tuple[int, list[str]]] = {}
 
-        found = [(path, value) for path, value in leaves(settings) if path[0] != "mqtt"]
-        addresses = {path: value for path, value in found if isinstance(value, HostPort)}
-        if settings.modbus:
-            addresses["modbus", "listen"] = settings.modbus.address or HostPort(EVERYWHERE, 5020)
-        addresses.setdefault(("web", "listen"), HostPort(EVERYWHERE, 8080))
-        listeners = {p: a for p, a in addresses.items() if p[-1] == "listen" or p[-2:] in _DATAGRAM_LISTENERS}
-        self._numbers = PortNumbers({(_protocol(path), each.port) for path, each in listeners.items()})
-        for path, address in listeners.items():
-            self._listen(path, address)
-        self._redirect({path: each for path, each in addresses.items() if path not in listeners})
-        for path, value in found:
-            if path[-1] == "interface" and value:
+        found = [each for each in walk(settings) if each.path[0] != "mqtt"]
+        listeners = {
+            each.path: (each.needs[Listener].transport, address)
+            for each in sorted(found, key=lambda each: each.value is None)  # set ports choose first
+            if (address := each.listens_on)
+        }
+        listeners.setdefault(("web", "listen"), ("tcp", HostPort(EVERYWHERE, 8080)))
+        self._numbers = PortNumbers({(protocol, address.port) for protocol, address in listeners.values()})
+        for path, (protocol, address) in listeners.items():
+            self._listen(path, protocol, address)
+        for path, value, _, needs in found:
+            if value and Peer in needs:
+                self._redirect(path, needs[Peer].transport, value)
+            elif value and path[-1] == "interface":
                 put(tree, path, INTERFACE)
                 self.raw_sockets.update(self._owners(path))
 
@@ -91,10 +95,10 @@ class Addresses:
             return [self._homes[str(path[1])]] if path[1] in self._homes else []
         return ["plant"] if path[0] == "plant" else list(dict.fromkeys(self._homes.values()))
 
-    def _listen(self, path: KeyPath, address: HostPort) -> None:
+    def _listen(self, path: KeyPath, protocol: str, address: HostPort) -> None:
         if (ip := _ip(address.host)) and ip.is_multicast:
             return
-        protocol, owners = _protocol(path), self._owners(path)
+        owners = self._owners(path)
         identity = _identity(protocol, address) if address.port else (protocol, str(path), 0)
         if identity not in self._listeners:
             self._listeners[identity] = self._numbers.take(protocol, address.port), []
@@ -102,28 +106,24 @@ class Addresses:
         for owner in owners:
             if not any((each.number, each.protocol) == (number, protocol) for each in self.ports[owner]):
                 containers.append(owner)
-                if len(containers) == 2 and path[2:3] == ("source",):
+                if len(containers) == 2 and "source" in path[2:]:
                     self._notes.append(
                         f"Relays that shared {address} are now apart; a sender must send to each container."
                     )
                 self.ports[owner].append(Port(str(path[-2]), number, protocol))
         put(self._tree, path, f"{EVERYWHERE}:{number}")
-        if path[0] == "relays" and owners and path[2] == "source":
+        if owners and "source" in path[2:]:
             self.for_plant[path] = f"{owners[0]}:{number}"
 
-    def _redirect(self, peers: dict[KeyPath, HostPort]) -> None:
-        lists: dict[KeyPath, list[str]] = defaultdict(list)
-        for path, address in peers.items():
-            targets = self._targets(path, address)
-            if isinstance(path[-1], int):
-                lists[path[:-1]] += targets
-            else:
-                put(self._tree, path, targets[0])
-        for path, targets in lists.items():
-            put(self._tree, path, list(dict.fromkeys(targets)))
+    def _redirect(self, path: KeyPath, protocol: str, peers: HostPort | list[HostPort]) -> None:
+        if isinstance(peers, HostPort):
+            put(self._tree, path, self._targets(path, protocol, peers)[0])
+        else:
+            targets = (self._targets((*path, number), protocol, each) for number, each in enumerate(peers))
+            put(self._tree, path, list(dict.fromkeys(itertools.chain(*targets))))
 
-    def _targets(self, path: KeyPath, address: HostPort) -> list[str]:
-        number, containers = self._listeners.get(_identity(_protocol(path), address), (0, []))
+    def _targets(self, path: KeyPath, protocol: str, address: HostPort) -> list[str]:
+        number, containers = self._listeners.get(_identity(protocol, address), (0, []))
         if containers:
             return [f"{container}:{number}" for container in containers]
         if not is_this_machine(address.host):
@@ -134,10 +134,6 @@ class Addresses:
             "it must listen on an address other than loopback there."
         )
         return [f"${{{HOST_VARIABLE}:-{HOST_NAME}}}:{address.port}"]
-
-
-def _protocol(path: KeyPath) -> str:
-    return "udp" if path[-2:] in _DATAGRAM_LISTENERS or {"udp", "send_to"} & set(path[-2:]) else "tcp"
 
 
 def published(ports: list[Port], numbers: PortNumbers, hidden: set[str]) -> list[Port]:

@@ -3,10 +3,10 @@
 from typing import Any
 
 from relayemu.settings.mqtt import PLAIN_PORT, TLS_PORT, MqttSettings
+from relayemu.settings.trees import put
 from relayemu.tools.deploy.addresses import is_this_machine
 from relayemu.tools.deploy.files import Luggage
 from relayemu.tools.deploy.model import Container, File, Port
-from relayemu.tools.deploy.trees import put
 
 NAME = "mosquitto"
 IMAGE = "eclipse-mosquitto:2.0"

@@ -11,18 +11,19 @@ from relayemu.compiler import Lab
 from relayemu.errors import UserError
 from relayemu.settings.document import KeyPath, dump_tree, fold, plain
 from relayemu.settings.lab import LabSettings
+from relayemu.settings.needs import (
+    SECRET,
+)
+from relayemu.settings.trees import place, put, walk
 from relayemu.tools.deploy import broker, resources
 from relayemu.tools.deploy.addresses import INTERFACE, Addresses, PortNumbers, published
 from relayemu.tools.deploy.files import Luggage
 from relayemu.tools.deploy.model import RELAYEMU_USER, STATE_FOLDER, Container, Deployment, File
 from relayemu.tools.deploy.names import container_names, legal_name
-from relayemu.tools.deploy.trees import leaves, place, put
 
 DEFAULT_IMAGE = f"relayemu:{__version__}"
 MAX_SETTINGS_BYTES = 440 * 1024  # twice this, for the plant's copy, and the files fit a ConfigMap's 1 MiB
 SETTINGS_FILE, PLANT_FILE = "lab.yaml", "plant.yaml"
-
-_SECRET_KEYS = ("password", "token")
 
 
 def plan_deployment(
@@ -99,18 +100,18 @@ def _settings_file(name: str, tree: Any) -> File:
 
 
 def _named_files(lab: Lab, tree: Any) -> dict[KeyPath, Path]:
-    named = {path: value for path, value in leaves(lab.settings) if isinstance(value, Path)}
+    named = {path: value for path, value, *_ in walk(lab.settings) if isinstance(value, Path)}
     # A curve's table is read while the settings are checked, so only the tree still has its path.
-    for path, value in leaves(tree):
-        if fold(path[-1]) == "points" and "curve" in map(fold, path) and value:
+    for path, value, *_ in walk(tree):
+        if fold(path[-1]) == "points" and "curve" in map(fold, path) and value and isinstance(value, str):
             named[path] = lab.document.folder / value
     return named
 
 
 def _hide_secrets(settings: LabSettings, tree: Any) -> list[str]:
     variables: dict[str, str] = {}
-    for path, value in leaves(settings):
-        if path[-1] in _SECRET_KEYS and path[0] != "mqtt" and value:
+    for path, value, _, needs in walk(settings):
+        if SECRET in needs and path[0] != "mqtt" and value:
             name = "RELAYEMU_" + re.sub("[^A-Z0-9]", "_", place(path).upper())
             put(tree, path, f"${{{variables.setdefault(str(value), name)}}}")
     return list(variables.values())
@@ -127,7 +128,7 @@ def _adapt(settings: LabSettings, tree: Any, containers: list[str], notes: list[
     if settings.modbus and settings.modbus.serial:
         put(tree, ("modbus", "serial"), None)
         notes.append("modbus.serial is left out, as containers cannot share a serial line; TCP is served.")
-    if any("allow" in path[-2:-1] for path, _ in leaves(settings)):
+    if any(each.path[-2:] == ("allow", 0) for each in walk(settings)):
         notes.append("Each `allow` is kept, but clients now arrive from the container network's addresses.")
     for key in ("cpus", "priority"):
         if getattr(settings.runtime, key):

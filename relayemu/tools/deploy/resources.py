@@ -20,7 +20,7 @@ PLANT_MEBIBYTES, PLANT_MILLICORES = 384, 500  # an estimate; it depends on the f
 def daemon_requests(settings: LabSettings, names: list[str]) -> tuple[int, int]:
     """Millicores and mebibytes for a daemon that runs these relays."""
     relays = [settings.relays[name] for name in names]
-    sampled = sum(bool(each.source and each.source.kind in ("sv", "file")) for each in relays)
+    sampled = sum(each.feed.samples for each in relays)
     servers = sum(bool(each.iec61850 and each.iec61850.mms) for each in relays)
     cpu = DAEMON_MILLICORES + MILLICORES_PER_RELAY * len(relays) + MILLICORES_PER_SAMPLED_RELAY * sampled
     memory = (
