@@ -12,6 +12,7 @@ from tests.endurance.schedule import CYCLE, INTERVAL, PERIOD, PULSE_START, shot
 EARLY, LATE = 0.003, 1.5 * CYCLE  # around the curve's time; the filter delays a trip
 PULSE_DELAY = 0.6 * CYCLE  # half of the filter's window, to within `PULSE_ERROR`
 PULSE_ERROR = 0.3 * CYCLE
+HOLD = 0.1 + 1.5 * CYCLE  # a shorter fall of SRCOK holds the travel
 RESUMING = 0.15  # seconds that a late frame can move a relay which has run on the wall clock meanwhile
 
 
@@ -93,13 +94,12 @@ class Verdict:
         slack = PULSE_ERROR + (0 if is_whole or self.keeps_count else RESUMING)
         trips = self._between("TRIP", 1, zero, (period + 1) * PERIOD + self._offset(period + 1))
         for trip in trips:
-            since = self._good_since(trip)
-            delay = trip - max(start, since or math.inf) - fault.curve_time
+            delay = self._timed(start, trip) - fault.curve_time
             if not (-EARLY - slack <= delay <= LATE + slack and trip < end + LATE + slack):
                 self.problems.append(f"a trip at {trip:.4f} s is {delay:+.4f} s off: {fault} from {zero:.4f}")
                 continue
-            pickup = max(self._between("51P", 1, zero - slack, trip), default=-math.inf)
-            from_pickup = trip - pickup - fault.curve_time
+            pickup = max(self._between("51P", 1, zero - slack, trip), default=trip)
+            from_pickup = self._timed(pickup, trip) - fault.curve_time
             if not -EARLY <= from_pickup <= LATE:
                 self.problems.append(f"a trip at {trip:.4f} s is {from_pickup:+.4f} s off its pickup")
             if is_whole:
@@ -108,11 +108,18 @@ class Verdict:
             self.counts["trips"] += len(trips)
         elif fault.end - fault.start < fault.curve_time:
             self.counts["restraints"] += 1
-        elif self._longest_good(start + slack, end - slack) < fault.curve_time + LATE:
+        elif self._longest_timed(start + slack, end - slack) < fault.curve_time + LATE:
             self.counts["blocked"] += 1
         else:
             self.problems.append(f"no trip for {fault} from {zero:.4f} s")
 
-    def _longest_good(self, start, end):
-        spans = zip(self._rises, self._falls, strict=False)
-        return max(min(fall, end) - max(rise, start) for rise, fall in spans)
+    def _timed(self, start, end):
+        """For how long the relay has seen a fault that began at `start`, since the last long loss."""
+        total, place = 0.0, bisect.bisect_right(self._rises, end) - 1
+        while place >= 0 and self._falls[place] > start and end - self._falls[place] <= HOLD:
+            total += min(self._falls[place], end) - max(self._rises[place], start)
+            end, place = self._rises[place], place - 1
+        return total
+
+    def _longest_timed(self, start, end):
+        return max(self._timed(start, t) for t in (*self._between("SRCOK", 0, start, end), end))
