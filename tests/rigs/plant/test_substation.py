@@ -17,7 +17,6 @@ from tests.support.peers import need_module, need_program
 from tests.support.plant import Entries, substation_amperes, substation_times
 
 ROOT = Path(__file__).parents[3]
-COMPOSE = ROOT / "docker" / "compose.yaml"
 FILTER = 1.25 / 60  # the longest by which measuring samples delays a trip
 
 # In a mount namespace of its own, so that the host's files stay as they are.
@@ -67,19 +66,19 @@ def test_init_writes_a_substation_that_runs_in_lockstep(tmp_path):
     check_the_three_faults(Entries(report["timeline"]))
 
 
-def test_the_compose_file_is_current():
-    exported = relayemu("export", "compose", "configs/substation.yaml", cwd=ROOT).stdout
-    assert COMPOSE.read_text() == exported, (
-        "run: relayemu export compose configs/substation.yaml > docker/compose.yaml"
-    )
+@pytest.fixture(scope="module")
+def compose(tmp_path_factory):
+    file = tmp_path_factory.mktemp("substation") / "compose.yaml"
+    file.write_text(relayemu("export", "compose", "configs/substation.yaml", cwd=ROOT).stdout)
+    return file
 
 
-def test_compose_accepts_it_and_every_port_is_on_loopback():
+def test_compose_accepts_it_and_every_port_is_on_loopback(compose):
     done = subprocess.run(
-        [need_program("docker-compose"), "-f", COMPOSE, "config"], capture_output=True, text=True
+        [need_program("docker-compose"), "-f", compose, "config"], capture_output=True, text=True
     )
     assert (done.returncode, done.stderr) == (0, "")
-    services = yaml.safe_load(COMPOSE.read_text())["services"]
+    services = yaml.safe_load(compose.read_text())["services"]
     assert yaml.safe_load(done.stdout)["services"].keys() == services.keys()
     ports = [port for service in services.values() for port in service.get("ports", ())]
     assert len(ports) > 12 and all(port.startswith("127.0.0.1:") for port in ports)
@@ -116,9 +115,9 @@ class Container:
 
 
 @pytest.mark.timeout(900)
-def test_the_exported_lab_clears_its_faults_across_a_bridge(tmp_path, network):
+def test_the_exported_lab_clears_its_faults_across_a_bridge(tmp_path, network, compose):
     need_module("dss")
-    services = yaml.safe_load(COMPOSE.read_text())["services"]
+    services = yaml.safe_load(compose.read_text())["services"]
     relays = [name for name in services if name.startswith("relay-")]
     assert (len(relays), services.keys() - relays) == (12, {"mosquitto", "plant"})
     namespaces = dict(zip(services, network.switched(len(services)), strict=True))
