@@ -10,10 +10,7 @@ from relayemu.compiler.groups import overlay
 from relayemu.errors import SettingsError, UserError, quoted, suggestion
 from relayemu.settings.document import KeyPath, find_key
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import (
-    RESTART,
-    RESTART_TO_ADD,
-)
+from relayemu.settings.needs import RESTART, RESTART_TO_ADD
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.trees import declared, place
 

@@ -4,10 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from relayemu.settings.needs import (
-    Listener,
-    Peer,
-)
+from relayemu.settings.needs import Listens, Peer
 from relayemu.settings.section import Section
 from relayemu.settings.values import Endpoint, Integer, keyword
 
@@ -17,7 +14,7 @@ class C37118Source(Section):
 
     tcp: Annotated[Endpoint | None, Peer()] = None
     udp: Annotated[Endpoint | None, Peer("udp")] = None
-    listen: Annotated[Endpoint | None, Listener("udp")] = None
+    listen: Annotated[Endpoint | None, Listens("udp")] = None
     idcode: Annotated[Integer, Field(ge=0, le=0xFFFF)] | None = None
     pmu: Annotated[str, Field(min_length=1)] | None = None
     configuration: Annotated[str, keyword("CFG-2", "CFG-3")] = "CFG-2"

@@ -7,10 +7,7 @@ from pydantic import Field, PlainValidator
 
 from relayemu.errors import UserError, quoted
 from relayemu.settings.ethernet import AppId, Interface, Mac
-from relayemu.settings.needs import (
-    Listener,
-    Peer,
-)
+from relayemu.settings.needs import Listens, Peer
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     ONE_OR_MORE,
@@ -82,7 +79,7 @@ class GooseSettings(Section):
     """On Ethernet, or in datagrams for hosts without raw sockets."""
 
     interface: Interface | None = None
-    udp: Annotated[Endpoint | None, Listener("udp")] = None  # where subscriptions listen
+    udp: Annotated[Endpoint | None, Listens("udp")] = None  # where subscriptions listen
     send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32), Peer("udp")] = []
     publish: GoosePublication | None = None
 

@@ -9,11 +9,7 @@ from pydantic import BeforeValidator, Field
 from relayemu.errors import quoted
 from relayemu.settings.modbus import ModbusSettings
 from relayemu.settings.mqtt import MqttSettings
-from relayemu.settings.needs import (
-    OUTSIDE,
-    RESTART,
-    Service,
-)
+from relayemu.settings.needs import OUTSIDE, RESTART, Service
 from relayemu.settings.plant import PlantSettings
 from relayemu.settings.recorder import RecorderSettings
 from relayemu.settings.relay import RelaySettings

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from relayemu.settings.needs import Listener
+from relayemu.settings.needs import Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import Duration, Endpoint, Flag, Integer, Networks, Number, Span, keyword
 from relayemu.system.net.address import HostPort
@@ -14,7 +14,7 @@ CONTROL_MODELS = ("direct", "sbo", "direct-enhanced", "sbo-enhanced")
 
 
 class MmsSettings(Section):
-    listen: Annotated[Endpoint, Listener()] = HostPort("127.0.0.1", 10102)
+    listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", 10102)
     max_clients: Annotated[Integer, Field(ge=1, le=MAX_CLIENTS)] = 8
     allow: Annotated[Networks, Field(max_length=256)] | None = None
     read_only: Flag = False

@@ -6,12 +6,7 @@ from pydantic import Field, model_validator
 
 from relayemu.engine.rows import CHANNELS
 from relayemu.errors import UserError
-from relayemu.settings.needs import (
-    OUTSIDE,
-    RESTART,
-    Listener,
-    Peer,
-)
+from relayemu.settings.needs import OUTSIDE, RESTART, Listens, Peer
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     Duration,
@@ -115,7 +110,7 @@ class SerialSettings(Section):
 
 
 class ModbusSettings(Section):
-    listen: Annotated[Endpoint | None, Listener(shared=True, default=DEFAULT_LISTEN)] = None
+    listen: Annotated[Endpoint | None, Listens(shared=True, default=DEFAULT_LISTEN)] = None
     serial: Annotated[SerialSettings | None, OUTSIDE] = None
     word_order: WordOrder = "big"
     read_only: Flag = False
@@ -145,7 +140,7 @@ class ModbusSettings(Section):
 
 
 class RelayModbus(Section):
-    listen: Annotated[Endpoint | None, Listener(shared=True), RESTART] = None
+    listen: Annotated[Endpoint | None, Listens(shared=True), RESTART] = None
     word_order: WordOrder | None = None
     points: Points = []
     standard_map: Flag = True

@@ -7,10 +7,7 @@ from urllib.parse import unquote
 
 from pydantic import Field, PlainValidator
 
-from relayemu.settings.needs import (
-    SECRET,
-    Listener,
-)
+from relayemu.settings.needs import SECRET, Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import Duration, Endpoint, FilePath, Integer, Span, parse_endpoint, text_of
 from relayemu.system.net.address import HostPort
@@ -70,7 +67,7 @@ class TlsSettings(Section):
 
 class MqttSettings(Section):
     broker: Annotated[BrokerUrl | None, PlainValidator(parse_broker)] = None  # None: embedded
-    listen: Annotated[Endpoint, Listener()] = HostPort("127.0.0.1", PLAIN_PORT)
+    listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", PLAIN_PORT)
     user: Credential = ""
     password: Annotated[Credential, SECRET] = ""
     tls: TlsSettings | None = None

@@ -27,7 +27,7 @@ class Service:
 
 
 @dataclass(frozen=True)
-class Listener:
+class Listens:
     transport: str = "tcp"
     shared: bool = False  # whether several keys of its protocol may name one address
     default: HostPort | None = None  # for a key whose None still means an address

@@ -12,14 +12,7 @@ from relayemu.settings.goose import GooseSettings
 from relayemu.settings.inputs import InputSettings, OutputSettings
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.modbus import RelayModbus
-from relayemu.settings.needs import (
-    CONNECTION,
-    OUTSIDE,
-    RESTART,
-    RESTART_TO_ADD,
-    Feed,
-    Service,
-)
+from relayemu.settings.needs import CONNECTION, OUTSIDE, RESTART, RESTART_TO_ADD, Feed, Service
 from relayemu.settings.recorder import ReportSettings
 from relayemu.settings.section import Section
 from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings

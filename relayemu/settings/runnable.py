@@ -5,9 +5,7 @@ from collections.abc import Mapping, Sequence
 from relayemu.engine.program import Program
 from relayemu.settings.document import Document
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import (
-    Listener,
-)
+from relayemu.settings.needs import Listens
 from relayemu.settings.section import Problems, Section
 from relayemu.settings.trees import Setting, place
 from relayemu.system.net.address import HostPort
@@ -40,8 +38,8 @@ def _check_listeners(settings: list[Setting], problems: Problems) -> None:
     holders: dict[HostPort, Setting] = {}
     for each in settings:
         address = each.listens_on
-        if address and address.port and each.parent.is_listening and each.needs[Listener].transport == "tcp":
+        if address and address.port and each.parent.is_listening and each.needs[Listens].transport == "tcp":
             first = holders.setdefault(address, each)
-            if first is not each and not (each.needs[Listener].shared and first.path[-2] == each.path[-2]):
+            if first is not each and not (each.needs[Listens].shared and first.path[-2] == each.path[-2]):
                 cause = f"to run, it needs its own port; {place(first.path[:-1])} listens on {address}"
                 problems.add(each.path, cause)

@@ -8,11 +8,7 @@ from relayemu.engine.rows import CHANNELS
 from relayemu.settings.c37118 import C37118Source
 from relayemu.settings.modbus import ModbusSource
 from relayemu.settings.mqtt import MqttSource
-from relayemu.settings.needs import (
-    Feed,
-    Peer,
-    Service,
-)
+from relayemu.settings.needs import Feed, Peer, Service
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.sv import SvSource
 from relayemu.settings.trees import needs_of, walk

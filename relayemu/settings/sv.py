@@ -6,9 +6,7 @@ from pydantic import Field, model_validator
 
 from relayemu.engine.rows import CHANNELS
 from relayemu.settings.ethernet import AppId, Interface, Mac
-from relayemu.settings.needs import (
-    Listener,
-)
+from relayemu.settings.needs import Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import MAY_BE_EMPTY, Endpoint, Flag, Integer, Number, SignalName, keyword
 
@@ -28,7 +26,7 @@ class SvScale(Section):
 
 
 class SvSource(Section):
-    udp: Annotated[Endpoint | None, Listener("udp")] = None
+    udp: Annotated[Endpoint | None, Listens("udp")] = None
     interface: Interface | None = None
     svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
     appid: AppId | None = None

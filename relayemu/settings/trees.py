@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple, get_args
 
 from relayemu.settings.document import KeyPath, find_key
-from relayemu.settings.needs import SECRET, Listener, Need
+from relayemu.settings.needs import SECRET, Listens, Need
 from relayemu.settings.section import Section
 from relayemu.system.net.address import HostPort
 
@@ -18,7 +18,7 @@ class Setting(NamedTuple):
 
     @property
     def listens_on(self) -> HostPort | None:
-        return self.value or self.needs[Listener].default if Listener in self.needs else None
+        return self.value or self.needs[Listens].default if Listens in self.needs else None
 
 
 @functools.cache

@@ -6,10 +6,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from relayemu.errors import quoted
-from relayemu.settings.needs import (
-    SECRET,
-    Listener,
-)
+from relayemu.settings.needs import SECRET, Listens
 from relayemu.settings.section import Section
 from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, text_of
 from relayemu.system.net.address import HostPort
@@ -30,7 +27,7 @@ def _host_name(value: Any) -> str:
 
 
 class WebSettings(Section):
-    listen: Annotated[Endpoint, Listener()] = HostPort("127.0.0.1", 8080)
+    listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", 8080)
     token: Annotated[str, BeforeValidator(_token), SECRET] = ""
     hosts: Annotated[list[Annotated[str, BeforeValidator(_host_name)]], ONE_OR_MORE] = []
     read_only: Flag = False

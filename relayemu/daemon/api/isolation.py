@@ -9,10 +9,7 @@ from relayemu.compiler import Lab, lab_from_text, load_lab
 from relayemu.compiler.lab import compile_lab
 from relayemu.settings.document import dump_tree, parse_document, plain
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import (
-    OUTSIDE,
-    Peer,
-)
+from relayemu.settings.needs import OUTSIDE, Peer
 from relayemu.settings.trees import Setting, put, walk
 
 _FREE_PORT = "127.0.0.1:0"

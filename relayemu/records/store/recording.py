@@ -18,10 +18,7 @@ from relayemu.engine.program import Program
 from relayemu.records.store import reports
 from relayemu.records.store.checkpoint import NamedState
 from relayemu.settings.document import KeyPath, find_key, fold, plain
-from relayemu.settings.needs import (
-    CONNECTION,
-    SECRET,
-)
+from relayemu.settings.needs import CONNECTION, SECRET
 from relayemu.settings.trees import put, walk
 from relayemu.system.native.layout import Floats, Levels, Records
 

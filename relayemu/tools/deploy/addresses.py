@@ -8,10 +8,7 @@ from typing import Any
 
 from relayemu.settings.document import KeyPath
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import (
-    Listener,
-    Peer,
-)
+from relayemu.settings.needs import Listens, Peer
 from relayemu.settings.trees import place, put, walk
 from relayemu.system.net.address import HostPort
 from relayemu.tools.deploy.model import HOST_VARIABLE, Port
@@ -75,7 +72,7 @@ class Addresses:
 
         found = [each for each in walk(settings) if each.path[0] != "mqtt"]
         listeners = {
-            each.path: (each.needs[Listener].transport, address)
+            each.path: (each.needs[Listens].transport, address)
             for each in sorted(found, key=lambda each: each.value is None)  # set ports choose first
             if (address := each.listens_on)
         }

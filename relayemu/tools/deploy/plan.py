@@ -11,9 +11,7 @@ from relayemu.compiler import Lab
 from relayemu.errors import UserError
 from relayemu.settings.document import KeyPath, dump_tree, fold, plain
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import (
-    SECRET,
-)
+from relayemu.settings.needs import SECRET
 from relayemu.settings.trees import place, put, walk
 from relayemu.tools.deploy import broker, resources
 from relayemu.tools.deploy.addresses import INTERFACE, Addresses, PortNumbers, published
