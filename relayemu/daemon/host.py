@@ -22,7 +22,6 @@ from relayemu.engine.readings import Event
 from relayemu.errors import RunError
 from relayemu.services.health import Health
 from relayemu.settings.runnable import check_runnable
-from relayemu.settings.services import services_for
 from relayemu.system.net.address import HostPort
 
 log = logging.getLogger(__name__)
@@ -62,7 +61,7 @@ class Daemon:
                 stack.enter_context(bus).open()
                 self.addresses |= bus.sockets.addresses
             self.relays[next(iter(self.relays))].snapshot()  # compiled now, and not at the first read
-            for name in services_for(self.lab.settings, self.relays, bool(self.state_dir)):
+            for name in self.lab.settings.services(self.relays, bool(self.state_dir)):
                 service = importlib.import_module(f"relayemu.services.{name}")
                 await stack.enter_async_context(service.serve(self))
             stack.callback(self._halt)

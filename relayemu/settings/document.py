@@ -104,19 +104,22 @@ def plain(tree: Any) -> Any:
     return "" if tree is None else str(int(tree) if isinstance(tree, bool) else tree)
 
 
+class BlockDumper(yaml.SafeDumper):
+    """Writes text of several lines as a block."""
+
+    def represent_text(self, text: str) -> yaml.ScalarNode:
+        return self.represent_scalar(self.DEFAULT_SCALAR_TAG, text, "|" if "\n" in text else None)
+
+
+BlockDumper.add_representer(str, BlockDumper.represent_text)
+
+
 def dump_tree(tree: Any) -> str:
     """YAML that reads back as the same tree."""
 
-    class Dumper(yaml.SafeDumper):
-        def resolve(self, kind: Any, value: Any, implicit: Any) -> Any:
-            return {yaml.ScalarNode: "tag:yaml.org,2002:str", yaml.SequenceNode: "tag:yaml.org,2002:seq"}.get(
-                kind, "tag:yaml.org,2002:map"
-            )
+    class Dumper(BlockDumper):
+        yaml_implicit_resolvers = {}
 
-    def represent(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
-        return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
-
-    Dumper.add_representer(str, represent)
     return yaml.dump(plain(tree), Dumper=Dumper, sort_keys=False, allow_unicode=True, width=10**6)
 
 

@@ -3,10 +3,10 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import Field, PlainValidator
 
 from relayemu.errors import quoted
-from relayemu.settings.values import Integer, text_of
+from relayemu.settings.values import Integer, matching, text_of
 
 
 def parse_mac(value: Any) -> bytes:
@@ -16,13 +16,8 @@ def parse_mac(value: Any) -> bytes:
     return bytes.fromhex(re.sub("[-:]", "", text))
 
 
-def _interface(value: Any) -> str:
-    text = text_of(value)
-    if not re.fullmatch(r"[!-.0-~]{1,15}", text):
-        raise ValueError(f"{quoted(text)} is not the name of a network interface, such as eth1")
-    return text
-
+_INTERFACE = matching("[!-.0-~]{1,15}", "{} is not the name of a network interface, such as eth1")
 
 Mac = Annotated[bytes, PlainValidator(parse_mac)]
-Interface = Annotated[str, BeforeValidator(_interface)]
+Interface = Annotated[str, _INTERFACE]
 AppId = Annotated[Integer, Field(ge=0, le=0xFFFF)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field, PlainValidator
 
-from relayemu.errors import UserError, quoted
+from relayemu.errors import quoted
 from relayemu.settings.ethernet import AppId, Interface, Mac
 from relayemu.settings.needs import Listens, Peer
 from relayemu.settings.section import Scope, Section
@@ -66,10 +66,8 @@ class GoosePublication(Section):
 
     def check(self, scope: Scope) -> None:
         for place, name in enumerate(self.dataset):
-            try:
+            with scope.at("dataset", place).reporting():
                 scope.program.signal(name)
-            except UserError as error:
-                scope.at("dataset", place).report(str(error))
         shortest, longest = (span.seconds(scope.program.frequency) for span in (self.min_time, self.max_time))
         if not 0.001 <= shortest <= longest <= 60:
             scope.report("min_time and max_time must be in that order, from 1 ms to 60 s")

@@ -28,17 +28,11 @@ class InputSettings(Section):
     goose: GooseMember | None = None
     on_loss: Annotated[float | None, PlainValidator(_on_loss)] = None  # None: hold
     description: str = ""
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"initial": value}
+    shorthand = "initial"
 
 
 class OutputSettings(Section):
     equation: Equation
     failsafe: Flag = False
     description: str = ""
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"equation": value}
+    shorthand = "equation"

@@ -1,12 +1,10 @@
 """A whole settings file."""
 
-import re
 from collections.abc import Iterable, Iterator
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from relayemu.errors import quoted
 from relayemu.settings.modbus import ModbusSettings
 from relayemu.settings.mqtt import MqttSettings
 from relayemu.settings.needs import OUTSIDE, RESTART, Service
@@ -17,11 +15,12 @@ from relayemu.settings.runtime import RuntimeSettings
 from relayemu.settings.section import Section
 from relayemu.settings.studies import CoordinationSettings
 from relayemu.settings.trees import Setting, walk
-from relayemu.settings.values import MAY_BE_EMPTY, parse_integer, text_of
+from relayemu.settings.values import MAY_BE_EMPTY, parse_integer, plain_name
 from relayemu.settings.web import WebSettings
 
 FORMAT_VERSION = 1
 MAX_RELAYS = 2000
+_FIRST_SERVICES = ("recorder", "mqtt", "modbus", "mms", "c37118", "playback")  # any others follow
 
 
 def _version(value: Any) -> int:
@@ -30,14 +29,7 @@ def _version(value: Any) -> int:
     return version
 
 
-def _relay_name(value: Any) -> str:
-    # A name becomes a topic level, a folder, a route and an IED's name.
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,47}", text := text_of(value)):
-        raise ValueError(f"{quoted(text)} cannot name a relay: use up to 48 letters, digits, _ and -")
-    return text
-
-
-RelayName = Annotated[str, BeforeValidator(_relay_name)]
+RelayName = Annotated[str, plain_name("a relay")]
 
 
 class LabSettings(Section):
@@ -56,6 +48,12 @@ class LabSettings(Section):
     def running(self, relays: Iterable[str]) -> Iterator[Setting]:
         """Every setting, but for those of the other relays."""
         return walk(self.model_copy(update={"relays": {name: self.relays[name] for name in relays}}))
+
+    def services(self, relays: Iterable[str], recording: bool = False) -> list[str]:
+        """The modules of `relayemu.services` that these relays need, in the order in which they start."""
+        given = (each.needs for each in self.running(relays) if each.value)
+        used = [needs[Service].name for needs in given if Service in needs] + ["recorder"] * recording
+        return [name for name in dict.fromkeys((*_FIRST_SERVICES, *used)) if name in used]
 
     def unit(self, relay: str) -> int:
         """The Modbus unit id: as set, or the relay's place in the file."""

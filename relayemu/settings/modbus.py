@@ -27,6 +27,7 @@ WIDTHS = {BIT: 1, "int16": 1, "uint16": 1, "int32": 2, "uint32": 2, "float32": 2
 DEFAULT_LISTEN = HostPort("127.0.0.1", 5020)
 LAST_ADDRESS = 0xFFFF
 LAST_UNIT = 255
+_NO_UNIT = f"a relay after the first {LAST_UNIT} needs a `unit`"
 SERIAL_UNITS = range(1, 248)
 MAX_POINTS = 10_000
 PHASOR_PARTS = tuple(channel + part for channel in CHANNELS for part in ("", ".ANG"))
@@ -103,10 +104,7 @@ class SerialSettings(Section):
     baud: Annotated[Integer, Field(ge=300, le=4_000_000)] = 19200
     parity: Annotated[str, keyword("even", "odd", "none")] = "even"
     stop_bits: Annotated[Integer, Field(ge=1, le=2)] = 1
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"device": value}
+    shorthand = "device"
 
 
 class ModbusSettings(Section):
@@ -152,7 +150,7 @@ class RelayModbus(Section):
         if self.listen and not lab.modbus:
             scope.at("listen").report("Modbus is off; add a `modbus:` section at the top of the file")
         elif self.listen and lab.unit(scope.program.name) > LAST_UNIT:
-            scope.report(f"a relay after the first {LAST_UNIT} needs a `unit`")
+            scope.report(_NO_UNIT)
 
 
 def unit_addresses(lab: Any) -> dict[str, tuple[HostPort | None, int]]:
@@ -200,15 +198,10 @@ class ModbusSource(Section):
             seen.add(name)
         if not 0.001 <= self.period.seconds(program.frequency) <= 60:
             scope.at("period").report("must be from 1 ms to 60 s")
-        if self.tcp is None and lab.modbus and (cause := _why_unwritable(lab, program.name)):
+        if self.tcp is None and lab.modbus and (lab.modbus.read_only or lab.unit(program.name) > LAST_UNIT):
+            cause = "modbus.read_only is set" if lab.modbus.read_only else _NO_UNIT
             scope.report(f"no client could write the phasors: {cause}")
 
     def lacks(self, lab: Any) -> str | None:
         served = self.tcp or lab.modbus
         return None if served else "written phasors need a server; add `modbus: {}` above `relays`"
-
-
-def _why_unwritable(lab: Any, relay: str) -> str | None:
-    if lab.modbus.read_only:
-        return "modbus.read_only is set"
-    return f"a relay after the first {LAST_UNIT} needs a `unit`" if lab.unit(relay) > LAST_UNIT else None

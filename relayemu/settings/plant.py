@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from relayemu.engine import word as w
-from relayemu.errors import UserError, quoted, suggestion
+from relayemu.errors import quoted, suggestion
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
@@ -19,6 +19,8 @@ from relayemu.settings.values import (
     Number,
     SignalName,
     keyword,
+    matching,
+    plain_name,
     text_of,
 )
 
@@ -27,19 +29,6 @@ MAX_BREAKERS = 4000
 BOLTED = 1e-4  # ohms; OpenDSS cannot solve a fault of none
 FAULT_TYPES = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC", "ABCG")
 VERBS = ("fault", "clear", "open", "close", "stick", "free")
-
-
-def _name(value: Any) -> str:
-    if not 0 < len(text := text_of(value)) <= 200:
-        raise ValueError("needs a name of up to 200 characters")
-    return text
-
-
-def _breaker_name(value: Any) -> str:
-    # A name becomes a topic level, and one with a dot would read as a branch.
-    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,47}", text := text_of(value)):
-        raise ValueError(f"{quoted(text)} cannot name a breaker: use up to 48 letters, digits, _ and -")
-    return text
 
 
 def _fault_type(value: Any) -> str:
@@ -59,17 +48,15 @@ class Contact:
 
 
 def _contacts(value: Any) -> tuple[Contact, ...]:
-    terms = [re.fullmatch(r"(?i)(NOT\s+)?(\S+)", t) for t in re.split(r"(?i)\sAND\s+", _words(value))]
+    words = " ".join(text_of(value).split())
+    terms = [re.fullmatch(r"(?i)(NOT\s+)?(\S+)", t) for t in re.split(r"(?i)\sAND\s+", words)]
     if not all(terms):
         raise ValueError(f"{quoted(value)} is not a switch's position, such as B1, NOT B1 or B1 AND B2")
     return tuple(Contact(term[2], not term[1]) for term in terms if term)
 
 
-def _words(value: Any) -> str:
-    return " ".join(text_of(value).split())
-
-
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, matching("(?s).{1,200}", "needs a name of up to 200 characters")]
+BreakerName = Annotated[str, plain_name("a breaker")]
 End = Annotated[Integer, Field(ge=1, le=32)]
 Wires = Annotated[list[Name], ONE_OR_MORE]  # each a relay, or RELAY.BIT
 
@@ -83,10 +70,7 @@ class Binding(Section):
     inputs: Annotated[
         dict[SignalName, Annotated[tuple[Contact, ...], PlainValidator(_contacts)]], MAY_BE_EMPTY
     ] = {}
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"branch": value}
+    shorthand = "branch"
 
 
 class PlantBreaker(Section):
@@ -100,10 +84,7 @@ class PlantBreaker(Section):
     close_time: Duration | None = None
     initial: Annotated[str, keyword("closed", "open")] | None = None
     stuck: Flag = False
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"branch": value}
+    shorthand = "branch"
 
 
 class Action(Section):
@@ -142,11 +123,7 @@ class ScheduledAction(Action):
 class PlantSettings(Section):
     feeder: FilePath
     relays: Annotated[dict[str, Binding], MAY_BE_EMPTY, Field(min_length=1)]
-    breakers: Annotated[
-        dict[Annotated[str, BeforeValidator(_breaker_name)], PlantBreaker],
-        MAY_BE_EMPTY,
-        Field(max_length=MAX_BREAKERS),
-    ] = {}
+    breakers: Annotated[dict[BreakerName, PlantBreaker], MAY_BE_EMPTY, Field(max_length=MAX_BREAKERS)] = {}
     schedule: Annotated[list[ScheduledAction], ONE_OR_MORE, Field(max_length=MAX_ACTIONS)] = []
     duration: Duration | None = None
     own_protection: Flag = True  # the feeder's relays, reclosers and fuses
@@ -183,20 +160,15 @@ def _known_relay(name: str, scope: Scope) -> str | None:
 
 def _check_input(relay: str, name: str, scope: Scope) -> None:
     program = scope.lab.programs[relay]
-    try:
+    with scope.reporting():
         program.checked_write(name, 1)
-    except UserError as error:
-        return scope.report(str(error))
-    if not w.INPUTS <= program.signal(name).slot < w.REMOTE_ANALOGS:
-        scope.report("a switch can drive IN101 to IN132 and RB01 to RB32")
-    return None
+        if not w.INPUTS <= program.signal(name).slot < w.REMOTE_ANALOGS:
+            scope.report("a switch can drive IN101 to IN132 and RB01 to RB32")
 
 
 def _check_wire(wire: str, scope: Scope) -> None:
     name, _, bit = wire.partition(".")
     if (relay := _known_relay(name, scope)) and bit:
-        try:
+        with scope.reporting():
             if not scope.lab.programs[relay].signal(bit).bit:
                 scope.report(f"{wire} is a number, and a breaker needs a bit")
-        except UserError as error:
-            scope.report(str(error))

@@ -21,14 +21,12 @@ def check_runnable(
             if given.goose and not relay.goose_medium:
                 cause = "to run, a subscription needs iec61850.goose.interface or iec61850.goose.udp"
                 problems.add((*path, "inputs", signal, "goose"), cause)
-        if not lab.mqtt and (absent := sorted({link.relay for link in programs[name].links} - running)):
-            problems.add(
-                path, f"reads bits of {', '.join(absent)}: run them here too, or add an mqtt section"
-            )
+        if not lab.mqtt and (absent := ", ".join(sorted({k.relay for k in programs[name].links} - running))):
+            problems.add(path, f"reads bits of {absent}: run them here too, or add an mqtt section")
     settings = list(lab.running(names))
     for each in settings:
-        if isinstance(each.value, Section) and (cause := each.value.lacks(lab)):
-            problems.add(each.path, f"to run, {cause}")
+        if isinstance(each.value, Section) and (lacking := each.value.lacks(lab)):
+            problems.add(each.path, f"to run, {lacking}")
     _check_listeners(settings, problems)
     problems.raise_if_any()
 

@@ -1,14 +1,16 @@
 """The base of every settings model, and how a model's mistakes become located problems."""
 
+import contextlib
 import copy
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeVar
+from typing import Any, ClassVar, Protocol, TypeVar
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from relayemu.engine.program import Program
-from relayemu.errors import Problem, SettingsError, closest, quoted
+from relayemu.errors import Problem, SettingsError, UserError, closest, quoted
 from relayemu.settings.document import Document, KeyPath, find_key, fold
 
 MAX_PROBLEMS = 200  # past this the file is not a settings file, and a longer list helps nobody
@@ -46,10 +48,8 @@ class Problems:
             raise SettingsError([*self.found, Problem(self.document.file, 0, "too many mistakes to go on")])
 
     def warn(self, path: KeyPath, cause: str, within: int | None = None) -> None:
-        if (
-            len(self.warnings) < MAX_PROBLEMS
-            and (problem := self._located(path, cause, within)) not in self.warnings
-        ):
+        problem = self._located(path, cause, within)
+        if len(self.warnings) < MAX_PROBLEMS and problem not in self.warnings:
             self.warnings.append(problem)
 
     def _located(self, path: KeyPath, cause: str, within: int | None) -> Problem:
@@ -88,16 +88,25 @@ class Scope:
     def report(self, cause: str) -> None:
         self.problems.add(self.path, cause)
 
+    @contextlib.contextmanager
+    def reporting(self) -> Iterator[None]:
+        """A `UserError` in the block is a mistake here."""
+        try:
+            yield
+        except UserError as error:
+            self.report(str(error))
+
 
 class Section(BaseModel):
     """Keys ignore letter case, an unknown key is a mistake, and an empty section is one with no keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    shorthand: ClassVar[str] = ""  # the key that a bare value, typed in place of the mapping, stands for
 
     @classmethod
     def from_shorthand(cls, value: Any) -> Any:
         """Turn what may be typed in place of a mapping, such as a bare name, into one."""
-        return value
+        return {cls.shorthand: value} if cls.shorthand else value
 
     def check(self, scope: Scope) -> None:
         """Report what is wrong beside other settings or the relay's signals. Runs after compiling."""
@@ -225,13 +234,10 @@ def _cause(error: Any) -> str:
         return f"expected keys and values, not {'a list' if isinstance(given, list) else quoted(given)}"
     if kind in ("list_type", "tuple_type"):
         return "expected a list, as in [a, b]"
-    if kind in ("too_short", "too_long"):
-        limit = error["ctx"].get("max_length")
-        return (
-            f"has more than the limit of {limit} entries"
-            if limit
-            else f"needs {error['ctx']['min_length']} or more entries"
-        )
+    if kind == "too_long":
+        return f"has more than the limit of {error['ctx']['max_length']} entries"
+    if kind == "too_short":
+        return f"needs {error['ctx']['min_length']} or more entries"
     if kind == "string_type" and error["loc"][-1:] == ("logic",):
         return "a program is text; write logic: | and then a statement a line, without dashes"
     if kind == "string_type":

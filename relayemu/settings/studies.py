@@ -1,13 +1,14 @@
 """The pairs that the coordination study checks."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
 from relayemu.errors import UserError, quoted, suggestion
+from relayemu.settings.inputs import parse_level
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
@@ -18,9 +19,6 @@ from relayemu.settings.values import (
     SignalName,
     Span,
     keyword,
-    parse_flag,
-    parse_number,
-    text_of,
 )
 
 THREE_PHASE, PHASE_PHASE, GROUND = FAULTS = ("three-phase", "phase-phase", "ground")
@@ -61,10 +59,6 @@ def find_input(programs: Programs, text: str, value: float) -> tuple[str | None,
     return program.name if dot else None, signal.name
 
 
-def _level(value: Any) -> float:
-    return float(parse_flag(value)) if text_of(value).isalpha() else parse_number(value)
-
-
 Amperes = Annotated[Number, Field(ge=1e-3, le=1e7)]
 
 
@@ -92,14 +86,12 @@ class Circuit(Section):
 
 
 class State(Circuit):
-    inputs: Annotated[dict[SignalName, Annotated[float, BeforeValidator(_level)]], MAY_BE_EMPTY] = {}
+    inputs: Annotated[dict[SignalName, Annotated[float, BeforeValidator(parse_level)]], MAY_BE_EMPTY] = {}
 
     def check(self, scope: Scope) -> None:
         for name, value in self.inputs.items():
-            try:
+            with scope.at("inputs", name).reporting():
                 find_input(scope.lab.programs, name, value)
-            except UserError as error:
-                scope.at("inputs", name).report(str(error))
 
 
 class Conditions(Circuit):
@@ -119,10 +111,8 @@ class Pair(Conditions):
     def check(self, scope: Scope) -> None:
         devices = []
         for key in ("primary", "backup"):
-            try:
+            with scope.at(key).reporting():
                 devices.append(find_device(scope.lab.programs, getattr(self, key)))
-            except UserError as error:
-                scope.at(key).report(str(error))
         if devices[1:] == devices[:1] != []:
             scope.at("backup").report("is the same as the primary")
 

@@ -19,10 +19,7 @@ class SvScale(Section):
 
     factor: Number
     offset: Number = 0.0
-
-    @classmethod
-    def from_shorthand(cls, value: object) -> object:
-        return {"factor": value}
+    shorthand = "factor"
 
 
 class SvSource(Section):

@@ -33,7 +33,7 @@ def needs_of(model: type[Section]) -> dict[str, dict[Any, Any]]:
 
 def walk(node: Any, path: KeyPath = ()) -> Iterator[Setting]:
     """Everything below a model or a tree, defaults included; a section comes before its keys."""
-    needs = needs_of(type(node)) if isinstance(node, Section) else {}
+    needs: dict[Any, Any] = needs_of(type(node)) if isinstance(node, Section) else {}
     children = node.items() if isinstance(node, dict) else enumerate(node) if isinstance(node, list) else node
     for key, child in children:
         yield Setting((*path, key), child, node, needs.get(key, {}))

@@ -131,6 +131,23 @@ def keyword(*choices: str) -> BeforeValidator:
     return BeforeValidator(choose)
 
 
+def matching(pattern: str, refusal: str) -> BeforeValidator:
+    """For `Annotated[str, ...]`. In the refusal, {} stands for the text."""
+
+    def check(value: Any) -> str:
+        if not re.fullmatch(pattern, text := text_of(value)):
+            raise ValueError(refusal.format(quoted(text)))
+        return text
+
+    return BeforeValidator(check)
+
+
+def plain_name(what: str) -> BeforeValidator:
+    """Such a name becomes a topic level, a folder, a route and an IED's name, and is set off by a dot."""
+    refusal = f"{{}} cannot name {what}: use up to 48 letters, digits, _ and -"
+    return matching("[A-Za-z0-9][A-Za-z0-9_-]{0,47}", refusal)
+
+
 def _mapping(value: Any) -> Any:
     return {} if value is None or (isinstance(value, str) and value in ("", "~", "null")) else value
 

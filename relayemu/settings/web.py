@@ -8,15 +8,11 @@ from pydantic import BeforeValidator
 from relayemu.errors import quoted
 from relayemu.settings.needs import SECRET, Listens
 from relayemu.settings.section import Section
-from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, text_of
+from relayemu.settings.values import ONE_OR_MORE, Endpoint, Flag, matching, text_of
 from relayemu.system.net.address import HostPort
 
-
-def _token(value: Any) -> str:
-    # It travels in an HTTP header. The message leaves it out, as it may end in a log.
-    if not re.fullmatch(r"([!-~]{8,256})?", text := text_of(value)):
-        raise ValueError("a token is 8 to 256 ASCII letters, digits and marks, without spaces")
-    return text
+# It travels in an HTTP header. The message leaves it out, as it may end in a log.
+_TOKEN = matching("([!-~]{8,256})?", "a token is 8 to 256 ASCII letters, digits and marks, without spaces")
 
 
 def _host_name(value: Any) -> str:
@@ -28,7 +24,7 @@ def _host_name(value: Any) -> str:
 
 class WebSettings(Section):
     listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", 8080)
-    token: Annotated[str, BeforeValidator(_token), SECRET] = ""
+    token: Annotated[str, _TOKEN, SECRET] = ""
     hosts: Annotated[list[Annotated[str, BeforeValidator(_host_name)]], ONE_OR_MORE] = []
     read_only: Flag = False
     set_phasors: Flag = False  # whether the page may drive relays that take phasors from MQTT or Modbus

@@ -7,7 +7,6 @@ from relayemu.daemon.reload import check_change
 from relayemu.errors import SettingsError, UserError
 from relayemu.records.store.recording import protection_settings, relay_tree, with_connections
 from relayemu.settings.runnable import check_runnable
-from relayemu.settings.services import services_for
 
 
 def run_check(text, only=None):
@@ -50,8 +49,8 @@ def test_what_is_shared_or_not_opened_is_no_clash(text, only):
 
 def test_only_the_services_of_the_running_relays_start():
     lab = lab_from_text("web:\nmqtt:\nrelays: {A: {iec61850: {mms: }}, B: {source: {c37118: {tcp: 4712}}}}")
-    assert services_for(lab.settings, ["A"], recording=True) == ["recorder", "mqtt", "mms", "web"]
-    assert services_for(lab.settings, ["B"], recording=False) == ["mqtt", "c37118", "web"]
+    assert lab.settings.services(["A"], recording=True) == ["recorder", "mqtt", "mms", "web"]
+    assert lab.settings.services(["B"], recording=False) == ["mqtt", "c37118", "web"]
 
 
 @pytest.mark.parametrize(

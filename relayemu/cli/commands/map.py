@@ -22,7 +22,6 @@ def show_map(
 ) -> None:
     """Print the Modbus point list and the MQTT topics."""
     from relayemu.compiler import load_lab
-    from relayemu.settings.services import services_for
     from relayemu.system.files.spreadsheet import as_text
 
     lab = load_lab(file)
@@ -30,7 +29,7 @@ def show_map(
         if not getattr(lab.settings, service):
             print(f"{file} has no `{service}:` section; this is what it would serve", file=sys.stderr)
     parts = [*_modbus_parts(lab), *_mqtt_parts(lab)]
-    for service in services_for(lab.settings, lab.programs, recording=False):
+    for service in lab.settings.services(lab.programs):
         if (importlib.resources.files("relayemu.services") / service / "listing.py").is_file():
             parts += importlib.import_module(f"relayemu.services.{service}.listing").tables(lab)
     if as_csv:

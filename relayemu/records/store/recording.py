@@ -71,7 +71,8 @@ def protection_settings(lab: Lab, relay: str) -> Tree:
 
 def with_connections(lab: Lab, relay: str, protection: Tree) -> Tree:
     """A report's settings, with what reports leave out taken from the lab."""
-    tree, left_out = plain(protection), {tuple(map(fold, path)) for path in _connections(lab, relay)}
+    tree: Tree = plain(protection)
+    left_out = {tuple(map(fold, path)) for path in _connections(lab, relay)}
     held = {()} | {tuple(map(fold, each.path)) for each in walk(tree)}
     for each in walk(relay_tree(lab, relay)):
         if (path := tuple(map(fold, each.path))) in left_out and path[:-1] in held:

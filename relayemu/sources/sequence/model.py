@@ -83,10 +83,7 @@ class Fault(Section):
 class Offset(Section):
     tau: PositiveDuration
     size: Fraction | None = None  # of the peak; None: whatever keeps each current continuous
-
-    @classmethod
-    def from_shorthand(cls, value: Any) -> Any:
-        return {"tau": value}
+    shorthand = "tau"
 
 
 class Ct(Section):

@@ -64,9 +64,8 @@ def mosquitto(
         container.command = ["sh", "-c", _WITH_PASSWORD]
         container.environment, container.secrets = {USER_VARIABLE: user}, [PASSWORD_VARIABLE]
     if tls and tls.cert:
-        paths = {"certfile": tls.cert, "keyfile": tls.key or tls.cert} | (
-            {"cafile": tls.ca} if tls.ca else {}
-        )
+        given = {"certfile": tls.cert, "keyfile": tls.key or tls.cert, "cafile": tls.ca}
+        paths = {key: path for key, path in given.items() if path}
         lines += [f"listener {TLS_PORT}", *(f"{key} {luggage.name(path)}" for key, path in paths.items())]
         lines += ["require_certificate true"] if tls.ca else []
         container.files += luggage.files(paths.values())

@@ -19,6 +19,8 @@ from relayemu.tools.deploy.model import (
 # Files travel in environment variables, which every version of Compose can hold. Linux allows each 128 KB.
 _CHUNK = 24_000  # characters of up to four bytes
 
+Parcels = dict[str, tuple[dict[str, str], str]]  # by file
+
 
 def compose_text(deployment: Deployment) -> str:
     parcels = {file.name: _parcel(number, file) for number, file in enumerate(deployment.files, 1)}
@@ -28,9 +30,8 @@ def compose_text(deployment: Deployment) -> str:
         key = (*(file.name for file in container.files), *container.secrets)
         if key not in environments:
             environments[key] = _environment(container, parcels)
-        services[container.name] = _service(container, deployment, parcels) | {
-            "environment": environments[key]
-        }
+        service = _service(container, deployment, parcels)
+        services[container.name] = service | {"environment": environments[key]}
     volumes: dict[str, Any] = {_volume(each): {} for each in deployment.containers if each.relays}
     return yaml_text(compose_notes(deployment), {"services": services, "volumes": volumes})
 
@@ -68,7 +69,7 @@ def _parcel(number: int, file: File) -> tuple[dict[str, str], str]:
     return chunks, f"mkdir -p {shlex.quote(folder)} && {command}" if folder else command
 
 
-def _environment(container: Container, parcels: dict[str, tuple[dict[str, str], str]]) -> dict[str, Any]:
+def _environment(container: Container, parcels: Parcels) -> dict[str, Any]:
     environment: dict[str, Any] = {name: _literal(value) for name, value in container.environment.items()}
     environment |= dict.fromkeys(container.secrets)  # with no value, Compose passes on its own
     for file in container.files:
@@ -84,7 +85,7 @@ def _mount_point(file: File) -> str:
     return f"/mnt/{file.name}"
 
 
-def _unpacking(container: Container, parcels: dict[str, tuple[dict[str, str], str]]) -> str:
+def _unpacking(container: Container, parcels: Parcels) -> str:
     # A mount under the work folder would make its parents root's, so the mounts lie aside and are linked.
     steps = [
         parcels[file.name][1]
@@ -95,20 +96,13 @@ def _unpacking(container: Container, parcels: dict[str, tuple[dict[str, str], st
     return " && ".join([*steps, 'exec "$@"'])
 
 
-def _service(
-    container: Container, deployment: Deployment, parcels: dict[str, tuple[dict[str, str], str]]
-) -> dict[str, Any]:
+def _service(container: Container, deployment: Deployment, parcels: Parcels) -> dict[str, Any]:
     mounts: list[Any] = [f"{_volume(container)}:{STATE_FOLDER}"] if container.relays else []
-    mounts += [
-        {
-            "type": "bind",
-            "source": _literal(str(f.source)),
-            "target": _literal(_mount_point(f)),
-            "read_only": True,
-        }
-        for f in container.files
-        if f.content is None
-    ]
+    for file in container.files:
+        if file.content is None:
+            source, target = _literal(str(file.source)), _literal(_mount_point(file))
+            mounts.append({"type": "bind", "source": source, "target": target, "read_only": True})
+    reserved = {"cpus": f"{container.millicores / 1000:g}", "memory": f"{container.mebibytes}M"}
     service = {
         "image": container.image,
         "entrypoint": ["sh", "-c", _literal(_unpacking(container, parcels)), "sh"],
@@ -126,14 +120,7 @@ def _service(
         "extra_hosts": [f"{HOST_NAME}:host-gateway"] if deployment.reaches_host else [],
         "healthcheck": _healthcheck(container),
         "restart": "unless-stopped" if container.probe else "on-failure",
-        "deploy": {
-            "resources": {
-                "reservations": {
-                    "cpus": f"{container.millicores / 1000:g}",
-                    "memory": f"{container.mebibytes}M",
-                }
-            }
-        },
+        "deploy": {"resources": {"reservations": reserved}},
     }
     if container.name == "plant":
         others = [each.name for each in deployment.containers if each.probe]

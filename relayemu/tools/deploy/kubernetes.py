@@ -70,11 +70,8 @@ def _labels(deployment: Deployment, component: str) -> dict[str, str]:
 
 
 def _head(version: str, kind: str, name: str, deployment: Deployment) -> dict[str, Any]:
-    return {
-        "apiVersion": version,
-        "kind": kind,
-        "metadata": {"name": name, "labels": _labels(deployment, name)},
-    }
+    metadata = {"name": name, "labels": _labels(deployment, name)}
+    return {"apiVersion": version, "kind": kind, "metadata": metadata}
 
 
 def _config_map(deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
@@ -140,12 +137,8 @@ def _volumes(container: Container, keys: dict[str, str]) -> list[dict[str, Any]]
 
 def _mounts(container: Container) -> list[dict[str, Any]]:
     def mount(volume: str, file: File) -> dict[str, Any]:
-        return {
-            "name": volume,
-            "mountPath": f"{WORK_FOLDER}/{file.name}",
-            "subPath": file.name,
-            "readOnly": True,
-        }
+        path = f"{WORK_FOLDER}/{file.name}"
+        return {"name": volume, "mountPath": path, "subPath": file.name, "readOnly": True}
 
     # Nothing can be mounted inside a read-only volume, so with a claim each file is mounted by itself.
     mounts: list[dict[str, Any]] = [{"name": "files", "mountPath": WORK_FOLDER, "readOnly": True}]

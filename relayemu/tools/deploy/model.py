@@ -7,6 +7,8 @@ from typing import Any
 
 import yaml
 
+from relayemu.settings.document import BlockDumper
+
 WORK_FOLDER = "/lab"  # where each container finds its files, and runs
 STATE_FOLDER = "/var/lib/relayemu"
 RELAYEMU_USER = 10001  # as in the Dockerfile
@@ -59,19 +61,8 @@ class Deployment:
         return list({file.name: file for each in self.containers for file in each.files}.values())
 
 
-class _Dumper(yaml.SafeDumper):
-    pass
-
-
-def _represent(dumper: yaml.SafeDumper, text: str) -> yaml.ScalarNode:
-    return dumper.represent_scalar("tag:yaml.org,2002:str", text, "|" if "\n" in text else None)
-
-
-_Dumper.add_representer(str, _represent)
-
-
 def yaml_text(comments: list[str], *documents: Any) -> str:
     """ASCII only, so that no terminal's encoding can change the settings on their way to a file."""
     lines = [line for each in comments for line in textwrap.wrap(each, 108, subsequent_indent="  ")]
     head = "".join(f"# {ascii(line)[1:-1] if not line.isascii() else line}\n" for line in lines)
-    return head + yaml.dump_all(documents, Dumper=_Dumper, sort_keys=False, width=10**6)
+    return head + yaml.dump_all(documents, Dumper=BlockDumper, sort_keys=False, width=10**6)
