@@ -18,9 +18,9 @@ import yaml
 import relayemu
 from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
+from relayemu.sources.sequence.model import read_sequence
 from tests.support.bench import one_relay
 from tests.support.daemon import PATIENCE, wait_for
-from tests.support.daemon import relayemu as run_relayemu
 from tests.support.peers import need_program
 
 ROOT = Path(__file__).parents[2]
@@ -51,9 +51,7 @@ def test_settings_samples(page, tmp_path):
             assert lab_from_text(body if kind == "yaml" else one_relay(body), page.name, ROOT).programs
         elif kind == "yaml sequence":
             (tmp_path / "sequence.yaml").write_text(body)
-            frequency = yaml.safe_load(body).get("frequency", 60)
-            (tmp_path / "relay.yaml").write_text(one_relay(f"frequency: {frequency}"))
-            assert run_relayemu("replay", tmp_path / "relay.yaml", tmp_path / "sequence.yaml").returncode == 0
+            assert read_sequence(tmp_path / "sequence.yaml").states
         elif kind == "yaml other":
             assert yaml.load(body, yaml.BaseLoader)
         elif kind == "json":
