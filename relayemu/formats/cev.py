@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from relayemu.errors import quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
-from relayemu.formats.number_rows import split_cells
+from relayemu.formats.number_rows import finite, split_cells
 from relayemu.formats.text_lines import Line, decoded_lines, encoding_of, read_head
 from relayemu.formats.waveforms import Block, Channel
 from relayemu.system.native.layout import Floats
@@ -169,11 +169,7 @@ def _checksum(text: str) -> int:
 
 
 def _number(cell: str) -> float:
-    try:
-        value = float(cell)
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) and value != _NO_VALUE else math.nan
+    return math.nan if (value := finite(cell)) == _NO_VALUE else value
 
 
 def _name_and_unit(label: str) -> tuple[str, str]:

@@ -9,6 +9,7 @@ from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.number_rows import NumberRows, split_cells
 from relayemu.formats.text_lines import Line, encoding_of, is_unicode, line_runs, read_head
 from relayemu.formats.waveforms import Block, Channel, StampClock, measured_frequency
+from relayemu.system.files.spreadsheet import decimal_mark
 
 MAX_COLUMNS = 10_000
 MAX_PREAMBLE_LINES = 1000
@@ -17,7 +18,6 @@ _SLOWEST_STEP = 0.01  # seconds: half a cycle
 _SEPARATORS = "\t;|, "
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[ed][+-]?\d{1,4})?", re.IGNORECASE | re.ASCII)
-_LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _TIME_UNIT = r"(?:(milli|m)|(micro|[u\u00b5\u03bc])|(nano|n))?s(?:ecs?|econds?)?"
 _LABEL = re.compile(
     r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,12}(?:[ _]\w{3,9})?)\s*[)\]]"
@@ -48,7 +48,8 @@ class Columns:
             warn(f"{path}: is not Unicode; names are read as {self._encoding}")
         self._time = self._time_column(headings)
         self._tick = _seconds_in(headings[self._time][1]) or 1.0
-        self._rows = NumberRows(path, width, separator, _decimal_mark(sample))
+        numbers = (cell for row in sample for cell in row if _NUMBER.fullmatch(cell))
+        self._rows = NumberRows(path, width, separator, decimal_mark(numbers))
         self._columns = [column for column in range(width) if column != self._time]
         self.analog = self.status = [
             Channel(number, headings[column][0] or f"channel {number}", headings[column][1])
@@ -112,19 +113,6 @@ def _is_numbers(text: str, separator: str) -> bool:
         return False
     cells = [cell for cell in split_cells(text, separator) if cell]
     return 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) > max(len(cells), 2)
-
-
-def _decimal_mark(sample: list[list[str]]) -> str | None:
-    """None if no cell shows which it is: 1,234 does not."""
-    for cell in (cell for row in sample for cell in row):
-        marks = (
-            re.findall("[.,]", cell)
-            if _NUMBER.fullmatch(cell) and not _LIKE_THOUSANDS.fullmatch(cell)
-            else []
-        )
-        if marks and marks.count(marks[-1]) == 1:
-            return str(marks[-1])
-    return None
 
 
 def _headings(preamble: Sequence[Line], separator: str, first_row: list[str]) -> list[tuple[str, str]]:

@@ -41,12 +41,11 @@ class OutgoingRecord:
         return len(self.analogs[0].values)
 
 
-def sample_layout(analogs: int, statuses: int) -> np.dtype[Any]:
+def sample_layout(analogs: int, statuses: int, value_type: str = "<f4") -> np.dtype[Any]:
     """One sample of the data file. Status channels fill 16-bit words from the lowest bit."""
     status_bytes = 2 * -(-statuses // 16)
-    return np.dtype(
-        [("number", "<u4"), ("time", "<u4"), ("analogs", "<f4", (analogs,)), ("bits", "u1", (status_bytes,))]
-    )
+    values = ("analogs", value_type, (analogs,))
+    return np.dtype([("number", "<u4"), ("time", "<u4"), values, ("bits", "u1", (status_bytes,))])
 
 
 def data_file(record: OutgoingRecord) -> bytes:

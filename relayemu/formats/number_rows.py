@@ -1,6 +1,7 @@
 """Lines of separated numbers, to an array."""
 
 import csv
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,6 +16,15 @@ from relayemu.system.native.layout import Floats
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null"}
 _FORTRAN_EXPONENT = re.compile(r"(?<=[\d.])[dD](?=[+-]?\d)")
+
+
+def finite(text: str) -> float:
+    """The number, or NaN if the text is none or an infinite one."""
+    try:
+        value = float(text)
+    except ValueError:
+        return np.nan
+    return value if math.isfinite(value) else np.nan
 
 
 def split_cells(text: str, separator: str) -> list[str]:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from relayemu.formats.files import RecordError, opened
+from relayemu.system.files.text import WIDE_MARKS
 
 CHUNK_CHARACTERS = 2**20
 LONGEST_LINE = 2**20
@@ -14,13 +15,7 @@ _SNIFFED_BYTES = 2**18
 
 Line = tuple[int, str]  # its number from 1, and its text
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_MARKS = WIDE_MARKS | {codecs.BOM_UTF8: "utf-8"}
 _CYRILLIC = re.compile("[\u0410-\u044f\u0401\u0451]")
 _JAPANESE = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]")
 # Marks of a terminal session or of DOS, and what word processors put in place of plain characters.

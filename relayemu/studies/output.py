@@ -1,29 +1,21 @@
-"""What the studies share in showing their work: tables, JSON and progress."""
+"""What the studies share in showing their work: JSON and progress."""
 
 import json
 import math
 import sys
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
 from rich.console import Console
 from rich.progress import track
 
-from relayemu.system.files.outputs import writing
+from relayemu.system.files.outputs import write_text
 
 _SECONDS_BETWEEN_LINES = 2.0
 
 Item = TypeVar("Item")
-
-
-def aligned(rows: Sequence[Sequence[str]], right: Iterable[int] = ()) -> list[str]:
-    """A table's lines; `right` numbers the columns that hold figures."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    figures = set(right)
-    pads = [str.rjust if column in figures else str.ljust for column in range(len(widths))]
-    return ["  ".join(pads[n](cell, widths[n]) for n, cell in enumerate(row)).rstrip() for row in rows]
 
 
 def json_number(value: float) -> float | None:
@@ -35,8 +27,7 @@ def json_text(document: dict[str, Any]) -> str:
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
-    with writing(path):
-        path.write_text(json_text(document) + "\n", encoding="utf-8")
+    write_text(path, json_text(document) + "\n")
 
 
 def with_progress(items: Sequence[Item], what: str) -> Iterator[Item]:

@@ -1,1 +1,1 @@
-"""One module per command; each has `register(app)` and imports what is slow only when it runs."""
+"""A module per command: a function of its name, or a `register(app)`. Slow imports wait until it runs."""

@@ -41,7 +41,3 @@ def bench(
             "scale": footprint.many_relays(relays or [50 if quick else 250], 1 if quick else 10),
         }
         figure.show(itertools.chain.from_iterable(figures[part] for part in dict.fromkeys(chosen)))
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(bench)

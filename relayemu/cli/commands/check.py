@@ -26,7 +26,3 @@ def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The setting
 
 def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}{'' if count == 1 else 's'}"
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(check)

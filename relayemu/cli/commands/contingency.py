@@ -67,7 +67,3 @@ def contingency(
     print(json_text(document) if as_json else report.as_text(branches, cascades))
     if output:
         write_json(output, document)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(contingency)

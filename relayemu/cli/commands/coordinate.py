@@ -93,7 +93,3 @@ def coordinate(
         plot_results(results, plot)
     if not all(result.passed for result in results):
         raise typer.Exit(1)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(coordinate)

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from relayemu.errors import UserError
+from relayemu.system.files.tables import aligned
 
 _CURVE_HELP = (
     "A name, a CSV file of points, constants as in A=19.61,B=0.491,N=2,TR=21.6, or an equation in M."
@@ -40,9 +41,7 @@ def _dial(text: str) -> float:
 
 
 def _print_rows(rows: Sequence[Sequence[str]], as_csv: bool = False) -> None:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(",".join(row) if as_csv else "  ".join(map(str.ljust, row, widths)).rstrip())
+    print(*(map(",".join, rows) if as_csv else aligned(rows)), sep="\n")
 
 
 def _cell(value: float | None, form: str = "g") -> str:

@@ -14,7 +14,3 @@ def demo(
     from relayemu.tools.demo.display import Display
 
     run_to_end(run_demo(keep, Display()), endless=keep)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(demo)

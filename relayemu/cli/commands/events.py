@@ -93,7 +93,3 @@ def _print_table(lines: Iterable[Line], columns: list[str], measured: list[Line]
     widths = [max(map(len, column)) for column in zip(columns, *map(cells, measured), strict=True)]
     for row in itertools.chain([columns], map(cells, lines)):
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(events)

@@ -59,7 +59,3 @@ def _print_deployment(kind: str, file: Path, only: list[str], per_container: int
     print(text, end="")
     for note in notes:
         print(f"relayemu: {note}", file=sys.stderr)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(export)

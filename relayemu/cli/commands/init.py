@@ -22,7 +22,3 @@ def init(
     for path in written:
         print(f"wrote {path}")
     print(f"Start it with `relayemu run {written[0]}`. `relayemu init --list` shows the other examples.")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(init)

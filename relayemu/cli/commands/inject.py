@@ -44,7 +44,3 @@ def inject(
     options = parse_options(Options, **wiring, **signal, **frames)
     mapping = parse_pairs("--map", channels or [], "IA=CHANNEL")
     run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True)).run())
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(inject)

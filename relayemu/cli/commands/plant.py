@@ -43,7 +43,3 @@ def plant(
             from relayemu.rigs.plant.live import Live
 
             run_to_end(Live(system).run(seconds, report.add), endless=seconds is None)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(plant)

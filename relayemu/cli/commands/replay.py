@@ -31,7 +31,3 @@ def replay(
     from relayemu.records.replay.console import replay_command
 
     replay_command(file, record, relays or [], maps or [], sets or [], want_json, trace, plot)
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(replay)

@@ -92,7 +92,3 @@ async def _reload(daemon: "Daemon", file: Path) -> None:
         daemon.fail(error)
     else:
         log.info("reloaded %s; changed: %s", file, ", ".join(changed) or "nothing")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(run)

@@ -43,7 +43,3 @@ def sniff(
     if not streams and not blocks:
         raise RunError(f"found no Sampled Values and no GOOSE in {source}")
     print(as_settings(streams, blocks, medium), end="")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(sniff)

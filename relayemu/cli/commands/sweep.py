@@ -37,7 +37,7 @@ def sweep(
     from relayemu.rigs.testset.options import parse_options
     from relayemu.rigs.testset.sweep import SweepOptions, sweep
     from relayemu.sources.records import parse_levels
-    from relayemu.system.files.outputs import check_outputs, check_plot
+    from relayemu.system.files.outputs import check_outputs, check_plot, write_text
 
     wiring = {"settings": file, "relay": relay, "to": to, "control": control, "watch": watch}
     frames = {"rate": rate, "asdus": asdus, "vlan": vlan, "simulated": simulated}
@@ -50,16 +50,12 @@ def sweep(
     outcome = run_to_end(sweep(options, levels))
     print(report.table(outcome), flush=True)
     if csv:
-        report.write_text(csv, report.csv_text(outcome))
+        write_text(csv, report.csv_text(outcome))
     if junit:
-        report.write_text(junit, report.junit_text(outcome))
+        write_text(junit, report.junit_text(outcome))
     if plot:
         report.write_plot(plot, outcome)
     if failures := sum(check.failed for check in outcome.checks):
         raise RunError(f"{failures} of {len(outcome.checks)} tests failed")
     if all(check.skipped for check in outcome.checks if check.kind == "operate"):
         raise UserError("no point of the curve could be tested; choose others with --multiples")
-
-
-def register(app: typer.Typer) -> None:
-    app.command()(sweep)

@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from relayemu.engine import rows
+from relayemu.engine.rotation import phase_shifts
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.sources.sequence.values import channel_mask
 from relayemu.system.native.layout import Records
@@ -20,7 +21,7 @@ _LARGEST = 1e9  # far larger values would make the engine mark the channel inval
 def held_row(
     given: Mapping[str, Phasor], acb: bool, frequency: float, invalid: str | Sequence[str]
 ) -> Records:
-    shifts = {"A": 0.0, "B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
+    shifts = phase_shifts(acb)
     if len({name.upper() for name in given}) < len(given):
         raise UserError(f"a channel is given twice in {', '.join(given)}")
     polar: dict[str, tuple[float, float]] = {}

@@ -16,7 +16,7 @@ OVERRUN_HOLD = 1.0
 _BUSY_FOR = 30.0  # after any write or event
 _LINK_STEP = 0.002  # linked relays catch up together, in steps of about an interval
 _UTC_TOLERANCE, _UTC_STEP, _UTC_PATIENCE = 0.005, 2.0, 1.0
-_OVERRUN_PORT = w.OVERRUN - w.FIRST_PORT
+_OVERRUN_PORT = w.FIXED_PORTS["OVERRUN"]
 _GOOSE = goose_source.SUBSCRIPTION
 
 

@@ -15,6 +15,7 @@ from relayemu.engine import word as w
 from relayemu.engine.curves import Curve
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Element, Program
+from relayemu.engine.rotation import phase_shifts
 from relayemu.settings.logic.constants import evaluate
 from relayemu.settings.logic.parser import parse_equation
 from relayemu.system.native.layout import Floats, Record
@@ -88,7 +89,7 @@ def element_times(
 
 def balanced_currents(amperes: float) -> Floats:
     """The phasors of a three-phase fault, for `element_times`."""
-    return rows.from_polar({"IA": (amperes, 0), "IB": (amperes, -120), "IC": (amperes, 120)})
+    return rows.from_polar({f"I{phase}": (amperes, at) for phase, at in phase_shifts(acb=False).items()})
 
 
 def _times(machine: Machine, element: Element) -> ElementTimes:

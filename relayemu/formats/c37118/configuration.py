@@ -5,6 +5,7 @@ import struct
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
+from itertools import accumulate
 
 
 class Component(IntEnum):
@@ -80,7 +81,4 @@ class Configuration:
     @cached_property
     def offsets(self) -> list[int]:
         """Where each PMU's part starts in a data frame's body, and then where the last one ends."""
-        offsets = [0]
-        for pmu in self.pmus:
-            offsets.append(offsets[-1] + pmu.layout.size)
-        return offsets
+        return list(accumulate((pmu.layout.size for pmu in self.pmus), initial=0))

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from relayemu.errors import quoted
 from relayemu.formats.files import RecordError, Warn
+from relayemu.formats.number_rows import finite
 from relayemu.formats.text_lines import Line
 from relayemu.formats.waveforms import Channel
 
@@ -93,11 +94,7 @@ class _Lines:
 
 
 def _optional(field: str) -> float:
-    try:
-        value = float(field.upper().replace("D", "E"))
-    except ValueError:
-        return math.nan
-    return value if math.isfinite(value) else math.nan
+    return finite(field.upper().replace("D", "E"))
 
 
 def _revision(reader: _Lines, warn: Warn) -> str:

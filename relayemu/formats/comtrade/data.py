@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from relayemu.formats.comtrade.configuration import Configuration, Scaling
+from relayemu.formats.comtrade_writer import sample_layout
 from relayemu.formats.files import RecordError, Warn, opened
 from relayemu.formats.number_rows import NumberRows
 from relayemu.formats.text_lines import Line, line_runs
@@ -79,14 +80,8 @@ class TextData:
 class BinaryData:
     def __init__(self, path: Path, configuration: Configuration, start: int, size: int) -> None:
         self.path, self._configuration, self._start = path, configuration, start
-        self._row = np.dtype(
-            [
-                ("number", "<u4"),
-                ("stamp", "<u4"),
-                ("analog", _VALUE_TYPES[configuration.form], (len(configuration.analog),)),
-                ("status", "u1", (2 * ((len(configuration.status) + 15) // 16),)),
-            ]
-        )
+        counts = len(configuration.analog), len(configuration.status)
+        self._row = sample_layout(*counts, _VALUE_TYPES[configuration.form])
         self.count = size // self._row.itemsize
         numbers = [rows["number"] for rows in itertools.islice(self._rows(min(self.count, 3)), 1)]
         # Whether the first samples lie where the configuration says, as their numbers show.
@@ -111,13 +106,13 @@ class BinaryData:
         for rows in self._rows(count):
             values = np.empty((len(rows), len(analog)))
             for column, place in enumerate(analog):
-                values[:, column] = _values(rows["analog"][:, place], self._configuration.scalings[place])
-            stamps = np.where(rows["stamp"] == _NO_STAMP, np.nan, rows["stamp"])
+                values[:, column] = _values(rows["analogs"][:, place], self._configuration.scalings[place])
+            stamps = np.where(rows["time"] == _NO_STAMP, np.nan, rows["time"])
             if stamped:  # 32 bits of microseconds wrap after 71 minutes, and some makers' stamps are signed
                 last = stamps[0] if last is None else last
                 stamps = last + np.cumsum((np.diff(stamps, prepend=last) + 2**31) % 2**32 - 2**31)
                 last = stamps[-1]
-            yield Stored(stamps, values, (rows["status"][:, bits // 8] >> bits % 8 & 1).astype(bool))
+            yield Stored(stamps, values, (rows["bits"][:, bits // 8] >> bits % 8 & 1).astype(bool))
 
 
 def _values(stored: NDArray[np.number], scaling: Scaling) -> Floats:

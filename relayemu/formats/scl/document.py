@@ -13,7 +13,8 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from relayemu.errors import Problem, SettingsError, quoted
-from relayemu.system.files.text import decode_text
+from relayemu.formats.number_rows import finite
+from relayemu.system.files.text import decode_text, read_bytes
 
 MAX_BYTES = 200 * 2**20  # the SCD of a large station has tens of megabytes
 MAX_DEPTH = 64
@@ -60,11 +61,7 @@ class Tag:
         return int(text, base)
 
     def number(self, what: str) -> float:
-        try:
-            number = float(self.text)
-        except ValueError:
-            number = math.nan
-        if not math.isfinite(number):
+        if math.isnan(number := finite(self.text)):
             self.refuse(f"{what} is {quoted(self.text.strip())}, not a number")
         return number
 
@@ -122,13 +119,7 @@ def read_scl(path: Path) -> Tag:
     """The SCL tag, without the makers' private parts. Raises `SettingsError`."""
     builder = _Builder(str(path))
     whole = builder.open[0]
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES + 1)
-    except (OSError, ValueError) as error:
-        whole.refuse(f"cannot be read: {getattr(error, 'strerror', None) or error}")
-    if len(data) > MAX_BYTES:
-        whole.refuse(f"is larger than the limit of {MAX_BYTES // 2**20} MB")
+    data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04"):
         whole.refuse("is a ZIP archive; unpack the SCL file first")
     text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), _decode(data))

@@ -6,6 +6,7 @@ from typing import Any
 from relayemu.engine import rows, word
 from relayemu.engine.unknown import unknown_signals
 from relayemu.records.replay.run import Outcome
+from relayemu.system.files.tables import aligned
 
 
 def as_json(outcomes: Mapping[str, Outcome]) -> dict[str, Any]:
@@ -34,10 +35,12 @@ def _relay(name: str, outcome: Outcome) -> str:
     parts = [f"{name}: {verdict}; the record ends at {final.t:.4f} s"]
     if outcome.events:
         events = [(f"{event.t:.4f}", event.name, str(event.value)) for event in outcome.events]
-        parts.append(_table(("t (s)", "bit", "value"), events, "><>"))
+        parts.append(_table(("t (s)", "bit", "value"), events, 0, 2))
     if elements := _elements(outcome):
         parts.append(
-            _table(("element", "pickup (s)", "timed out (s)", "after (s)", "last travel"), elements, "<>>>>")
+            _table(
+                ("element", "pickup (s)", "timed out (s)", "after (s)", "last travel"), elements, 1, 2, 3, 4
+            )
         )
     meters = [
         (signal.name, f"{final[signal.name]:.6g}", signal.unit, f"{final[signal.name + '.ANG']:.1f}")
@@ -45,7 +48,7 @@ def _relay(name: str, outcome: Outcome) -> str:
         if final[signal.name] and final.is_known(signal.name)
     ]
     if meters:
-        parts.append(_table(("at the end", "secondary", "", "degrees"), meters, "<><>"))
+        parts.append(_table(("at the end", "secondary", "", "degrees"), meters, 1, 3))
     named = [*rows.CHANNELS, *(element.name for element in final.program.elements)]
     if unknown := [name for name in named if not final.is_known(name)]:
         parts.append(f"  unknown at the end: {', '.join(unknown)}")
@@ -69,7 +72,5 @@ def _elements(outcome: Outcome) -> list[tuple[str, ...]]:
     return lines
 
 
-def _table(head: Sequence[str], lines: Sequence[Sequence[str]], alignments: str) -> str:
-    widths = [max(map(len, column)) for column in zip(head, *lines, strict=True)]
-    forms = [f"{alignment}{width}" for alignment, width in zip(alignments, widths, strict=True)]
-    return "\n".join("  " + "  ".join(map(format, line, forms)).rstrip() for line in (head, *lines))
+def _table(head: Sequence[str], lines: Sequence[Sequence[str]], *right: int) -> str:
+    return "\n".join(f"  {line}" for line in aligned([head, *lines], right))

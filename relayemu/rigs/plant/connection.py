@@ -3,21 +3,18 @@
 import asyncio
 import contextlib
 import logging
-import socket
-import uuid
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Callable
 
 import aiomqtt
 
 from relayemu.errors import RunError
-from relayemu.services.mqtt.tls import tls_context
+from relayemu.rigs.testset.mqtt_client import failing_as, new_client
 from relayemu.services.mqtt.topics import OFFLINE
 from relayemu.settings.mqtt import MqttSettings
 
 PATIENCE = 60.0  # seconds for a peer to come up, or to answer
 MAX_BURST = 2000  # messages between two steps, so that a flood cannot stop the signal
 
-_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
 log = logging.getLogger(__name__)
 
 
@@ -25,6 +22,7 @@ class Connection:
     def __init__(self, mqtt: MqttSettings, receive: Callable[[str, bytes, bool], None]) -> None:
         """`receive` is given each topic and payload, and whether the message was retained."""
         self._mqtt, self._receive = mqtt, receive
+        self._lost = f"the broker at {mqtt.broker} is lost, so no trip can be heard"
         self._arrived = asyncio.Event()
         self._failure: Exception | None = None
 
@@ -33,7 +31,7 @@ class Connection:
         self._client = await self._connect(aiomqtt.Will(status_topic, OFFLINE, 1, retain=True))
         watcher = asyncio.create_task(self._watch())
         try:
-            with self._failures():
+            with failing_as(self._lost):
                 await self._client.subscribe([(topic, 1) for topic in topics])
             yield
         finally:
@@ -45,7 +43,7 @@ class Connection:
                 await self._client.__aexit__(None, None, None)
 
     async def send(self, topic: str, payload: str | bytes, qos: int = 0, retain: bool = False) -> None:
-        with self._failures():
+        with failing_as(self._lost):
             await self._client.publish(topic, payload, qos, retain)
 
     async def news(self, seconds: float) -> None:
@@ -79,41 +77,20 @@ class Connection:
 
     async def _watch(self) -> None:
         try:
-            with self._failures():
+            with failing_as(self._lost):
                 await anext(self._client.messages)
         except RunError as error:
             self._failure = error
             self._arrived.set()
 
-    @contextlib.contextmanager
-    def _failures(self) -> Iterator[None]:
-        try:
-            yield
-        except aiomqtt.MqttError as error:
-            cause = f"the broker at {self._mqtt.broker} is lost, so no trip can be heard"
-            raise RunError(f"{cause}: {error}") from None
-
     def _new_client(self, will: aiomqtt.Will) -> aiomqtt.Client:
-        broker, (user, password), take = self._mqtt.broker, self._mqtt.login, self._take
-        assert broker
+        take = self._take
 
         class Unqueued(asyncio.Queue[aiomqtt.Message]):
             def put_nowait(self, item: aiomqtt.Message) -> None:
                 take(item)
 
-        return aiomqtt.Client(
-            broker.address.host,
-            broker.address.port,
-            username=user or None,
-            password=password or None,
-            identifier=f"plant-{uuid.uuid4().hex[:12]}",
-            logger=_QUIET,
-            queue_type=Unqueued,
-            timeout=PATIENCE / 2,
-            will=will,
-            tls_context=tls_context(self._mqtt.tls, server=False) if broker.tls else None,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-        )
+        return new_client(self._mqtt, "plant", queue_type=Unqueued, timeout=PATIENCE / 2, will=will)
 
     async def _connect(self, will: aiomqtt.Will) -> aiomqtt.Client:
         broker, loop, told = self._mqtt.broker, asyncio.get_running_loop(), False

@@ -27,7 +27,6 @@ STEP_CYCLES = 0.5
 LEAD_LIMITS, CALM_LEAD, CALM_AFTER = (0.025, 0.05), 0.25, 2.0
 LATE_NEWS = 0.25  # seconds for which the timeline waits, so that it comes out in order
 NO_SIGNAL_AFTER = 10.0
-NOTABLE_DELAY = 0.05
 
 log = logging.getLogger(__name__)
 
@@ -62,15 +61,15 @@ class Live:
                     tell(entry)
                 with contextlib.suppress(RunError):
                     await bus.publish(last)
-        if self._clock.worst_delay > NOTABLE_DELAY and not all(r.lockstep for r in bus.relays.values()):
-            log.warning("this host held the signal up by as much as %.0f ms", 1000 * self._clock.worst_delay)
+        if not all(r.lockstep for r in bus.relays.values()):
+            self._clock.warn_of_delay()
 
     async def _start(self) -> None:
         self._system.advance(0.0)
         await self._bus.start()
         log.info("feeding %d relays from %s", len(self._system.taps), self._system.settings.feeder.name)
         for feed in self._feeds:
-            feed.sender.epoch = round(time.time() * feed.sender.rate) / feed.sender.rate
+            feed.sender.start_now()
         self._clock.start()
 
     async def _play(self, end: float, tell: Callable[[Entry], None]) -> None:

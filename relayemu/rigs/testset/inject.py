@@ -27,7 +27,6 @@ from relayemu.sources.sequence.synthesis import check_rate
 from relayemu.sources.sv_capture import StreamInfo
 
 LINGER = 0.1  # seconds after the end in which a trip may still be on its way
-NOTABLE_DELAY = 0.05
 READ_AHEAD = 40  # chunks; about two seconds
 
 Say = Callable[[str], None]
@@ -204,8 +203,7 @@ class Injection:
             wires.watch.check()
             if self._bit not in wires.watch.levels:
                 log.warning("nothing was heard of %s at %s", self._bit, wires.watch.address)
-        if clock.worst_delay > NOTABLE_DELAY:
-            log.warning("this host held the signal up by as much as %.0f ms", 1000 * clock.worst_delay)
+        clock.warn_of_delay()
         self._say(f"played {seconds:.4f} s to {hookup.to}")
 
     def _warn_of_inputs(self, hookup: Hookup, names: list[str]) -> None:

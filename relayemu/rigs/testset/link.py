@@ -3,7 +3,6 @@
 import asyncio
 import contextlib
 import time
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Collection, Coroutine
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any, Self
 
 from relayemu.errors import RelayemuError, UserError
 from relayemu.rigs.testset.addresses import Address
+from relayemu.rigs.testset.sender import Opened
 
 MAX_EDGES = 10_000  # older ones are forgotten
 PATIENCE = 10.0  # seconds for a peer to answer
@@ -24,8 +24,8 @@ class Edge:
     t: float | None = None  # the relay's own time, where the protocol has it
 
 
-class Link(contextlib.AsyncExitStack, ABC):
-    """Open inside `async with`. It works in the background, and `check` raises what went wrong there."""
+class Link(Opened):
+    """It works in the background, and `check` raises what went wrong there."""
 
     def __init__(self, address: Address, watched: Collection[str]) -> None:
         super().__init__()
@@ -37,16 +37,9 @@ class Link(contextlib.AsyncExitStack, ABC):
         self._tasks: list[asyncio.Task[None]] = []
 
     async def __aenter__(self) -> Self:
-        try:
-            await self._open()
-            self._start(self._write_in_order())
-        except BaseException:
-            await self.aclose()
-            raise
+        await super().__aenter__()
+        self._start(self._write_in_order())
         return self
-
-    @abstractmethod
-    async def _open(self) -> None: ...
 
     async def _write(self, name: str, value: float) -> None:
         raise UserError(f"{self.address} cannot set {name}")

@@ -4,9 +4,7 @@ import asyncio
 import contextlib
 import json
 import logging
-import socket
-import uuid
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator
 
 import aiomqtt
 import numpy as np
@@ -15,39 +13,23 @@ from relayemu.engine.rows import CHANNELS
 from relayemu.errors import RunError, UserError, quoted, suggestion
 from relayemu.rigs.testset.addresses import Address
 from relayemu.rigs.testset.link import PATIENCE, Link
+from relayemu.rigs.testset.mqtt_client import failing_as, new_client
 from relayemu.rigs.testset.sender import PHASORS_PER_CYCLE, Sender, Stream
-from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.topics import ONLINE, ROOT, prefix
 from relayemu.sources.sequence import Chunk
 
 _RETAINED_WITHIN = 3.0  # seconds
-_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
 log = logging.getLogger(__name__)
 
 
-@contextlib.contextmanager
-def _failures(address: Address) -> Iterator[None]:
-    try:
-        yield
-    except aiomqtt.MqttError as error:
-        raise RunError(f"the broker at {address} does not serve the test set: {error}") from None
+def _failures(address: Address) -> contextlib.AbstractContextManager[None]:
+    return failing_as(f"the broker at {address} does not serve the test set")
 
 
 @contextlib.asynccontextmanager
 async def _connected(address: Address) -> AsyncIterator[aiomqtt.Client]:
-    assert address.mqtt and address.mqtt.broker
-    broker, (user, password) = address.mqtt.broker, address.mqtt.login
-    client = aiomqtt.Client(
-        broker.address.host,
-        broker.address.port,
-        username=user or None,
-        password=password or None,
-        identifier=f"testset-{uuid.uuid4().hex[:12]}",
-        logger=_QUIET,
-        timeout=PATIENCE,
-        tls_context=tls_context(address.mqtt.tls, server=False) if broker.tls else None,
-        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-    )
+    assert address.mqtt
+    client = new_client(address.mqtt, "testset", timeout=PATIENCE)
     with _failures(address):
         await client.__aenter__()
     try:

@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import logging
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -12,7 +13,10 @@ from relayemu.sources.sequence import Chunk, State, Synthesizer
 
 CHUNK_SECONDS = 0.01  # made ahead at a time, and so the longest that a state outlasts its condition
 CATCH_UP_SPEED = 4  # after a stall; all at once, the frames would overflow the receiver
+NOTABLE_DELAY = 0.05
 _TIMER_STEP = 0.001  # the event loop's
+
+log = logging.getLogger(__name__)
 
 
 class Clock:
@@ -26,6 +30,10 @@ class Clock:
     def start(self) -> None:
         gc.freeze()  # a full collection of all that has been imported would stall the signal
         self.origin = self._allowed = time.monotonic()
+
+    def warn_of_delay(self) -> None:
+        if self.worst_delay > NOTABLE_DELAY:
+            log.warning("this host held the signal up by as much as %.0f ms", 1000 * self.worst_delay)
 
     async def reach(self, t: float, evenly: bool = False) -> None:
         """Wait for a time. `evenly` blocks for waits that are too short for the event loop."""
@@ -65,7 +73,7 @@ class Player:
                 control.write(name, value)
         if not started:
             await self.settled()
-            sender.epoch = round(time.time() * sender.rate) / sender.rate
+            sender.start_now()
             self.clock.start()
         for number, frame in sender.frames(chunk):
             await self.clock.reach(number / sender.rate, sender.evenly)

@@ -3,6 +3,7 @@
 import contextlib
 import logging
 import socket
+import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -35,14 +36,8 @@ class Stream:
     digitals: Mapping[str, float] = field(default_factory=dict)  # a PMU's, with their first values
 
 
-class Sender(contextlib.AsyncExitStack, ABC):
-    """Open inside `async with`. Chunks must be given in order, with no point left out."""
-
-    rate: int
-    phasors = True  # or samples
-    frame = 1  # points in a frame
-    evenly = False  # whether the spacing of frames matters below a millisecond
-    epoch = 0.0  # the POSIX time of point 0, for frames with a time stamp
+class Opened(contextlib.AsyncExitStack, ABC):
+    """Open inside `async with`. If opening fails, what it has opened so far is closed."""
 
     async def __aenter__(self) -> Self:
         try:
@@ -54,6 +49,19 @@ class Sender(contextlib.AsyncExitStack, ABC):
 
     @abstractmethod
     async def _open(self) -> None: ...
+
+
+class Sender(Opened):
+    """Chunks must be given in order, with no point left out."""
+
+    rate: int
+    phasors = True  # or samples
+    frame = 1  # points in a frame
+    evenly = False  # whether the spacing of frames matters below a millisecond
+    epoch = 0.0  # the POSIX time of point 0, for frames with a time stamp
+
+    def start_now(self) -> None:
+        self.epoch = round(time.time() * self.rate) / self.rate
 
     def carries(self, name: str) -> bool:
         """Whether an input's changes travel with the signal."""

@@ -12,6 +12,7 @@ from relayemu.elements.inverse_time.times import ElementTimes, element_times
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.engine.program import Element, Program
+from relayemu.engine.rotation import phase_shifts
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.sequence.model import Levels
@@ -22,7 +23,6 @@ PICKUP_RANGE = (0.8, 1.2)
 _USUAL_VOLTAGE = 66.4
 _LAG = 45.0  # degrees: forward for directional elements of the usual angles
 _LEVELS = (0.0, *np.geomspace(1e-3, 1e5, 97).tolist())
-_SHIFTS = {"B": -120.0, "C": 120.0}
 
 
 def choose_element(program: Program, name: str | None) -> Element:
@@ -76,7 +76,7 @@ class Plan:
 
     def levels(self, level: float) -> dict[str, Any]:
         """The keys of a state."""
-        shift = _SHIFTS.get(self.quantity[1:], 0.0) * (1 if self._settings.rotation == "ABC" else -1)
+        shift = phase_shifts(self._settings.rotation == "ACB").get(self.quantity[1:], 0.0)
         if self.unit == "V":
             return {"V": [self._voltage, 0], self.quantity: [level, shift]}
         return {"V": [self._voltage, 0], "I": [0, -_LAG], self.quantity: [level, shift - _LAG]}

@@ -10,6 +10,7 @@ import numpy as np
 
 from relayemu.rigs.testset.sweep import Check, Outcome
 from relayemu.system.files.outputs import writing
+from relayemu.system.files.tables import aligned
 
 
 def _result(check: Check) -> str:
@@ -30,13 +31,8 @@ def table(outcome: Outcome) -> str:
         applied = _amount(check.level, outcome.plan.unit) if check.unit == "s" else "ramp"
         values = (check.expected, check.tolerance, math.nan if check.skipped else check.measured)
         lines.append([check.name, applied, *(_amount(value, check.unit) for value in values), _result(check)])
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    shown = [
-        "  ".join([line[0].ljust(widths[0]), *map(str.rjust, line[1:-1], widths[1:]), line[-1]])
-        for line in lines
-    ]
     clock = "the relay's time stamps" if outcome.by_relay_time else "the test set's clock"
-    return "\n".join([f"{_title(outcome)}, timed by {clock}", *shown])
+    return "\n".join([f"{_title(outcome)}, timed by {clock}", *aligned(lines, right=range(1, 5))])
 
 
 def csv_text(outcome: Outcome) -> str:
@@ -74,11 +70,6 @@ def junit_text(outcome: Outcome) -> str:
             ElementTree.SubElement(case, "system-out").text = found
     ElementTree.indent(root)
     return ElementTree.tostring(root, "unicode", xml_declaration=True) + "\n"
-
-
-def write_text(path: Path, text: str) -> None:
-    with writing(path):
-        path.write_text(text, encoding="utf-8")
 
 
 def write_plot(path: Path, outcome: Outcome) -> None:

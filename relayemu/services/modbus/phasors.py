@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from relayemu.engine import rows
+from relayemu.engine.rotation import phase_shifts
 from relayemu.settings.modbus import PHASOR_PARTS
 from relayemu.system.native.layout import Records
 
@@ -14,7 +15,7 @@ def is_sound(name: str, value: float) -> bool:
 
 def balanced_angles(acb: bool) -> dict[str, float]:
     """Parts to start from. With every angle at 0, three equal magnitudes would be a ground fault."""
-    shifts = {"B": 120.0 if acb else -120.0, "C": -120.0 if acb else 120.0}
+    shifts = phase_shifts(acb)
     return {name: shifts.get(name[1], 0.0) if name.endswith(".ANG") else 0.0 for name in PHASOR_PARTS}
 
 

@@ -1,6 +1,7 @@
 """Skewed and briefly missing samples, put right by the sine wave through their neighbours."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +61,7 @@ def _corrected(block: Block, skews: Sequence[float], frequency: float) -> Block:
             cycles = block.t * frequency
             found = on_sine(cycles[good] + skew * frequency, values[good], cycles[wanted])
             values[wanted] = np.where(np.isnan(found), values[wanted], found)
-    return Block(block.t, block.period, analog, block.status, block.done)
+    return replace(block, analog=analog)
 
 
 def on_sine(known_at: Floats, known: Floats, wanted_at: Floats) -> Floats:

@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from relayemu.engine.rotation import phase_shifts
 from relayemu.sources.sequence.model import Fault, Levels
 from relayemu.system.native.layout import Floats
 
 Complexes = NDArray[np.complex128]
 
 _FIRST = {"I": 0, "V": 4}
-_SHIFTS = {"ABC": np.array([0.0, -120.0, 120.0]), "ACB": np.array([0.0, 120.0, -120.0])}
 _NOTHING = 1e-9
 
 
@@ -31,7 +31,7 @@ class PhasorSet:
 
     @classmethod
     def dead(cls, frequency: float, rotation: str) -> "PhasorSet":
-        shifts = _SHIFTS[rotation]
+        shifts = np.array([*phase_shifts(rotation == "ACB").values()])
         return cls(np.zeros(8), np.tile([*shifts, 0.0], 2), frequency, shifts)
 
     @property

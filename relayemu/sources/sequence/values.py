@@ -25,16 +25,18 @@ def _number_in(value: Any, units: str) -> float:
     return parse_number(re.sub(rf"(?i)(?<=[\d. ])(?:{units})$", "", text_of(value)))
 
 
-def _magnitude(value: Any, unit: str) -> float:
-    if not 0 <= (number := _number_in(value, unit)) <= MAX_MAGNITUDE:
-        raise ValueError(f"a magnitude must be from 0 to {MAX_MAGNITUDE:g}, not {quoted(value)}")
+def _within(value: Any, units: str, low: float, high: float, rule: str) -> float:
+    if not low <= (number := _number_in(value, units)) <= high:
+        raise ValueError(f"{rule}, not {quoted(value)}")
     return number
+
+
+def _magnitude(value: Any, unit: str) -> float:
+    return _within(value, unit, 0, MAX_MAGNITUDE, f"a magnitude must be from 0 to {MAX_MAGNITUDE:g}")
 
 
 def _degrees(value: Any) -> float:
-    if abs(number := _number_in(value, "°|deg|degrees")) > 1e6:
-        raise ValueError(f"an angle must be within a million degrees, not {quoted(value)}")
-    return number
+    return _within(value, "°|deg|degrees", -1e6, 1e6, "an angle must be within a million degrees")
 
 
 def _polar(value: Any, unit: str) -> Polar:
@@ -59,23 +61,11 @@ def _knee(value: Any) -> float:
     return number
 
 
-def _ohms(value: Any) -> float:
-    if not 1e-3 <= (number := _number_in(value, "ohms?|Ω")) <= 1e6:
-        raise ValueError(f"must be from 0.001 to 1e6 ohms, not {quoted(value)}")
-    return number
-
-
 def _synch(value: Any) -> int:
     text = text_of(value).casefold()
     if (text := {"none": "0", "local": "1", "global": "2"}.get(text, text)) not in map(str, range(256)):
         raise ValueError(f"must be none, local, global or a number from 0 to 255, not {quoted(value)}")
     return int(text)
-
-
-def _hertz(value: Any) -> float:
-    if not 1 <= (number := _number_in(value, "hz")) <= 1000:
-        raise ValueError(f"must be from 1 to 1000 Hz, not {quoted(value)}")
-    return number
 
 
 def _nominal(value: Any) -> int:
@@ -126,9 +116,14 @@ Volts = Annotated[float, PlainValidator(lambda value: _magnitude(value, "v"))]
 Degrees = Annotated[float, PlainValidator(_degrees)]
 Fraction = Annotated[float, PlainValidator(_fraction)]
 Knee = Annotated[float, PlainValidator(_knee)]
-Ohms = Annotated[float, PlainValidator(_ohms)]
+Ohms = Annotated[
+    float,
+    PlainValidator(lambda value: _within(value, "ohms?|Ω", 1e-3, 1e6, "must be from 0.001 to 1e6 ohms")),
+]
 Synch = Annotated[int, PlainValidator(_synch)]
-Hertz = Annotated[float, PlainValidator(_hertz)]
+Hertz = Annotated[
+    float, PlainValidator(lambda value: _within(value, "hz", 1, 1000, "must be from 1 to 1000 Hz"))
+]
 Nominal = Annotated[int, PlainValidator(_nominal)]
 PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
 InputName = Annotated[str, BeforeValidator(_input_name)]

@@ -7,7 +7,8 @@ from typing import Any
 from relayemu.studies.contingency.branches import Branch, Branches
 from relayemu.studies.contingency.cascade import Cascade, Operation, Step
 from relayemu.studies.contingency.islands import Island
-from relayemu.studies.output import aligned, json_number
+from relayemu.studies.output import json_number
+from relayemu.system.files.tables import aligned
 
 JSON_VERSION = 1
 _BUSES_SHOWN = 12

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from relayemu.engine.rotation import phase_shifts
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.studies import GROUND, PHASE_PHASE
 from relayemu.system.native.layout import Floats
 
 DEFAULT_VOLTAGE = 66.4  # secondary, phase to neutral
 _LAG = np.exp(-1j * np.radians(60))
-_BALANCED = np.exp(-1j * np.radians([0, 120, 240]))
+_BALANCED = np.exp(1j * np.radians([*phase_shifts(acb=False).values()]))
 
 
 def _per_unit(fault: str, voltage: float) -> tuple[Floats, Floats]:

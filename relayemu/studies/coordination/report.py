@@ -7,7 +7,8 @@ from typing import Any
 from relayemu.studies.coordination.search import is_short
 from relayemu.studies.coordination.shots import Operation, Shot
 from relayemu.studies.coordination.study import Result
-from relayemu.studies.output import aligned, json_number
+from relayemu.studies.output import json_number
+from relayemu.system.files.tables import aligned
 
 JSON_VERSION = 1
 

@@ -4,6 +4,7 @@ import csv
 import io
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from relayemu.errors import Problem, SettingsError, quoted
 from relayemu.system.files.text import read_text
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_WITH_MARKS = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -53,7 +55,8 @@ def read_table(path: Path) -> Table:
     except csv.Error as error:
         raise SettingsError([Problem(str(path), reader.line_num, str(error))]) from None
     rows = [(line, cells) for line, cells in rows if any(cells)]
-    return Table(rows, _decimal_mark([cell for _, cells in rows for cell in cells]))
+    numbers = (cell for _, cells in rows for cell in cells if _WITH_MARKS.fullmatch(cell))
+    return Table(rows, decimal_mark(numbers))
 
 
 def _is_comment(line: str) -> bool:
@@ -69,12 +72,12 @@ def _separator(lines: list[str]) -> str:
     return " "
 
 
-def _decimal_mark(cells: list[str]) -> str | None:
-    for cell in cells:
-        if re.fullmatch(r"[+-]?[\d.,]+([eE][+-]?\d+)?", cell) and not _LIKE_THOUSANDS.fullmatch(cell):
-            marks = re.findall("[.,]", cell)
-            if marks and marks.count(marks[-1]) == 1:
-                return str(marks[-1])
+def decimal_mark(numbers: Iterable[str]) -> str | None:
+    """None if no number shows which it is: 1,234 does not."""
+    for number in numbers:
+        marks = re.findall("[.,]", number)
+        if marks and marks.count(marks[-1]) == 1 and not _LIKE_THOUSANDS.fullmatch(number):
+            return str(marks[-1])
     return None
 
 

@@ -9,12 +9,12 @@ from relayemu.errors import Problem, SettingsError
 
 MAX_TEXT_BYTES = 8 * 2**20  # a lab of 1000 relays, each written out in full, is about 3 MB
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+WIDE_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
 _AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 # What word processors and web pages put in place of plain characters.
 _PLAIN = str.maketrans(
@@ -33,7 +33,7 @@ def decode_text(data: bytes) -> str:
 
 
 def _decode(data: bytes) -> str:
-    for mark, encoding in _MARKS:
+    for mark, encoding in WIDE_MARKS.items():
         if data.startswith(mark):
             return data.decode(encoding, errors="replace")
     head = data[:400]
@@ -44,8 +44,8 @@ def _decode(data: bytes) -> str:
     return data.decode("utf-8", errors="surrogateescape").translate(_AS_CP1252)
 
 
-def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
-    """Read a file that a user typed, or raise `SettingsError` with the cause."""
+def read_bytes(path: Path, limit: int) -> bytes:
+    """Read a user's file, or raise `SettingsError` with the cause."""
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)
@@ -54,6 +54,11 @@ def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
         raise SettingsError([Problem(str(path), 0, f"cannot be read: {cause}")]) from None
     if len(data) > limit:
         raise SettingsError([Problem(str(path), 0, f"is larger than the limit of {limit // 2**20} MB")])
+    return data
+
+
+def read_text(path: Path, limit: int = MAX_TEXT_BYTES) -> str:
+    data = read_bytes(path, limit)
     _warn_of_other_script(path, data)
     return decode_text(data)
 
