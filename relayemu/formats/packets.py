@@ -26,6 +26,3 @@ PACKET = record(
 class Packets:
     data: NDArray[np.uint8]  # writable and contiguous, so that compiled code sees one type
     index: Records  # of PACKET
-
-    def payload(self, packet: np.record) -> bytes:
-        return self.data[packet["start"] : packet["start"] + packet["length"]].tobytes()

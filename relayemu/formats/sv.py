@@ -16,7 +16,8 @@ MAX_ASDUS = 64
 LE_DATA_SIZE = 64  # eight values, each with its quality
 LE_SCALE = (0.001,) * 4 + (0.01,) * 4  # primary amperes and volts in one count
 VALIDITY, TEST, DERIVED = 0x0003, 0x0800, 0x2000  # in a quality word
-PER_CYCLE, PER_SECOND = 0, 1  # smpMod
+PER_SECOND = 1  # smpMod
+FREQUENCY_BY_RATE = {4000: 50, 12800: 50, 5760: 60, 15360: 60}  # where only one system has the rate
 
 _COUNT_OF_ASDUS, _ASDUS, _ASDU = 0x80, 0xA2, 0x30
 _SVID, _COUNT, _CONFREV, _SYNCH, _RATE, _DATA, _RATE_MODE = 0x80, 0x82, 0x83, 0x85, 0x86, 0x87, 0x88

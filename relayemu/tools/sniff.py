@@ -16,7 +16,6 @@ from relayemu.sources.sv_capture import StreamInfo
 MAX_BYTES = 256 * 2**20  # of frames kept while listening
 _INPUTS = {"IN": range(101, 133), "RA": range(1, 17)}
 _POSITIONS = ("intermediate", "open", "closed", "bad")
-_FREQUENCY_BY_RATE = {4000: 50, 12800: 50, 5760: 60, 15360: 60}
 
 
 def listen(receiver: socket.socket, seconds: float) -> Packets:
@@ -56,7 +55,7 @@ def _stream(stream: StreamInfo, medium: str) -> Iterator[str]:
     yield f"# {stream.samples} samples, {stream.pace:.0f} a second, {stream.asdus} a frame"
     yield f"# {_facts(stream.mac, stream.simulated, stream.confrev)}"
     rate = stream.wrap if stream.wraps else round(stream.pace, -2)
-    if frequency := _FREQUENCY_BY_RATE.get(int(rate)):
+    if frequency := sv.FREQUENCY_BY_RATE.get(int(rate)):
         yield f"frequency: {frequency}"
     yield "source:"
     yield f"  sv: {{{medium and medium + ', '}svid: {_quoted(stream.svid)}, appid: 0x{stream.appid:04X}}}"

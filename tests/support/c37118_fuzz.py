@@ -69,7 +69,6 @@ def fuzz(count, seed=0):
             outcomes["mutated"] += mutated
             for frame in splitter.feed(mutate(original, chance) if mutated else original):
                 try:
-                    c.decode_header(frame)
                     if frame.kind == c.Kind.COMMAND:
                         c.decode_command(frame)
                     if reading := stream.take(frame, 0.0):

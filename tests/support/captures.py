@@ -107,3 +107,7 @@ def goose(gocb, state, value, allowed_ms=30000):
     content = b"".join(item(0x80 + n, field) for n, field in enumerate([*fields, b"\1", b"\0", b"\1"]))
     message = item(0x61, content + item(0xAB, item(0x83, bytes([value]))))
     return ethernet(0x88B8, struct.pack(">HHI", 1, 8 + len(message), 0) + message, "01-0C-CD-01-00-01")
+
+
+def payload_of(packets, packet):
+    return packets.data[packet["start"] : packet["start"] + packet["length"]].tobytes()

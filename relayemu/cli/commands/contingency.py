@@ -1,17 +1,14 @@
 import importlib.util
 import logging
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from relayemu.cli.options import option
 from relayemu.errors import RunError, UserError
 
 log = logging.getLogger(__name__)
-
-
-def _option(name: str, metavar: str, text: str, *others: str) -> Any:
-    return typer.Option(name, *others, metavar=metavar, help=text, show_default=False)
 
 
 def contingency(
@@ -21,21 +18,21 @@ def contingency(
             metavar="CASE", help="pandapower JSON, MATPOWER .m or .mat, or a name such as case39."
         ),
     ],
-    relays: Annotated[Path | None, _option("--relays", "FILE", "The relays, in YAML or CSV.")] = None,
+    relays: Annotated[Path | None, option("FILE", "The relays, in YAML or CSV.")] = None,
     default_relay: Annotated[
-        str | None, _option("--default-relay", "PERCENT", "An IEEE-VI relay at this share of each rating.")
+        str | None, option("PERCENT", "An IEEE-VI relay at this share of each rating.")
     ] = None,
     outage: Annotated[
-        list[str] | None, _option("--outage", "BRANCH[+BRANCH]", "Repeatable. With none, all of N-1.")
+        list[str] | None, option("BRANCH[+BRANCH]", "Repeatable. With none, all of N-1.")
     ] = None,
-    outages: Annotated[Path | None, _option("--outages", "FILE", "A file with one outage a line.")] = None,
+    outages: Annotated[Path | None, option("FILE", "A file with one outage a line.")] = None,
     timed: Annotated[
         bool, typer.Option("--timed", help="Carry travel from one power flow to the next.")
     ] = False,
     q_limits: Annotated[
         bool, typer.Option("--q-limits", help="Hold generators to their var limits.")
     ] = False,
-    output: Annotated[Path | None, _option("--output", "FILE", "Also write the JSON here.", "-o")] = None,
+    output: Annotated[Path | None, option("FILE", "Also write the JSON here.", "--output", "-o")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
 ) -> None:
     """Take outages on a power flow case, and follow the overcurrent trips that they cause."""

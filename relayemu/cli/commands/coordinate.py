@@ -4,14 +4,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from relayemu.cli.options import option
 from relayemu.errors import SettingsError, UserError, quoted
 
 if TYPE_CHECKING:
     from relayemu.settings.studies import CoordinationSettings
-
-
-def _option(metavar: str, text: str, *names: str) -> Any:
-    return typer.Option(*names, metavar=metavar, help=text, show_default=False)
 
 
 def _pair(text: str) -> dict[str, str]:
@@ -43,23 +40,21 @@ def _as_settings(keys: dict[str, Any]) -> "CoordinationSettings":
 def coordinate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings file.")],
     pairs: Annotated[
-        list[str] | None, _option("PRIMARY,BACKUP", "Relays, or elements as in F1.51P. Repeatable.", "--pair")
+        list[str] | None, option("PRIMARY,BACKUP", "Relays, or elements as in F1.51P. Repeatable.", "--pair")
     ] = None,
     states: Annotated[
         list[str] | None,
-        _option("STATE", "A name, or inputs as in IN101=1,T1.IN102=0. Repeatable.", "--state"),
+        option("STATE", "A name, or inputs as in IN101=1,T1.IN102=0. Repeatable.", "--state"),
     ] = None,
-    cti: Annotated[
-        str | None, _option("TIME", "The least margin allowed; 0.3 s unless set.", "--cti")
-    ] = None,
+    cti: Annotated[str | None, option("TIME", "The least margin allowed; 0.3 s unless set.", "--cti")] = None,
     faults: Annotated[
-        list[str] | None, _option("KIND", "three-phase, phase-phase or ground. Repeatable.", "--fault")
+        list[str] | None, option("KIND", "three-phase, phase-phase or ground. Repeatable.", "--fault")
     ] = None,
-    share: Annotated[str | None, _option("RATIO", "The backup's current over the primary's.")] = None,
-    min_current: Annotated[str | None, _option("AMPERES", "The smallest fault, in primary amperes.")] = None,
-    max_current: Annotated[str | None, _option("AMPERES", "The largest fault, in primary amperes.")] = None,
-    plot: Annotated[Path | None, _option("FILE", "Draw the curves: PNG, SVG or PDF.")] = None,
-    output: Annotated[Path | None, _option("FILE", "Also write the JSON here.", "--output", "-o")] = None,
+    share: Annotated[str | None, option("RATIO", "The backup's current over the primary's.")] = None,
+    min_current: Annotated[str | None, option("AMPERES", "The smallest fault, in primary amperes.")] = None,
+    max_current: Annotated[str | None, option("AMPERES", "The largest fault, in primary amperes.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the curves: PNG, SVG or PDF.")] = None,
+    output: Annotated[Path | None, option("FILE", "Also write the JSON here.", "--output", "-o")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
     """Check the margin between primary and backup relays; exit 1 where it is below the CTI."""

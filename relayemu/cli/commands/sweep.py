@@ -3,8 +3,8 @@ from typing import Annotated
 
 import typer
 
-from relayemu.cli import bench_options as shared
-from relayemu.cli.bench_options import option
+from relayemu.cli import options as shared
+from relayemu.cli.options import option
 from relayemu.errors import RunError, UserError
 
 

@@ -14,7 +14,6 @@ from relayemu.formats.c37118.frames import (
     Splitter,
     decode_command,
     decode_frame,
-    decode_header,
     encode_command,
     encode_header,
 )
@@ -36,7 +35,6 @@ __all__ = [
     "decode_command",
     "decode_data",
     "decode_frame",
-    "decode_header",
     "encode_command",
     "encode_configuration",
     "encode_data",

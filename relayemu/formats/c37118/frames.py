@@ -91,10 +91,6 @@ def encode_header(idcode: int, text: str, time: float = 0.0, version: int = 1) -
     return Frame(Kind.HEADER, idcode, text.encode("ascii", "replace"), int(time), version=version).encode()
 
 
-def decode_header(frame: Frame) -> str:
-    return frame.body.decode(errors="replace")
-
-
 class Splitter:
     """Finds frames in a stream, however it is cut. Bytes that belong to none are skipped and counted."""
 

@@ -50,7 +50,7 @@ def _find_frames(
 
 def likely_frequency(streams: list[StreamInfo]) -> int | None:
     """50 where the counter or the pace is that of a 50 Hz merging unit."""
-    rates = (4000, 12800)
+    rates = [rate for rate, hertz in sv.FREQUENCY_BY_RATE.items() if hertz == 50]
     fits = any(each.wrap == rate or abs(each.pace / rate - 1) < 0.05 for each in streams for rate in rates)
     return 50 if fits else None
 

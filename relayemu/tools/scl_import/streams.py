@@ -7,12 +7,12 @@ from relayemu.engine.rows import CHANNELS
 from relayemu.errors import quoted
 from relayemu.formats.scl.datasets import Leaf, node_name
 from relayemu.formats.scl.station import Block, Station
+from relayemu.formats.sv import FREQUENCY_BY_RATE, LE_SCALE
 from relayemu.settings.sv import MAX_MEMBERS, MAX_RATE
 from relayemu.tools.scl_import.choice import address_settings
 
 _LEAST_RATE = 200
 _QUANTITIES = {"TCTR": "I", "TVTR": "V"}
-_LE_SCALE = {"I": 0.001, "V": 0.01}
 _MULTIPLIERS = {
     "n": -9,
     "µ": -6,
@@ -27,7 +27,6 @@ _MULTIPLIERS = {
     "M": 6,
 }
 _PHASE_NAMES = {"L1": "A", "L2": "B", "L3": "C"}
-_FREQUENCY_OF_RATE = {4000: 50, 12800: 50, 15360: 60, 5760: 60}
 _RATIOS = {"ctr": "IA", "ctrn": "IN", "ptr": "VA", "ptrn": "VN"}
 
 
@@ -85,7 +84,7 @@ def stream_of(station: Station, block: Block, wanted: list[Leaf], notes: list[st
     ratings = (_number(station, leaf, "HzRtg", "setMag", "f") for leaf in chosen.values())
     stream.frequency = next((int(each) for each in ratings if each in (50, 60) and each), None)
     if not stream.frequency and _counts_per_second(block):
-        stream.frequency = _FREQUENCY_OF_RATE.get(_sample_rate(block))
+        stream.frequency = FREQUENCY_BY_RATE.get(_sample_rate(block))
     for key, channel in _RATIOS.items():
         ratio = _number(station, chosen[channel], "Rat", "setMag", "f") if channel in chosen else None
         if ratio and ratio > 0 and ratio != stream.ratios.get(key[:3]):
@@ -149,7 +148,7 @@ def _scale(station: Station, leaf: Leaf, notes: list[str]) -> float | dict[str, 
     elif not factor:
         note = "a channel has no scaleFactor; 9-2LE's 1 mA and 10 mV are assumed"
         notes += [] if note in notes else [note]
-        return _LE_SCALE[_QUANTITIES[leaf.node["lnClass"]]]
+        return LE_SCALE[CHANNELS.index(_QUANTITIES[leaf.node["lnClass"]] + "A")]
     unit = 1.0
     if prefix := station.templates.value(leaf.node, *own, "units", "multiplier"):
         text = prefix.text.strip()

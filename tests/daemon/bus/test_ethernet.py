@@ -13,7 +13,7 @@ from relayemu.formats.packets import SV_ETHERTYPE
 from relayemu.formats.pcap import read_packets
 from relayemu.formats.sv import SvStream
 from relayemu.sources.link import raw_sender
-from tests.support.captures import ethernet
+from tests.support.captures import ethernet, payload_of
 from tests.support.daemon import RunningDaemon, relayemu, wait_for
 from tests.support.libiec61850 import GoosePublisher, GooseSubscriber, SvPublisher
 from tests.support.peers import field_data, need_program
@@ -109,7 +109,7 @@ def test_a_real_merging_unit_trips_the_daemon_as_it_does_a_replay(network, tmp_p
           51P: {type: inverse-time, OQ: IMAX, PU: 200, TD: 0.3, curve: IEEE-VI}
     """
     frames = [
-        (each.time - packets.index["time"][0], ethernet(SV_ETHERTYPE, packets.payload(each), vlans=[1]))
+        (each.time - packets.index["time"][0], ethernet(SV_ETHERTYPE, payload_of(packets, each), vlans=[1]))
         for packets in read_packets(capture)
         for each in packets.index[packets.index["ethertype"] == SV_ETHERTYPE]
     ][:6000]

@@ -7,6 +7,7 @@ from relayemu.formats import pcap
 from relayemu.formats.files import RecordError
 from relayemu.formats.packets import SV_ETHERTYPE, TCP, UDP
 from tests.support import captures as c
+from tests.support.captures import payload_of
 
 START = 1_700_000_000
 PACKETS = [(START + n / 4, c.udp(bytes([n]) * (n + 1))) for n in range(40)]
@@ -19,7 +20,7 @@ def read(tmp_path):
         runs = list(
             pcap.read_packets(tmp_path / "capture", pytest.fail if warnings is None else warnings.append)
         )
-        return [(packet, run.payload(packet)) for run in runs for packet in run.index]
+        return [(packet, payload_of(run, packet)) for run in runs for packet in run.index]
 
     return packets
 

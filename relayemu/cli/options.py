@@ -1,12 +1,12 @@
-"""The options that `inject` and `sweep` share. They stay text until the test set reads them."""
+"""Options that commands share. Those of `inject` and `sweep` stay text until the test set reads them."""
 
 from typing import Annotated, Any
 
 import typer
 
 
-def option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text)
+def option(metavar: str, text: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text)
 
 
 Relay = Annotated[str | None, option("NAME", "The relay, where there are several.")]
