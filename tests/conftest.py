@@ -2,7 +2,7 @@ import pytest
 
 from tests.support.namespaces import Network
 
-pytest_plugins = ["pytester"]
+pytest_plugins = ["pytester", "tests.support.replaying"]
 
 
 @pytest.fixture

@@ -1,3 +1,5 @@
+"""Fixtures that play a record through a relay."""
+
 import io
 import sys
 from dataclasses import dataclass
