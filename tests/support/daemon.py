@@ -1,5 +1,7 @@
-"""The real commands, each in a process of its own."""
+"""The real commands."""
 
+import io
+import logging
 import queue
 import signal
 import subprocess
@@ -7,15 +9,36 @@ import sys
 import textwrap
 import threading
 import time
+from unittest import mock
 
+import pytest
+
+from relayemu.cli import main
 from relayemu.settings.values import parse_endpoint
 
 RELAYEMU = [sys.executable, "-m", "relayemu"]
 PATIENCE = 240  # seconds; a first start compiles, perhaps on a busy host
+# The others take signals over, or freeze the garbage collector.
+_LEAVING_NO_TRACE = ("check", "curves", "events", "export", "import", "init", "map", "replay", "sniff")
+
+
+def _in_this_process(arguments):
+    out, err = io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True), io.StringIO()
+    with (
+        mock.patch.multiple(sys, argv=["relayemu", *map(str, arguments)], stdout=out, stderr=err),
+        mock.patch.object(logging.root, "handlers", []),  # so that the command logs to its own stderr
+        pytest.raises(SystemExit) as stop,
+    ):
+        main()
+    return subprocess.CompletedProcess(
+        arguments, stop.value.code, out.buffer.getvalue().decode(), err.getvalue()
+    )
 
 
 def relayemu(*arguments, prefix=(), **options):
-    """Run a command to its end."""
+    """Run a command to its end: in a new interpreter only if it needs one, as that takes a second or two."""
+    if arguments[0] in _LEAVING_NO_TRACE and not (prefix or options):
+        return _in_this_process(arguments)
     command = [*prefix, *RELAYEMU, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
     assert "Traceback" not in done.stderr, done.stderr
