@@ -13,9 +13,8 @@ from relayemu.engine import rows
 from relayemu.engine.program import PULSE, Program
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError, UserError, quoted
-from relayemu.settings.goose import control_block_reference
 from relayemu.settings.values import MAX_SECONDS
-from relayemu.sources.goose_stand_in import subscribed_levels
+from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
 from relayemu.system.native.layout import Records
 
 MOST_EVENTS = 1_000_000
@@ -186,16 +185,8 @@ def _duration(seconds: object) -> float:
 
 def _goose_wiring(lab: Lab) -> dict[tuple[str, str], list[tuple[str, str]]]:
     """For each bit that one relay publishes to others of the file: the relays and inputs that it drives."""
-    relays = lab.settings.relays
-    publishers = {control_block_reference(name): name for name in relays}
     wiring: dict[tuple[str, str], list[tuple[str, str]]] = {}
-    for reader, settings in relays.items():
-        for name, given in settings.inputs.items():
-            sender = publishers.get(given.goose.gocb) if given.goose else None
-            goose = relays[sender].goose if sender else None
-            if sender and given.goose and goose and goose.publish:
-                place, is_quality = divmod(given.goose.member[0], 2)
-                for member in () if is_quality else goose.publish.dataset[place : place + 1]:
-                    if (signal := lab.programs[sender].signal(member)).bit:
-                        wiring.setdefault((sender, signal.name), []).append((reader, name))
+    for reader, name, followed in subscriptions(lab.settings):
+        if followed and (signal := lab.programs[followed[0]].signal(followed[1])).bit:
+            wiring.setdefault((followed[0], signal.name), []).append((reader, name))
     return wiring

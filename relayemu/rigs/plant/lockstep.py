@@ -3,9 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
-from relayemu.compiler import Lab
 from relayemu.compiler.offline import OfflineLab
 from relayemu.engine import rows
 from relayemu.engine import word as w
@@ -13,9 +11,8 @@ from relayemu.rigs.plant.breaker import Bit
 from relayemu.rigs.plant.signal import Signal
 from relayemu.rigs.plant.system import PowerSystem
 from relayemu.rigs.plant.timeline import Entry
-from relayemu.settings.goose import control_block_reference
 from relayemu.settings.relay import RelaySettings
-from relayemu.sources.goose_stand_in import subscribed_levels
+from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
 from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
 from relayemu.system.native.layout import Records
 
@@ -23,35 +20,6 @@ AFTERMATH = 10.0  # seconds run past the schedule's end when no duration is give
 LONGEST_STEP = 0.05
 
 log = logging.getLogger(__name__)
-
-
-class _Subscription(NamedTuple):
-    relay: str
-    input: str
-    publisher: str
-    slot: int
-
-
-def _subscriptions(lab: Lab) -> list[_Subscription]:
-    """The inputs that follow, by GOOSE, a signal of another relay of the lab."""
-    datasets = {
-        control_block_reference(name): (name, relay.goose.publish.dataset)
-        for name, relay in lab.settings.relays.items()
-        if relay.goose and relay.goose.publish
-    }
-    found = []
-    for name, relay in lab.settings.relays.items():
-        for signal, given in relay.inputs.items():
-            if not given.goose:
-                continue
-            publisher, dataset = datasets.get(given.goose.gocb, ("", []))
-            place, is_quality = divmod(given.goose.member[0], 2)  # each signal is followed by its quality
-            if place < len(dataset) and not is_quality:
-                slot = lab.programs[publisher].signal(dataset[place]).slot
-                found.append(_Subscription(name, signal, publisher, slot))
-            else:
-                log.warning("no relay of the lab publishes what %s of %s subscribes to", signal, name)
-    return found
 
 
 def _signal(relay: RelaySettings) -> Signal:
@@ -65,7 +33,12 @@ class Lockstep:
         self._system, self._relays = system, OfflineLab(system.lab)
         self._machines = self._relays.machines
         self._signals = {name: _signal(tap.settings) for name, tap in system.taps.items()}
-        self._subscriptions = _subscriptions(system.lab)
+        self._subscriptions: dict[Bit, Bit] = {}  # each input, and the signal that it follows
+        for relay, name, followed in subscriptions(system.lab.settings):
+            if followed:
+                self._subscriptions[relay, name] = followed
+            else:
+                log.warning("no relay of the lab publishes what %s of %s subscribes to", name, relay)
         self._driven: dict[Bit, float] = {}
         # Within a step no bit can move a breaker, so its length changes no result.
         interval = 1 / (w.INTERVALS_PER_CYCLE * system.frequency)
@@ -90,8 +63,9 @@ class Lockstep:
 
     def _inputs(self) -> dict[Bit, float]:
         levels = {bit: float(value) for bit, value in self._system.inputs.items()}
-        for relay, name, publisher, slot in self._subscriptions:
+        for (relay, name), (publisher, sent) in self._subscriptions.items():
             sender, reader = self._machines[publisher].snapshot(), self._system.lab.settings.relays[relay]
+            slot = sender.program.signal(sent).slot
             value = float(sender.values[slot])
             value = float(value != 0) if self._machines[relay].program.signal(name).bit else value
             heard = subscribed_levels(reader, name, value, not sender.quality[slot])
