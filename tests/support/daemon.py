@@ -18,8 +18,8 @@ from relayemu.settings.values import parse_endpoint
 
 RELAYEMU = [sys.executable, "-m", "relayemu"]
 PATIENCE = 240  # seconds; a first start compiles, perhaps on a busy host
-# The others take signals over, or freeze the garbage collector.
-_LEAVING_NO_TRACE = ("check", "curves", "events", "export", "import", "init", "map", "replay", "sniff")
+# The others take signals over, freeze the garbage collector, or have their imports tested.
+_IN_PROCESS = ("check", "curves", "events", "export", "import", "init", "replay", "sniff")
 
 
 def _in_this_process(arguments):
@@ -37,7 +37,7 @@ def _in_this_process(arguments):
 
 def relayemu(*arguments, prefix=(), **options):
     """Run a command to its end: in a new interpreter only if it needs one, as that takes a second or two."""
-    if arguments[0] in _LEAVING_NO_TRACE and not (prefix or options):
+    if arguments[0] in _IN_PROCESS and not (prefix or options):
         return _in_this_process(arguments)
     command = [*prefix, *RELAYEMU, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE, **options)
