@@ -3,6 +3,7 @@
 `waiting` means that a delay has been running ever since the block's inputs became known.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +18,7 @@ MAX_GROUPS = 6
 class BlockKind:
     dtype: np.dtype[Any]
     state: tuple[str, ...]  # the fields that outlive a change of settings
+    upgraded: Callable[[dict[str, Any]], dict[str, Any]] = dict  # those fields, from any version's
 
 
 def block_kind(slots: str, settings: dict[str, Any], state: dict[str, Any]) -> BlockKind:

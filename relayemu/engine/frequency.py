@@ -5,7 +5,7 @@ import math
 from relayemu.engine import potential, rows, validity
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
-from relayemu.engine.quality import GOOD, HELD, LOST, PENDING
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.engine.state import PAST_FREQUENCIES
 from relayemu.system.native.compiled import inlined, kernel
 from relayemu.system.native.layout import Floats, Levels, Record
@@ -14,9 +14,11 @@ LOWEST, HIGHEST = 40.0, 70.0  # Hz; beyond them FREQ stays at the end
 LONGEST_HOLD = 30  # half cycles of samples for which the last good value stands
 _BLOCK = 0.5  # of the usual voltage
 _WIRED = 0.1  # of that block: the relay has voltage inputs, so currents alone do not count
-_UNLOADED = 0.1  # of the last load current
+_UNLOADED, _RELOADED = 0.1, 0.5  # of the last load current; noise must not end a doubt
 _JUST_OPENED = 0.25  # seconds
-_DECAY = 0.1  # a second; even a line with the best of reactors rings down faster
+_DECAY = 0.1  # a second; most lines ring down faster
+_SLOW_DECAY, _WATCH = 0.02, 0.2  # a second, and the seconds that it takes to tell that from noise
+_RECENT = 0.5  # seconds for which the last frequency is one to step from
 _STEP = 0.3  # Hz; machines have inertia, so a system's frequency makes no steps
 _LEAP, _LEAP_TIME = 2.5, 2.0  # Hz and seconds: as the current ends, such a step needs no decay as proof
 _RAMP_TIME = 0.15  # seconds for which a ramp may have gone unseen
@@ -43,13 +45,31 @@ def forget(relay: Record) -> None:
     """All but the filter's tuning, which is still the best guess."""
     withdraw(relay)
     relay.tuned = relay.bent = False
-    relay.turn_count = relay.held_for = relay.refilling = 0
+    relay.turn_count = relay.held_for = relay.refilling = relay.decay_count = 0
     relay.doubted_voltage, relay.scatter = 0.0, _FIRST_SCATTER
 
 
 @inlined
+def _channel(relay: Record, channel: int) -> complex:
+    return complex(relay.last_outputs[channel] if relay.filtering else relay.channels[channel])
+
+
+@kernel
+def load_current(relay: Record) -> float:
+    """The current that carries power. A reactor's stays in the CTs while its line rings down."""
+    power = squares = 0.0
+    for phase in range(3 - relay.delta):
+        voltage = _channel(relay, 4 + phase)
+        current = -_channel(relay, 2) if relay.delta and phase == 1 else _channel(relay, phase)
+        power += voltage.real * current.real + voltage.imag * current.imag
+        squares += voltage.real**2 + voltage.imag**2
+    return abs(power) / math.sqrt(3 * squares) if squares > 0.0 else 0.0
+
+
+@inlined
 def _is_loaded(relay: Record, current: float) -> bool:
-    return bool(current > max(MIN_CURRENT, _UNLOADED * relay.last_current))
+    share = _RELOADED if relay.decay_count or relay.doubted_voltage > 0.0 else _UNLOADED
+    return bool(current > max(MIN_CURRENT, share * relay.last_current))
 
 
 @kernel
@@ -64,6 +84,19 @@ def _just_opened(relay: Record) -> bool:
 
 
 @kernel
+def _decays_slowly(relay: Record, time: float, suspect: bool, decay: float) -> bool:
+    """A suspect voltage is watched until it has held its size for one whole watch."""
+    if relay.decay_count:
+        relay.decay_sum += decay
+        relay.decay_count += 1
+        if time - relay.watched_from < _WATCH:
+            return True
+        suspect = relay.decay_sum > _SLOW_DECAY * (relay.decay_count - 1)
+    relay.watched_from, relay.decay_sum, relay.decay_count = time, 0.0, int(suspect)
+    return suspect
+
+
+@kernel
 def rings_down(relay: Record, time: float, hertz: float, slope: float, current: float, decay: float) -> bool:
     """Whether this is an open line's own frequency. `decay` is the share of its voltage lost in a second."""
     if _is_loaded(relay, current):
@@ -72,7 +105,9 @@ def rings_down(relay: Record, time: float, hertz: float, slope: float, current: 
     if decay > _DECAY and (opened or step > _STEP):
         relay.ringing_until = time + _BASELINE / relay.nominal
     leapt = opened and step > _LEAP and time - relay.accepted_at < _LEAP_TIME
-    return bool(leapt or time < relay.ringing_until)
+    stepped = step > _STEP and relay.accepted_at > 0.0 and time - relay.accepted_at < _RECENT
+    slowly = _decays_slowly(relay, time, stepped and (opened or decay > _DECAY / 2), decay)
+    return bool(leapt or slowly or time < relay.ringing_until)
 
 
 @kernel
@@ -81,20 +116,20 @@ def accept(relay: Record, time: float, hertz: float, current: float) -> None:
     relay.last_frequency, relay.accepted_at = hertz, time
     if _is_loaded(relay, current):
         relay.last_current, relay.loaded_at = current, time
+    relay.decay_count = 0
     _note(relay, time)
 
 
 @kernel
 def take_stated(relay: Record, hertz: float) -> None:
     """A phasor source's own frequency, or 0. One that may be a ring-down waits until the voltage tells."""
-    time, current, voltage = relay.frame_time, 0.0, 0.0
+    time, current, voltage = relay.frame_time, load_current(relay), 0.0
     for phase in range(3):
-        current = max(current, magnitude(relay.channels[phase]))
         voltage = max(voltage, magnitude(relay.channels[4 + phase]))
     if hertz == 0.0:
         withdraw(relay)
         return
-    odd = _just_opened(relay) or _step(relay, time, hertz, _STATED_RAMP) > _STEP
+    odd = relay.decay_count > 0 or _just_opened(relay) or _step(relay, time, hertz, _STATED_RAMP) > _STEP
     if relay.mode == rows.PHASOR and odd and voltage > 0.0 and not _is_loaded(relay, current):
         if relay.doubted_voltage == 0.0:
             relay.doubted_voltage, relay.doubted_at = voltage, time
@@ -173,7 +208,7 @@ def show(relay: Record, word: Floats, quality: Levels, bad: int) -> None:
     quality[w.FREQ] = GOOD if is_measured else HELD if is_held else LOST
     quality[w.DFDT] = quality[w.FREQ] if relay.slope_known else LOST
     is_searching = is_live and relay.filtering and not is_measured and relay.held_for <= LONGEST_HOLD
-    quality[w.FREQOK] = PENDING if is_searching else level
+    quality[w.FREQOK] = level | HELD if is_searching else level
 
 
 def resume(relay: Record, hertz: float) -> None:

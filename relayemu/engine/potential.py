@@ -10,7 +10,7 @@ import math
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.phasors import MIN_CURRENT, magnitude
-from relayemu.engine.quality import GOOD, LOST, PENDING
+from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.system.native.compiled import inlined, kernel
 from relayemu.system.native.layout import Floats, Record
 
@@ -22,9 +22,12 @@ _LOWEST_USUAL = 100 / math.sqrt(3)  # volts
 _LEARNING = 600 * _CYCLE  # intervals over which the usual voltage is averaged
 
 # Voltages, as shares of what they were or of the usual one.
-_FALLING, _KEPT, _HEALTHY, _SAGGED, _BLOWN, _ALL_BLOWN, _ABSENT = 0.95, 0.9, 0.85, 0.8, 0.65, 0.4, 0.05
-_V1_FALL = 0.91  # on an unearthed system a ground fault takes a phase's voltage, and leaves V1
-_UNBALANCED, _BALANCED = 0.15, 0.1  # V2 over V1
+_FALLING, _KEPT, _HEALTHY, _SAGGED, _BLOWN, _ALL_BLOWN, _ABSENT = 0.95, 0.9, 0.85, 0.8, 0.75, 0.4, 0.05
+_V1_FALL = 0.93  # on an unearthed system a ground fault takes a phase's voltage, and leaves V1
+_UNBALANCED = 0.09  # V2 over V1
+_FADE = 0.01  # by which one phase sinks further, and away from another
+_LEAST_DROP = 0.5  # volts on a faulted line whose angle can be trusted
+_LINE_LAGS = (math.radians(40), math.radians(95))
 
 # Currents, as shares of I1.
 _DRIFT, _SHARE_OF_FALL = 0.01, 0.07  # what they may change by: always, and for each share of voltage lost
@@ -77,18 +80,21 @@ def supervise(relay: Record, word: Floats) -> int:
         relay.mean_count = min(relay.mean_count + 1, _LEARNING)
         relay.mean_voltage += (word[_V1] - relay.mean_voltage) / relay.mean_count
         relay.load_current = magnitude(relay.past_currents[_BEFORE, 0])
+        relay.was_opened = False
+    if word[_I1] <= MIN_CURRENT < relay.load_current and word[w.VMAX] < _ALL_BLOWN * usual_voltage(relay):
+        relay.was_opened = True
     relay.odd_for = relay.odd_for + 1 if _is_impossible(relay, word) else 0
     if relay.odd_for > _PERSIST:
         _declare(relay, word, usual_voltage(relay), 0)
     if word[w.LOP]:
         _clear_when_healthy(relay, word)
-    return PENDING if (in_doubt or relay.odd_for) and not word[w.LOP] else GOOD
+    return HELD if (in_doubt or relay.odd_for) and not word[w.LOP] else GOOD
 
 
 @kernel
 def _take_snapshot(relay: Record, word: Floats, time: float) -> None:
     """Once a cycle, or once a frame if those are rarer; but not while a fall is being judged."""
-    due = relay.intervals >= relay.snapshot_due and time != relay.past_times[0]
+    due = relay.intervals >= max(relay.snapshot_due, relay.fading_until) and time != relay.past_times[0]
     if relay.snapshots and (not due or 0 < relay.fallen_for <= _SETTLED):
         return
     relay.snapshot_due = relay.intervals + _CYCLE
@@ -121,6 +127,7 @@ def _watch_fall(relay: Record, word: Floats, time: float) -> bool:
         relay.sinking = relay.filtering or (relay.mode == rows.PHASOR and lowest < relay.last_share - _DRIFT)
         relay.judged_at, relay.last_share = time, lowest
     relay.fallen_for = relay.fallen_for + 1 if lowest < _FALLING else 0
+    fading = _watch_fade(relay, word, lowest, highest)
     if relay.fallen_for == 0:
         return False
     if not _currents_stay(relay, word, 1.0 - lowest) or (highest < _KEPT and _have_turned(relay, time)):
@@ -133,7 +140,19 @@ def _watch_fall(relay: Record, word: Floats, time: float) -> bool:
     some = lowest < _BLOWN and highest > _KEPT and word[_V1] < _V1_FALL * relay.past_v1[_BEFORE]
     if (some or highest < _ALL_BLOWN) and (relay.fallen_for > _CONFIRM or not relay.filtering):
         _declare(relay, word, relay.nominal_voltage if relay.nominal_voltage > 0.0 else before, absent)
-    return bool(relay.sinking and relay.fallen_for <= _SETTLED)
+    return bool(fading or (relay.sinking and relay.fallen_for <= _SETTLED))
+
+
+@inlined
+def _watch_fade(relay: Record, word: Floats, lowest: float, highest: float) -> bool:
+    """Keep the snapshot while a phase sinks alone. True if that has gone on for longer than a step takes."""
+    if highest - lowest <= _FADE or highest < _FALLING:
+        relay.faded_to = 1.0
+        return False
+    if lowest < relay.faded_to - _FADE and _currents_stay(relay, word, 1.0 - lowest):
+        relay.faded_to, relay.fading_until = lowest, relay.intervals + _SETTLED
+    left = relay.fading_until - relay.intervals
+    return bool(left > 0 and relay.fallen_for - (_SETTLED - left) > _PERSIST + 2)
 
 
 @kernel
@@ -185,6 +204,13 @@ def _most_load(relay: Record) -> float:
 
 
 @kernel
+def _closed_onto_fault(relay: Record, word: Floats) -> bool:
+    """The line was dead, or the little voltage that there is is the current's drop along it."""
+    lag = cmath.phase(relay.phasors[_V1] * relay.phasors[_I1].conjugate())
+    return bool(relay.was_opened or (word[_V1] > _LEAST_DROP and _LINE_LAGS[0] < lag < _LINE_LAGS[1]))
+
+
+@kernel
 def _is_impossible(relay: Record, word: Floats) -> bool:
     """Balanced current beside voltages that would unbalance it, or load current with no voltage at all."""
     if word[_I1] <= MIN_CURRENT:
@@ -193,7 +219,7 @@ def _is_impossible(relay: Record, word: Floats) -> bool:
     if word[w.VMAX] < _ABSENT * usual:
         expected = relay.voltage_wired or relay.nominal_voltage > 0.0
         like_load = word[_I1] <= _most_load(relay) and unbalance < _LOAD_UNBALANCE * word[_I1]
-        return bool(expected and like_load and relay.faulted_for == 0)
+        return bool(expected and like_load and relay.faulted_for == 0 and not _closed_onto_fault(relay, word))
     if word[_V2] <= 3 * _UNBALANCED * word[_V1]:
         return False
     a, b, c = _voltage(relay, word, 0), _voltage(relay, word, 1), _voltage(relay, word, 2)
@@ -217,7 +243,7 @@ def _clear_when_healthy(relay: Record, word: Floats) -> None:
     is_back = True
     for phase in range(3):
         is_back &= relay.absent_phases >> phase & 1 == 1 or _voltage(relay, word, phase) > _HEALTHY * healthy
-    is_balanced = word[_V1] > _ALL_BLOWN * healthy and word[_V2] < 3 * _BALANCED * word[_V1]
+    is_balanced = word[_V1] > _ALL_BLOWN * healthy and word[_V2] < 3 * _UNBALANCED * word[_V1]
     relay.balanced_for = relay.balanced_for + 1 if is_back or is_balanced else 0
     relay.restored_for = relay.restored_for + 1 if is_back else 0
     if relay.restored_for > _CLEAR_AFTER or relay.balanced_for > _CLEAR_LOW_AFTER:

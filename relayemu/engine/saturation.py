@@ -9,6 +9,7 @@ import math
 
 from relayemu.engine import word as w
 from relayemu.engine.filter import bin_at
+from relayemu.engine.phasors import MIN_CURRENT, magnitude
 from relayemu.engine.state import BINS_PER_CYCLE, WINDOW
 from relayemu.system.native.compiled import inlined, kernel
 from relayemu.system.native.layout import Record
@@ -19,6 +20,10 @@ _SUDDEN = 0.43  # of the peak, within one bin; a load's harmonics are too low to
 _STEEPER = 1.4  # the steepest fall over the steepest growth
 _AT_REST = 0.1  # of the peak
 _LEAST_REST = 10  # bins of a cycle; a sine wave has 2 so low, and a fully offset one 7
+_SOUND = 0.25  # of a faulted phase's current: the most that the other two carry together
+_GROUNDED = 0.05  # 3V0 over V1
+_ALIKE = 0.1
+_NEUTRAL, _I0, _V1, _V0 = 3, w.SEQUENCE + 2, w.SEQUENCE + 3, w.SEQUENCE + 5
 
 
 @kernel
@@ -42,10 +47,47 @@ def peak_current(relay: Record, phase: int) -> float:
     return 0.0
 
 
+@kernel
+def _has_residual_voltage(relay: Record) -> bool:
+    return bool(magnitude(relay.phasors[_V0]) > _GROUNDED * magnitude(relay.phasors[_V1]))
+
+
+@kernel
+def _residual_peak(relay: Record) -> float:
+    """Only for a fault of one phase: between phases, a saturated CT makes the residual up."""
+    peak = others = 0.0
+    for phase in range(3):
+        if relay.peak_currents[phase] == 0.0:
+            others += magnitude(relay.phasors[phase])
+        elif peak > 0.0:
+            return 0.0
+        else:
+            peak = relay.peak_currents[phase]
+    can_tell = relay.voltage_wired and not relay.delta and magnitude(relay.phasors[_V1]) > 0.0
+    if others > _SOUND * peak or (can_tell and not _has_residual_voltage(relay)):
+        return 0.0
+    return float(peak - others)
+
+
+@kernel
+def _neutral_peak(relay: Record) -> float:
+    """IN is the sum of the phases' CTs, or has a CT of its own."""
+    neutral, residual = magnitude(relay.phasors[_NEUTRAL]), magnitude(relay.phasors[_I0])
+    if abs(neutral - residual) <= _ALIKE * residual:
+        return _residual_peak(relay)
+    grounded = relay.faulted_for > 0 and neutral > MIN_CURRENT and _has_residual_voltage(relay)
+    return peak_current(relay, _NEUTRAL) if grounded else 0.0
+
+
 @inlined
 def peak_behind(relay: Record, slot: int) -> float:
-    """What the peak detector makes of the signal in a slot; 0 unless that is a phase current or IMAX."""
+    """What the peak detector makes of the signal in a slot; 0 unless that is a phase or ground current."""
     peaks = relay.peak_currents
+    if w.MAGNITUDES <= slot < w.MAGNITUDES + 3:
+        return float(peaks[slot - w.MAGNITUDES])
+    largest = float(max(peaks[0], peaks[1], peaks[2]))
     if slot == w.IMAX:
-        return float(max(peaks[0], peaks[1], peaks[2]))
-    return float(peaks[slot - w.MAGNITUDES]) if w.MAGNITUDES <= slot < w.MAGNITUDES + 3 else 0.0
+        return largest
+    if slot == w.MAGNITUDES + _NEUTRAL and (largest > 0.0 or relay.faulted_for > 0):
+        return _neutral_peak(relay)
+    return _residual_peak(relay) if largest > 0.0 and (slot == w.IG or slot == _I0) else 0.0

@@ -61,7 +61,7 @@ def _tune_before_first_use(relay: Record) -> None:
     for channel in range(8):
         filled |= relay.bin_count == relay.good_from[channel]
     if filled and relay.refilling == 0:
-        first, _ = _choose(relay)
+        first = _choose(relay)
         guess = _first_guess(relay, first) if first != _NOTHING else 0.0
         if guess > 0.0:
             filter.rebin(relay, guess)
@@ -74,8 +74,8 @@ def _usable(relay: Record, channel: int) -> bool:
 
 
 @kernel
-def _choose(relay: Record) -> tuple[int, float]:
-    """What to follow, and the largest current."""
+def _choose(relay: Record) -> int:
+    """What to follow."""
     now = filter.output_line(relay, relay.bin_count)
     before = filter.output_line(relay, relay.bin_count - QUARTER)
     current = voltage = 0.0
@@ -84,9 +84,9 @@ def _choose(relay: Record) -> tuple[int, float]:
             current = max(current, relay.outputs[now, phase] ** 2 + relay.outputs[before, phase] ** 2)
         if _usable(relay, 4 + phase):
             voltage = max(voltage, relay.outputs[now, 4 + phase] ** 2 + relay.outputs[before, 4 + phase] ** 2)
-    current, loaded = math.sqrt(current), current > MIN_CURRENT**2
+    loaded = current > MIN_CURRENT**2
     live = math.sqrt(voltage) > frequency.least_voltage(relay) * (1.0 if loaded else _FAINT)
-    return (_VOLTAGES if live else _CURRENTS if loaded else _NOTHING), current
+    return _VOLTAGES if live else _CURRENTS if loaded else _NOTHING
 
 
 @inlined
@@ -122,7 +122,7 @@ def _first_guess(relay: Record, first: int) -> float:
 
 @kernel
 def _follow(relay: Record) -> None:
-    first, current = _choose(relay)
+    first = _choose(relay)
     centre = relay.bin_end
     for half in range(3):
         centre -= _CENTRE[half] * relay.past_widths[half]
@@ -140,7 +140,7 @@ def _follow(relay: Record) -> None:
         elif centre > relay.last_turn_at and relay.mixed_for == 0:
             discord = _estimate(relay, first, now, before, centre)
             if discord >= 0.0 and relay.turn_count >= ESTIMATES:
-                _judge(relay, first, current, discord)
+                _judge(relay, first, discord)
         if relay.held_for > frequency.LONGEST_HOLD:
             frequency.withdraw(relay)
     relay.mixed_for = max(relay.mixed_for - 1, 0)
@@ -216,7 +216,7 @@ def _estimate(relay: Record, first: int, now: int, before: int, centre: float) -
 
 
 @kernel
-def _judge(relay: Record, first: int, current: float, discord: float) -> None:
+def _judge(relay: Record, first: int, discord: float) -> None:
     time, mean, growth = 0.0, 0.0, 1.0
     for age in range(ESTIMATES):
         turn = relay.turns[(relay.turn_count - 1 - age) % ESTIMATES]
@@ -236,7 +236,7 @@ def _judge(relay: Record, first: int, current: float, discord: float) -> None:
     smooth, relay.bent = bend <= tolerance and not relay.bent, bend > tolerance
     if not (smooth or (relay.found_frequency == 0.0 and bend < detuning / 2 and detuning > _DETUNED * mean)):
         return
-    decay = (1.0 - growth) * 2 * relay.tracked / ESTIMATES
+    decay, current = (1.0 - growth) * 2 * relay.tracked / ESTIMATES, frequency.load_current(relay)
     if first == _VOLTAGES and frequency.rings_down(relay, time, mean, slope, current, decay):
         frequency.withdraw(relay)
         return

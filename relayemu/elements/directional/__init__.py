@@ -13,6 +13,8 @@ from relayemu.engine.element_types import Display, ElementType, OwnSignal
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.values import Duration, Equation, Flag, Number, Span, keyword
 
+_MOST_RELIEF = 0.75  # volts off the default `min_voltage`, for a weak fault on quiet voltages
+
 
 class Settings(ElementSettings):
     quantity: Annotated[str, keyword("phase", "ground", "negative")] = "phase"
@@ -50,6 +52,7 @@ def _emit(site: Site, settings: Settings) -> None:
         "lag": cmath.rect(1, -math.radians(settings.angle)),
         "min_current": settings.min_current,
         "min_voltage": settings.min_voltage,
+        "most_relief": 0.0 if "min_voltage" in settings.model_fields_set else _MOST_RELIEF,
         "memory": site.context.intervals(settings.memory),
         "seal_in": settings.seal_in,
         **_thresholds(site, settings),

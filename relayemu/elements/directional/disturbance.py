@@ -49,12 +49,18 @@ def leak(relay: Record, word: Floats, element: Record, step: float) -> float:
     return 0.0 if to_ground else float(step * min(1.5, 0.25 * (_IN_FILTER + 2 - _progress(relay, element))))
 
 
+@inlined
+def is_in_filter(relay: Record, element: Record) -> bool:
+    passing = element.calm_for < _CALM or (element.age and _progress(relay, element) <= _IN_FILTER)
+    return bool(relay.filtering and passing)
+
+
 @kernel
 def is_rough(relay: Record, word: Floats, element: Record) -> bool:
     """A step is in the filter, or a fault's current has an offset or has saturated its CT."""
     if not relay.filtering:
         return False
-    if element.calm_for < _CALM or (element.age and _progress(relay, element) <= _IN_FILTER):
+    if is_in_filter(relay, element):
         return True
     if 0 < element.age < LONGEST:
         least = max(0.3 * word[w.IMAX], element.min_current)

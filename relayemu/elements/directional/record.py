@@ -1,5 +1,7 @@
 """The directional element's settings and state, as its kernel has them."""
 
+import math
+from dataclasses import replace
 from typing import Any
 
 from relayemu.engine.block_kinds import block_kind
@@ -17,7 +19,9 @@ _VOLTAGE_MEMORY: dict[str, Any] = {
     "slips": ("f8", (2,)),
     "slip": "f8",  # Hz from nominal at which the source's V1 turns
     "correction": "f8",  # radians
+    "drift": "f8",  # radians that a steady phasor has turned against the memory
     "guide": "c16",
+    "undated": "?",  # the first note came from a stored state, and holds for the present
 }
 _DISTURBANCE: dict[str, Any] = {
     "watching": "?",
@@ -26,13 +30,14 @@ _DISTURBANCE: dict[str, Any] = {
     "age": "i8",  # of the disturbance; 0 without one
     "step_age": "i8",  # of its last step
 }
-BLOCK = block_kind(
+_KIND = block_kind(
     "first tc",
     {
         "quantity": "i8",
         "lag": "c16",
         "min_current": "f8",
         "min_voltage": "f8",
+        "most_relief": "f8",
         "memory": "i8",
         "seal_in": "?",
         "has_thresholds": "?",
@@ -45,6 +50,7 @@ BLOCK = block_kind(
         "level": "f8",  # of V1 before the disturbance
         "highest": "f8",  # of those levels
         "standing": "c16",  # the sequence voltage that is there without its current, over V1
+        "relief": "f8",  # volts by which a quiet `standing` lowers the least sequence voltage
         "largest_step": "f8",
         "collapsed_for": "i8",
         "answer": "i8",  # 1 is forward and -1 reverse
@@ -54,3 +60,15 @@ BLOCK = block_kind(
         "votes": "i8",  # intervals in a row for a new answer; negative for reverse
     },
 )
+
+
+def _upgraded(stored: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 kept one V1, and counted the intervals of its answer, which stood from the third."""
+    if "steady_for" not in stored:
+        return stored
+    count, voltage = stored["steady_for"], stored["remembered"]
+    memory = {"voltages": [voltage, voltage], "level": math.hypot(*voltage), "undated": True}
+    return {"answer": (count >= 3) - (count <= -3), **(memory if stored["memory_left"] else {})}
+
+
+BLOCK = replace(_KIND, upgraded=_upgraded)

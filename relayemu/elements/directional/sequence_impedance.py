@@ -16,6 +16,7 @@ DEAD_BAND = math.sin(math.radians(2))
 _I1, _I2, _I0, _V1 = range(w.SEQUENCE, w.SEQUENCE + 4)
 _CT_ERROR = 0.05  # of I1, in sound CTs
 _UNBALANCED = 0.3  # of I1: more than load has
+_NOISE_MARGIN = 6  # times the mean change of the standing voltage in a cycle
 _RAISED = 1.05  # of the highest V1 so far
 _STANDING = 0.04  # of V1: the most that is taken for the VTs' error or the system's own unbalance
 # A fault that raises I1 and lowers V1 makes at least these shares of 3I2 and 3V2, or 3I0 and 3V0.
@@ -63,11 +64,14 @@ def note_standing(relay: Record, word: Floats, element: Record) -> None:
     slot = current_slot(element)
     if word[slot] < max(_CT_ERROR * word[_I1], element.min_current):
         small = word[slot + 3] < _STANDING * word[_V1]
-        element.standing = relay.phasors[slot + 3] / relay.phasors[_V1] if small else 0.0j
+        standing = relay.phasors[slot + 3] / relay.phasors[_V1] if small else 0.0j
+        noise = magnitude(standing - element.standing) * word[_V1] if small else element.min_voltage
+        element.relief += (max(element.min_voltage - _NOISE_MARGIN * noise, -1.0) - element.relief) / 8
+        element.standing = standing
 
 
 @kernel
-def judge(relay: Record, word: Floats, element: Record) -> tuple[bool, int, float]:
+def judge(relay: Record, word: Floats, element: Record, rough: bool) -> tuple[bool, int, float]:
     """Whether there is voltage to judge by, the direction, and the cosine of the angle from forward."""
     slot = current_slot(element)
     voltage = relay.phasors[slot + 3] - element.standing * relay.phasors[_V1]
@@ -75,7 +79,10 @@ def judge(relay: Record, word: Floats, element: Record) -> tuple[bool, int, floa
     # Above 0, the forward threshold polarizes by itself where the source is too strong to leave a voltage.
     offset = element.forward_below * amperes if word[_V1] >= element.min_voltage else 0.0
     fall = element.level - word[_V1] - element.min_voltage
-    if max(volts, offset) < element.min_voltage * _reset_ratio(element) or volts < _share(element) * fall:
+    # A fault that leaves V1 as it was leaves the VTs' error too, so only their noise hides its voltage.
+    weak = not rough and abs(element.level - word[_V1]) < element.min_voltage
+    least = element.min_voltage - (min(max(element.relief, 0.0), element.most_relief) if weak else 0.0)
+    if max(volts, offset) < least * _reset_ratio(element) or volts < _share(element) * fall:
         return False, 0, 0.0
     ohms = (voltage * element.lag * relay.phasors[slot].conjugate()).real / amperes**2
     cosine = -ohms * amperes / volts if volts > 0.0 else 0.0

@@ -15,6 +15,7 @@ from relayemu.system.native.layout import Record
 
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
 _STEADY = 0.02  # a phasor whose size changes more is on its way to another state
+_RETUNED = 0.2  # Hz
 _DRIFT = math.cos(math.radians(30))  # a larger turn at once is an event, not an error in the frequency
 
 
@@ -55,8 +56,15 @@ def note(relay: Record, element: Record, operating: float) -> bool:
     if not unbroken:
         _promote(element)
     element.noted = element.unbroken = True
-    element.origin, element.correction = _origin(relay), 0.0
+    element.origin, element.correction, element.drift = _origin(relay), 0.0, 0.0
     return True
+
+
+@kernel
+def date_note(relay: Record, element: Record) -> None:
+    element.times[0], element.cycles[0] = _clock(relay)
+    element.slip = relay.tracked - relay.nominal if relay.filtering else 0.0
+    element.origin, element.noted, element.undated = _origin(relay), True, False
 
 
 @kernel
@@ -85,6 +93,15 @@ def freeze(relay: Record, element: Record) -> None:
 
 
 @kernel
+def retune(relay: Record, element: Record) -> None:
+    """Turn at a newly measured frequency from now on."""
+    change = relay.measured_frequency - relay.nominal - element.slip
+    if relay.filtering and relay.measured_frequency > 0.0 and abs(change) > _RETUNED:
+        element.correction -= 2 * math.pi * change * (_clock(relay)[0] - element.times[0])
+        element.slip += change
+
+
+@kernel
 def turn_since(relay: Record, element: Record) -> complex:
     """The factor that makes a remembered phasor what it would be by now."""
     t, cycles = _clock(relay)
@@ -98,7 +115,9 @@ def follow(element: Record, guide: complex) -> None:
     """Drift with a steady phasor, given against the memory, so that a change of frequency does no harm."""
     turn = guide * element.guide.conjugate()
     steady = abs(magnitude(guide) - magnitude(element.guide)) < _STEADY * magnitude(guide)
+    angle = math.atan2(turn.imag, turn.real) if steady else 0.0
+    element.drift += angle
     if steady and turn.real > _DRIFT * magnitude(turn):
-        element.correction += math.atan2(turn.imag, turn.real)
+        element.correction += angle
     else:
         element.guide = guide

@@ -9,6 +9,8 @@ from relayemu.engine.quality import GOOD, LOST
 from relayemu.system.native.compiled import kernel
 from relayemu.system.native.layout import Floats, Levels, Record
 
+_BETWEEN_LOBES = 0.98  # of the last interval's quantity: an offset can starve a CT for a cycle or more
+
 
 @kernel
 def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
@@ -18,7 +20,7 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     pu_doubt = quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     peak = saturation.peak_behind(relay, element.oq_slot)
     if peak > 0.0 and not (element.under or oq_doubt):
-        oq = max(oq, peak)
+        oq = max(oq, peak, _BETWEEN_LOBES * word[first + w.OQ] if element.elapsed else 0.0)
     common.show_if_finite(word, first + w.OQ, oq)
     common.show_if_finite(word, first + w.PU, pu)
     sound = math.isfinite(oq + pu + tc) and (element.under or pu > 0.0)

@@ -113,7 +113,8 @@ def restore_named(machine: Machine, named: NamedState) -> None:
         _set_fields(port, PORT_STATE, named["ports"].get(name, {}))
     for block in program.blocks:
         if (stored := named["blocks"].get(block.name)) is not None:
-            _set_fields(block.within(machine.arrays["blocks"]), block.kind.state, {"waiting": 0, **stored})
+            fields = {"waiting": 0, **block.kind.upgraded(stored)}
+            _set_fields(block.within(machine.arrays["blocks"]), block.kind.state, fields)
     machine.mark_bits_as_seen()
 
 
