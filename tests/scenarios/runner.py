@@ -12,7 +12,7 @@ from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from tests.scenarios import settings, verdict, waveforms
 from tests.scenarios.demands import Undecidable
-from tests.scenarios.scenario import draw
+from tests.scenarios.scenario import draw, evolving
 
 _CHANNELS = [rows.CHANNELS.index(name) for name in ("IA", "IB", "IC", "VA", "VB", "VC")]
 
@@ -29,25 +29,27 @@ def _program(text):
     return lab_from_text(text).programs["R"]
 
 
-def _rows(scenario):
-    t, measured, valid = waveforms.measure(scenario)
+def _rows(scenario, t, measured, valid):
     values = np.zeros((len(t), len(rows.CHANNELS)), measured.dtype)
     values[:, _CHANNELS] = measured
     mask = rows.ALL_VALID - ~valid @ (1 << np.array(_CHANNELS))
     feed = scenario.feed
     if feed.form == "samples":
-        return rows.samples(t, values, 1 / feed.rate, mask)
-    return rows.phasors(t, values, settings.TIMEOUT, mask, scenario.frequency * feed.states_frequency)
+        return rows.samples(t - t[0], values, 1 / feed.rate, mask)
+    stated = waveforms.frequencies(scenario, t) * feed.states_frequency
+    return rows.phasors(t - t[0], values, settings.TIMEOUT, mask, stated)
 
 
 def play(scenario):
-    """For each bit, the pairs of times at which it rose and fell."""
-    spans = defaultdict(list)
-    for event in Machine(_program(settings.settings_text(scenario))).feed(_rows(scenario)):
+    """For each bit, the pairs of times at which it rose and fell. What ended before time 0 is left out."""
+    spans, (t, *signals) = defaultdict(list), waveforms.measure(scenario)
+    for event in Machine(_program(settings.settings_text(scenario))).feed(_rows(scenario, t, *signals)):
+        time = event.t + t[0]
         if event.value:
-            spans[event.name].append((event.t, math.inf))
+            spans[event.name].append((time, math.inf))
         elif spans[event.name]:
-            spans[event.name][-1] = (spans[event.name][-1][0], event.t)
+            rose, _ = spans[event.name].pop()
+            spans[event.name] += [(rose, time)] * int(time > 0)
     return spans
 
 
@@ -60,4 +62,8 @@ def run(seeds, play=play):
         reasons = {demand.bit: demand.why for demand in demands if isinstance(demand, Undecidable)}
         tally.undecidable.update(reasons.values())
         tally.failures += [(seed, text) for demand in demands if (text := demand.breach(spans[demand.bit]))]
+        if evolved := evolving(scenario):
+            spans, demands = play(evolved), verdict.evolving_demands(evolved)
+            breaches = (demand.breach(spans[demand.bit]) for demand in demands)
+            tally.failures += [(seed, f"{text}, if the fault evolves") for text in breaches if text]
     return tally

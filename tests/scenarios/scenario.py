@@ -3,7 +3,7 @@
 import cmath
 import math
 import random
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -25,6 +25,7 @@ class Feed:
     gains: np.ndarray  # each transformer's ratio error
     standing_v2: complex
     knee: float  # the CTs saturate at this multiple of the fault's symmetrical current
+    remanence: tuple[float, ...] = (0, 0, 0)  # the share of that flux in each CT as the fault starts
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,16 @@ class Mishap:
     start: float = math.inf
     end: float = math.inf
     channels: tuple[int, ...] = ()  # of IA, IB, IC, VA, VB and VC
+
+
+@dataclass(frozen=True)
+class History:
+    """Another frequency and load, which step to the scenario's own before its time 0."""
+
+    frequency: float
+    load: complex
+    start: float
+    end: float
 
 
 @dataclass(frozen=True)
@@ -50,6 +61,8 @@ class Scenario:
     thresholds: bool  # the directional elements are set with half of the line's impedance
     feed: Feed
     mishap: Mishap
+    history: History | None = None
+    first_stage: "Scenario | None" = None  # the fault from which this one evolves
 
     @cached_property
     def healthy(self):
@@ -84,7 +97,25 @@ def draw(seed):
     offset = dice.random() < 0.8
     thresholds = bool(network.capacitor_behind) or (not network.capacitor_ahead and dice.random() < 0.2)
     system = (nominal, frequency, rated_current, network)
-    return Scenario(seed, *system, fault, start, cleared, end, offset, thresholds, feed, mishap)
+    remanence = tuple(dice.choice([0, dice.uniform(-0.6, 0.6)]) for _ in range(3))
+    feed = replace(feed, remanence=remanence)
+    history = _history(dice, nominal, frequency, network.load) if dice.random() < 0.25 else None
+    return Scenario(seed, *system, fault, start, cleared, end, offset, thresholds, feed, mishap, history)
+
+
+def evolving(scenario):
+    """The same fault, begun as a ground fault on one of its phases; None if it cannot evolve."""
+    fault, dice = scenario.fault, random.Random(-scenario.seed)
+    if not fault or len(fault.kind) < 3 or scenario.mishap.kind != "none":
+        return None
+    first = replace(scenario, fault=replace(fault, kind=dice.choice(fault.kind[:2]) + "G"))
+    return replace(scenario, start=scenario.start + dice.uniform(0.005, 0.05), first_stage=first)
+
+
+def _history(dice, nominal, frequency, load):
+    earlier = min(max(frequency + dice.uniform(-4, 4), nominal - 4.5), nominal + 4.5)
+    step = -dice.uniform(0.35, 0.4)
+    return History(earlier, load * dice.uniform(-1, 1), step - 0.5, step)
 
 
 def _spread(dice, low, high):

@@ -25,6 +25,16 @@ def demands(scenario):
     return [demand for rule in _RULES for demand in rule(scenario)]
 
 
+def evolving_demands(scenario):
+    """Nothing trips for the other direction or sets LOP, and the last stage gets its answer."""
+    first, last = demands(scenario.first_stage), demands(scenario)
+    wrong = ("BEHIND",) if scenario.fault.ahead else ("67P", "67G", "67Q", "UNBLOCKED")
+    never = [Never(bit) for bit in ("LOP", *wrong) if Never(bit) in first and Never(bit) in last]
+    answered = _after(scenario, scenario.start, 3)
+    answers = [each.bit for each in last if isinstance(each, Throughout) and each.end == scenario.cleared]
+    return never + [Throughout(bit, answered, scenario.cleared) for bit in answers]
+
+
 def _after(scenario, moment, cycles):
     """By when the relay has had this many cycles of what began at `moment`."""
     feed, mishap = scenario.feed, scenario.mishap
@@ -41,9 +51,8 @@ def _lacks(scenario, channels):
 
 
 def _saturates(scenario):
-    return scenario.fault and scenario.feed.knee < 2 + scenario.offset * scenario.network.x_over_r(
-        scenario.fault
-    )
+    headroom = scenario.feed.knee * (1 - max(map(abs, scenario.feed.remanence)))
+    return scenario.fault and headroom < 2 + scenario.offset * scenario.network.x_over_r(scenario.fault)
 
 
 def _largest_current(scenario):
