@@ -48,6 +48,7 @@ Part = tuple[str, tuple[str, ...], list[Line]]
 
 
 def _modbus_parts(lab: "Lab") -> Iterator[Part]:
+    from relayemu.compiler.catalogue import catalogue
     from relayemu.services.modbus.points import RESERVED, point_list
     from relayemu.settings.modbus import TABLES, ModbusSettings, unit_addresses
 
@@ -62,19 +63,13 @@ def _modbus_parts(lab: "Lab") -> Iterator[Part]:
         program, relay = lab.programs[name], lab.settings.relays[name]
         order = (relay.modbus and relay.modbus.word_order) or server.word_order
         place = str(listen or server.address or (server.serial and server.serial.device))
-        described = {key: given.description for key, given in (relay.inputs | relay.outputs).items()}
-        points = point_list(program, relay)
+        listed, points = catalogue(program, relay), point_list(program, relay)
         points.sort(key=lambda point: (TABLES.index(point.table), point.address, point.bit or 0))
-        shared = {
-            "relay": name,
-            "protocol": "modbus",
-            "unit": str(unit),
-            "word_order": order,
-            "listen": place,
-        }
+        shared = {"relay": name, "protocol": "modbus", "unit": str(unit), "listen": place}
         lines = [
-            shared
-            | {
+            {
+                **shared,
+                "word_order": order,
                 "table": point.table,
                 "address": str(point.address),
                 "bit": "" if point.bit is None else str(point.bit),
@@ -82,8 +77,8 @@ def _modbus_parts(lab: "Lab") -> Iterator[Part]:
                 "scale": "" if point.scale == 1 else f"{point.scale:.12g}",
                 "access": "read/write" if point.writable and not server.read_only else "read",
                 "signal": point.signal,
-                "units": signal.unit if (signal := program.find(point.signal)) else "",
-                "description": " ".join(described.get(point.signal, "").split()),
+                "units": entry.unit if (entry := listed.get(point.signal)) else "",
+                "description": " ".join(entry.description.split()) if entry else "",
             }
             for point in points
             if point.signal != RESERVED
@@ -93,13 +88,14 @@ def _modbus_parts(lab: "Lab") -> Iterator[Part]:
 
 
 def _mqtt_parts(lab: "Lab") -> Iterator[Part]:
-    from relayemu.services.mqtt.topics import topic_list
+    from relayemu.services.mqtt.topics import prefix, topic_list
 
-    by_relay: dict[str, list[Line]] = {}
-    for topic in topic_list(lab):
-        line = {"relay": topic.relay, "protocol": "mqtt", "topic": topic.topic, "access": topic.direction}
-        by_relay.setdefault(topic.relay, []).append(line | {"description": topic.description})
-    for name, lines in by_relay.items():
+    for name, program in lab.programs.items():
+        shared = {"relay": name, "protocol": "mqtt"}
+        lines = [
+            shared | {"topic": prefix(name) + tail, "access": way, "description": text}
+            for tail, way, text in topic_list(program, lab.settings.relays[name])
+        ]
         yield f"{name}: MQTT topics", _TOPIC_COLUMNS, lines
 
 

@@ -4,6 +4,9 @@ import struct
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
+from relayemu.compiler import catalogue as c
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.settings.modbus import (
@@ -22,20 +25,23 @@ from relayemu.settings.relay import RelaySettings
 INTERVALS = "(intervals)"  # the count of processing intervals, which is no signal
 RESERVED = ""  # reads 0, so that one request can span a whole block
 KNOWN = " known"  # after a signal's name: the bit that is 1 while the signal is known
-PHASOR_BLOCK = 9000  # below it, the holding registers copy the input registers
+PHASOR_BLOCK = range(9000, 10_000)  # outside it, the holding registers copy the input registers
 
 _STATUS = ("ENABLED", "TRIP", "SRCOK", "52A", "LOP", "MATHERR")
 _COMMANDS = ("TRGTR", "CMD.CLOSE", "CMD.OPEN", "CMD.REPORT")
 _METERED = (*PHASOR_PARTS, "I1", "3I2", "3I0", "V1", "3V2", "3V0", "FREQ")
 _ELEMENT_BLOCK = 20
 _KNOWN_BITS, _KNOWN_NUMBERS = 10_000, 20_000
-_COUNTERS = (INTERVALS, "TRIP.COUNT", "52A.COUNT")
-_RANGES = {
-    "int16": (-(1 << 15), (1 << 15) - 1),
-    "uint16": (0, (1 << 16) - 1),
-    "int32": (-(1 << 31), (1 << 31) - 1),
-    "uint32": (0, (1 << 32) - 1),
+# The discrete inputs and the input registers for the points that have no place of their own. One that finds
+# its range full is declined, and is left to `modbus.points`.
+_FURTHER = {
+    c.FIXED: (range(81, 100), range(214, 1000, 2)),
+    c.TERMINAL: (range(8200, 8300), range(50_000, 52_000, 2)),
+    c.ELEMENT: (range(8300, 9000), range(52_000, 56_000, 2)),
+    c.LOGIC: (range(9000, 10_000), range(56_000, 65_536, 2)),
 }
+_COUNTERS = (INTERVALS, *c.COUNTERS)
+_RANGES = {name: (np.iinfo(name).min, np.iinfo(name).max) for name in WIDTHS if "int" in name}
 _FLOAT, _WORDS = struct.Struct(">f"), struct.Struct(">HH")
 _LARGEST_FLOAT = _FLOAT.unpack(b"\x7f\x7f\xff\xff")[0]
 
@@ -86,27 +92,17 @@ def point_list(program: Program, settings: RelaySettings) -> list[Point]:
     """The standard map with the relay's own points laid over it."""
     section = settings.modbus or RelayModbus.model_construct()
     own = [placed_point(given, program) for given in section.points]
-    standard = list(_with_quality(_standard_points(program))) if section.standard_map else []
-    if section.standard_map:
-        first_bits = [p for p in _overlaid(standard, own) if p.table == DISCRETE and p.address < 16]
-        standard += [Point(INPUT, 0, point.signal, bit=point.address) for point in first_bits]
+    listed = c.catalogue(program, settings)
+    standard = list(_with_quality(_standard_points(program, listed))) if section.standard_map else []
+    first_bits = [p for p in _overlaid(standard, own) if p.table == DISCRETE and p.address < 16]
+    standard += [Point(INPUT, 0, p.signal, bit=p.address) for p in first_bits if section.standard_map]
     points = _overlaid(standard, own)
-    copies = [p._replace(table=HOLDING) for p in points if p.table == INPUT and p.address < PHASOR_BLOCK]
-    points = _overlaid(copies, points)
+    copies = [p._replace(table=HOLDING) for p in points if p.table == INPUT and p.address not in PHASOR_BLOCK]
     source = settings.source.modbus if settings.source else None
-    takes_phasors = source is not None and source.tcp is None
-
-    def can_write(point: Point) -> bool:
-        if point.table not in (COIL, HOLDING) or point.signal in (RESERVED, INTERVALS):
-            return False
-        if point.signal.endswith(KNOWN):
-            return False
-        if point.signal in PHASOR_PARTS:
-            return takes_phasors
-        return program.signal(point.signal).writable
-
-    copied = set(copies) - set(own)
-    return [point._replace(writable=point not in copied and can_write(point)) for point in points]
+    takes = {name for name, each in listed.items() if each.command}
+    takes.update(PHASOR_PARTS if source and source.tcp is None else ())
+    points = [p._replace(writable=p.table in (COIL, HOLDING) and p.signal in takes) for p in points]
+    return _overlaid(copies, points)
 
 
 def _overlaid(lower: list[Point], upper: list[Point]) -> list[Point]:
@@ -126,37 +122,39 @@ def _run(table: str, first: int, names: Sequence[str], kind: str = BIT) -> Itera
     return (Point(table, first + WIDTHS[kind] * number, name, kind) for number, name in enumerate(names))
 
 
-def _names(first_slot: int, count: int) -> list[str]:
-    return [signal.name for signal in w.FIXED_SIGNALS[first_slot : first_slot + count]]
-
-
 def _with_quality(points: Iterable[Point]) -> Iterator[Point]:
-    """Each discrete input and each metered float, and at a fixed distance whether it is known."""
+    """Each discrete input and each input float, and at a fixed distance whether it is known."""
     for point in points:
         yield point
         if point.table == DISCRETE:
             yield Point(DISCRETE, _KNOWN_BITS + point.address, point.signal + KNOWN)
-        elif point.table == INPUT and 100 <= point.address < 1000:
+        elif point.table == INPUT and point.type == "float32":
             yield Point(DISCRETE, _KNOWN_NUMBERS + point.address // 2, point.signal + KNOWN)
 
 
-def _standard_points(program: Program) -> Iterator[Point]:
-    yield from _run(COIL, 0, _names(w.INPUTS, 32))
-    yield from _run(COIL, 100, _names(w.REMOTE_BITS, 32))
+def _standard_points(program: Program, listed: dict[str, c.Point]) -> Iterator[Point]:
+    yield from (placed := list(_placed_points(program, list(listed))))
+    shown = {point.signal for point in placed}
+    free = {origin: (iter(bits), iter(numbers)) for origin, (bits, numbers) in _FURTHER.items()}
+    for each in listed.values():
+        if each.name not in shown and (address := next(free[each.origin][each.kind != c.BIT], None)):
+            kind = {c.BIT: BIT, c.ANALOG: "float32", c.COUNTER: "uint32"}[each.kind]
+            yield Point(DISCRETE if kind == BIT else INPUT, address, each.name, kind)
+
+
+def _placed_points(program: Program, names: list[str]) -> Iterator[Point]:
+    yield from _run(COIL, 0, names[w.INPUTS : w.REMOTE_BITS])
+    yield from _run(COIL, 100, names[w.REMOTE_BITS : w.REMOTE_ANALOGS])
     yield from _run(COIL, 200, _COMMANDS)
     yield from _run(DISCRETE, 0, _STATUS)
-    yield from _run(DISCRETE, 32, _names(w.OUTPUTS, 32))
-    yield Point(DISCRETE, 80, program.signals[w.SMPSYNCH].name)
+    yield from _run(DISCRETE, 32, names[w.OUTPUTS : w.OUTPUTS + w.OUTPUT_COUNT])
+    yield Point(DISCRETE, 80, names[w.SMPSYNCH])
     yield Point(INPUT, 1, "TRIP.COUNT", "uint16")
     yield Point(INPUT, 2, INTERVALS, "uint32")
     yield from _run(INPUT, 100, _METERED, "float32")
-    rates = (
-        w.DFDT,
-        *(first + phase for first in (w.SECOND_HARMONIC, w.FIFTH_HARMONIC) for phase in range(3)),
-    )
-    yield from _run(INPUT, 200, [program.signals[slot].name for slot in rates], "float32")
-    yield from _run(HOLDING, PHASOR_BLOCK, PHASOR_PARTS, "float32")
-    yield from _run(HOLDING, 9100, _names(w.REMOTE_ANALOGS, 16), "float32")
+    yield from _run(INPUT, 200, [names[w.DFDT], *names[w.SECOND_HARMONIC : w.FIFTH_HARMONIC + 3]], "float32")
+    yield from _run(HOLDING, PHASOR_BLOCK.start, PHASOR_PARTS, "float32")
+    yield from _run(HOLDING, 9100, names[w.REMOTE_ANALOGS : w.TRGTR], "float32")
     for place, element in enumerate(program.elements):
         bits = [element.name + ending for ending in w.ELEMENT_BITS]
         analogs = [element.name + ending for ending in w.ELEMENT_ANALOGS]

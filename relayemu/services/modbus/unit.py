@@ -4,7 +4,6 @@ It stands in for pymodbus's `SimDevice`, whose bits come 16 to a word with paddi
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 from pymodbus.constants import ExcCodes
 
@@ -19,12 +18,7 @@ from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, LAST_ADDRES
 
 TABLE_OF = {1: COIL, 2: DISCRETE, 3: HOLDING, 4: INPUT, 5: COIL, 6: HOLDING, 15: COIL}
 TABLE_OF |= {16: HOLDING, 22: HOLDING, 23: HOLDING}
-
-
-class _Entry(NamedTuple):
-    point: Point
-    slot: int | None  # None where the value is not read from the word
-    shows_quality: bool
+_Entry = tuple[Point, int | None, bool]  # its slot, if it is read from the word; whether it shows quality
 
 
 class Unit:
@@ -45,7 +39,7 @@ class Unit:
             for point in point_list(program, self.relay.settings):
                 elsewhere = point.writable or point.signal in (RESERVED, INTERVALS)
                 name = point.signal.removesuffix(KNOWN)
-                entry = _Entry(point, None if elsewhere else program.signal(name).slot, name != point.signal)
+                entry = point, None if elsewhere else program.signal(name).slot, name != point.signal
                 for address in point.addresses:
                     self._entries[point.table].setdefault(address, []).append(entry)
         return self._entries[TABLE_OF[function]]

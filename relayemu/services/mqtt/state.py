@@ -10,20 +10,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from relayemu.engine import word as w
+from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.engine.unknown import WORDS, unknown_signals
 from relayemu.services.host import Relay
-from relayemu.services.mqtt.topics import prefix
+from relayemu.services.mqtt.topics import ELEMENT_FIELDS, prefix
 from relayemu.services.mqtt.wire import Wire
 from relayemu.system.native.layout import Floats
 
 # Noise moves a measurement all the time. Less than this share is sent with the meter, once a second.
 DEADBAND = 0.005
 
-_FIELDS = {"travel": w.TRAVEL, "oq": w.OQ, "pu": w.PU, "td": w.TD, "m": w.M}
-_FIELDS |= {"pickup": w.PICKED_UP, "trip": w.TIMED_OUT, "reset": w.RESET}
-_SLACK = np.array([DEADBAND if name in ("oq", "m") else 0.0 for name in _FIELDS])
 _BITS = (b"0", b"1")
 
 
@@ -31,8 +28,7 @@ def _template(names: list[str]) -> bytes:
     return ('{"t": %.6f' + "".join(f', "{name}": %.8g' for name in names) + "}").encode()
 
 
-_ELEMENT = _template(list(_FIELDS))
-_METER = _template([signal.name for signal in w.FIXED_SIGNALS[: w.MEASUREMENT_COUNT]])
+_ELEMENT = _template(list(ELEMENT_FIELDS))
 
 
 def _filled(template: bytes, t: float, values: Floats) -> bytes:
@@ -49,8 +45,6 @@ class State:
         self._prefix = prefix(relay.name)
         self._bits: dict[str, int] = {}  # as last sent
         self._elements: list[str] = []
-        self._slots = np.zeros((0, len(_FIELDS)), np.intp)
-        self._shown = np.zeros(self._slots.shape)
         self._seen: bytes | None = None
         self._unknown: dict[str, str] = {}  # as last sent
         self._quality_sent = False
@@ -70,7 +64,12 @@ class State:
             self._wire.send(f"{self._prefix}bit/{name}", b"", retain=True)
             del self._bits[name]
         self._elements = names
-        self._slots = np.add.outer(np.array([e.slot for e in program.elements], np.intp), [*_FIELDS.values()])
+        firsts = np.array([element.slot for element in program.elements], np.intp)
+        self._slots = np.add.outer(firsts, [*ELEMENT_FIELDS.values()])
+        points, taken = catalogue(program, self._relay.settings).values(), set(self._slots.flat)
+        self._slack = DEADBAND * np.array([point.share for point in points])[self._slots]
+        numbers = {each.name: each.slot for each in points if each.kind != BIT and each.slot not in taken}
+        self._meter, self._meter_slots = _template(list(numbers)), np.array(list(numbers.values()))
         self._shown = snapshot.values[self._slots]
         with self._quality_around(unknown_signals(snapshot)):
             self._send_bits(snapshot)
@@ -130,13 +129,13 @@ class State:
     def _send_numbers(self, snapshot: Snapshot, in_full: bool) -> None:
         values = snapshot.values[self._slots]
         self._seen = values.tobytes()
-        slack = 0.0 if in_full else _SLACK * np.abs(self._shown)
+        slack = 0.0 if in_full else self._slack * np.abs(self._shown)
         for number in np.flatnonzero((np.abs(values - self._shown) > slack).any(axis=1)).tolist():
             self._shown[number] = values[number]
             self._send_element(number, snapshot.t)
         if in_full:
             self._metered = snapshot.intervals
-            meter = _filled(_METER, snapshot.t, snapshot.values[: w.MEASUREMENT_COUNT])
+            meter = _filled(self._meter, snapshot.t, snapshot.values[self._meter_slots])
             self._wire.send(self._prefix + "meter", meter)
 
     def _may_have_moved(self) -> bool:

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
 from relayemu.services.host import Relay
@@ -81,7 +82,6 @@ def describe(relay: Relay, group: int) -> dict[str, Any]:
     variants = [variant for each in program.elements for variant in (each, *each.by_group.values())]
     texts = {*equations.values(), *(text for each in variants for text in each.equations.values())}
     used = {*settings.inputs, *_signals_in(program, "\n".join(texts))}
-    notes = {name: each.description for name, each in (settings.inputs | settings.outputs).items()}
     return {
         "name": relay.name,
         "description": settings.description,
@@ -95,14 +95,8 @@ def describe(relay: Relay, group: int) -> dict[str, Any]:
             _element(relay, each.element, group) for each in active_elements(program, group).values()
         ],
         "signals": [
-            {
-                "name": signal.name,
-                "bit": signal.bit,
-                "unit": signal.unit,
-                "writable": signal.writable,
-                "used": signal.name in used,
-                "description": notes.get(signal.name, ""),
-            }
-            for signal in program.signals
+            {"name": name, "bit": point.kind == BIT, "unit": point.unit, "writable": bool(point.command)}
+            | {"used": name in used, "description": point.description}
+            for name, point in catalogue(program, settings).items()
         ],
     }

@@ -5,9 +5,8 @@ import time
 
 from aiohttp import web
 
-from relayemu.engine.program import PULSE
 from relayemu.engine.unknown import unknown_signals
-from relayemu.engine.word import Signal
+from relayemu.engine.word import PULSED, Signal
 from relayemu.errors import UserError
 from relayemu.services.host import Host, Relay
 from relayemu.services.web.messages import (
@@ -40,12 +39,11 @@ async def _until_shown(relay: Relay, signal: Signal, value: float) -> None:
     """So that a client which reads next finds what it has written. In lockstep no interval may come."""
     if relay.settings.source and relay.settings.source.lockstep:
         return
-    is_pulse = relay.program.ports[relay.program.port(signal.name)].mode == PULSE
     pulse_ends, give_up = relay.snapshot().t + _PULSE_TAKES, time.monotonic() + WRITE_PATIENCE
     while time.monotonic() < give_up:
         await asyncio.sleep(0.001)
         now = relay.snapshot()
-        if now.t >= pulse_ends if is_pulse else now[signal.name] == value:
+        if now.t >= pulse_ends if signal.slot in PULSED else now[signal.name] == value:
             return
 
 

@@ -67,10 +67,9 @@ def test_a_dial_change_in_mid_fault_trips_on_time_and_shows_on_every_topic(lab):
     element = late.objects(T1 + "element/51P")[0]
     del element["t"]
     assert element == {"travel": 1, "oq": 15, "pu": 3, "td": 0.2, "m": 5, "pickup": 1, "trip": 1, "reset": 0}
-    listed = [
-        each for each in topic_list(lab.host.lab) if each.relay == "T1" and "retained" in each.description
-    ]
-    assert {message.topic for message in late.messages if message.retained} == {each.topic for each in listed}
+    topics = topic_list(lab.host.lab.programs["T1"], lab.host.lab.settings.relays["T1"])
+    listed = {T1 + tail for tail, _, description in topics if "retained" in description}
+    assert {message.topic for message in late.messages if message.retained} == listed
 
 
 def test_held_phasors_run_on_the_wall_clock_and_travel_is_shown_while_it_moves(lab):

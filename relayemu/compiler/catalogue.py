@@ -1,0 +1,46 @@
+"""A relay's points: what each signal is to the outside. A protocol adds only addresses and encoding."""
+
+from typing import NamedTuple
+
+from relayemu.engine import word as w
+from relayemu.engine.program import Program
+from relayemu.settings.relay import RelaySettings
+
+BIT, ANALOG, COUNTER = "bit", "analog", "counter"
+LEVEL, PULSE, SETPOINT = "level", "pulse", "setpoint"
+# Protocols give each origin addresses of its own, so that more of one does not move the others.
+FIXED, TERMINAL, ELEMENT, LOGIC = ORIGINS = ("fixed", "terminal", "element", "logic")
+COUNTERS = ("TRIP.COUNT", "52A.COUNT")
+
+
+class Point(NamedTuple):
+    name: str
+    slot: int  # of its value and of its quality
+    kind: str
+    origin: str
+    unit: str
+    ratio: float  # primary over secondary
+    share: float  # its deadband is a protocol's own times this share of the value, plus times `step`
+    step: float
+    command: str  # how users write it, if they may
+    description: str
+
+
+def catalogue(program: Program, settings: RelaySettings) -> dict[str, Point]:
+    """By name, in the order of the slots."""
+    of_elements = {slot: slot - each.slot for each in program.elements for slot in each.slots}
+    notes = {name: each.description for name, each in (settings.inputs | settings.outputs).items()}
+    points = {}
+    for signal in program.signals:
+        name, slot, unit, terminal = signal.name, signal.slot, signal.unit, signal.terminal
+        origin = TERMINAL if terminal else ELEMENT if slot in of_elements else LOGIC
+        origin = FIXED if slot < len(w.FIXED_SIGNALS) else origin
+        kind = BIT if signal.bit else COUNTER if name in COUNTERS else ANALOG
+        ct, _, _, ctn, pt, _, _, ptn = (settings.terminals[terminal] if terminal else settings).ratios
+        ratios = {"A": ct, "V": pt, "W": ct * pt, "var": ct * pt}
+        ratio = {"IN": ctn, "VN": ptn}.get(name.removeprefix(f"{terminal}."), ratios.get(unit, 1.0))
+        noisy = slot < w.MEASUREMENT_COUNT or terminal or of_elements.get(slot) in (w.OQ, w.M)
+        band = {"deg": (0.0, 180.0), "Hz": (0.1, 0.0)}.get(unit, (float(bool(noisy) and kind == ANALOG), 0.0))
+        command = (PULSE if slot in w.PULSED else LEVEL if signal.bit else SETPOINT) * signal.writable
+        points[name] = Point(name, slot, kind, origin, unit, ratio, *band, command, notes.get(name, ""))
+    return points
