@@ -20,14 +20,19 @@ relays:
   A: {logic: "BOOST := IN101"}
   R:
     live_settings: true
+    iec61850: {mms: {}}
     elements: {HEAT: {type: dose, rate: IA * (1 + A.BOOST), limit: 2}}
 """
 USE = """
-import json, pathlib, urllib.request
+import json, pathlib, signal, urllib.request
 import relayemu
+from open61850.mms import MmsClient
+from paho.mqtt.subscribe import simple
+from pymodbus.client import ModbusTcpClient
 from typer.testing import CliRunner
 from relayemu.cli import build_app
 
+signal.alarm(200)  # the MQTT client would wait for ever
 JSON = {"Content-Type": "application/json"}
 
 def command(line):
@@ -44,7 +49,19 @@ with relayemu.start("lab.yaml", state_dir="state") as lab:
     lab.advance(0.1)
     ask("/elements/HEAT", b'{"limit": 3}')
     seen = {"trip": lab["R"].wait_for("TRIP"), "total": lab["R"]["HEAT.TOTAL"], "panel": ask("/settings")}
+    lab["R"].apply(IA=0)
     lab.advance(0.3)
+    with ModbusTcpClient(lab.address("modbus")[0], port=lab.address("modbus")[1]) as modbus:
+        words = modbus.read_input_registers(52000, count=2, device_id=2).registers
+    meter = simple("relayemu/R/meter", hostname=lab.address("mqtt")[0], port=lab.address("mqtt")[1])
+    with MmsClient.connect(*lab.address("mms.R")) as mms:
+        name, value = (mms.read(f"RPROT/GGIO103${item}").value for item in ("DC$AnIn6$d", "MX$AnIn6$mag$f"))
+    seen["served"] = {
+        "relay": lab["R"]["HEAT.TOTAL"],
+        "modbus": modbus.convert_from_registers(words, modbus.DATATYPE.FLOAT32),
+        "mqtt": json.loads(meter.payload)["HEAT.TOTAL"],
+        "mms": {name: value}["HEAT.TOTAL"],
+    }
 seen |= {"map": command("map lab.yaml --csv"), "icd": command("export icd lab.yaml --relay R")}
 print(json.dumps(seen | {"report": next(pathlib.Path("state").rglob("*.cfg")).read_text()}))
 """
@@ -76,6 +93,11 @@ def test_the_protocols_and_the_recorder_have_it(seen):
     assert all(part in seen["map"] for part in (",HEATT,", ",HEAT.TRAVEL,", "relayemu/R/element/HEAT"))
     assert re.search(r'<LN lnClass="PTOC"[^>]*desc="HEAT"', seen["icd"])
     assert all(f",{name}," in seen["report"] for name in ("HEATT", "HEAT.TRAVEL", "HEAT.TOTAL"))
+
+
+def test_its_own_signal_is_served(seen):
+    total = seen["served"]["relay"]
+    assert total > 1 and seen["served"] == pytest.approx(dict.fromkeys(seen["served"], total))
 
 
 def test_nothing_else_compares_the_names_of_types():

@@ -35,12 +35,9 @@ class Commands:
         log.info("%s: MMS client %s set %s to %d", feed.relay.name, client, signal, value)
         return "done"
 
-    async def setting(self, feed: Feed, client: str, item: str, value: float) -> str:
+    async def setting(self, feed: Feed, client: str, item: str, key: str, value: float) -> str:
         await _take_turn(self._setting, SETTING_SPACING)
-        name, setting = (
-            feed.relay.name,
-            next((each for each in feed.model.settings if each.item == item), None),
-        )
+        name, setting = feed.relay.name, feed.bindings.settings.get(key)
         if feed.mms.read_only:
             answer, cause = "denied", "the server is read_only"
         elif not (setting and setting.key and setting.constant is not None):

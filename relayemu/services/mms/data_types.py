@@ -16,30 +16,17 @@ def _members(text: str) -> tuple[Member, ...]:
     return tuple(Member(*(word.strip("-") for word in each.split())) for each in text.split(","))
 
 
+_PLACES = ("bay", "station", "remote")
+_ORIGINATORS = [*(f"{place}-control" for place in _PLACES), *(f"automatic-{place}" for place in _PLACES)]
+_SECURED = [f"{how}-with-{level}-security" for level in ("normal", "enhanced") for how in ("direct", "sbo")]
 ENUMS: dict[str, dict[int, str]] = {
     "BehaviourModeKind": dict(enumerate(["on", "blocked", "test", "test/blocked", "off"], 1)),
     "HealthKind": dict(enumerate(["Ok", "Warning", "Alarm"], 1)),
     "FaultDirectionKind": dict(enumerate(["unknown", "forward", "backward", "both"])),
     "SequenceKind": dict(enumerate(["pos-neg-zero", "dir-quad-zero"])),
     "SIUnitKind": {5: "A", 29: "V", 33: "Hz", 38: "W", 63: "VAr"},
-    "CtlModelKind": {
-        0: "status-only",
-        1: "direct-with-normal-security",
-        2: "sbo-with-normal-security",
-        3: "direct-with-enhanced-security",
-        4: "sbo-with-enhanced-security",
-    },
-    "OriginatorCategoryKind": {
-        0: "not-supported",
-        1: "bay-control",
-        2: "station-control",
-        3: "remote-control",
-        4: "automatic-bay",
-        5: "automatic-station",
-        6: "automatic-remote",
-        7: "maintenance",
-        8: "process",
-    },
+    "CtlModelKind": dict(enumerate(["status-only", *_SECURED])),
+    "OriginatorCategoryKind": dict(enumerate(["not-supported", *_ORIGINATORS, "maintenance", "process"])),
 }
 
 _COMMAND = "origin Originator, ctlNum INT8U, T Timestamp, Test BOOLEAN"

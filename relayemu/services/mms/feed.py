@@ -2,7 +2,6 @@
 
 import itertools
 import time
-import xml.etree.ElementTree as ET
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -10,12 +9,12 @@ from typing import Any
 from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.services.host import Health, Relay
-from relayemu.services.mms.icd import scl_tree
-from relayemu.services.mms.nodes import SUPERVISION, build_model
-from relayemu.services.mms.points import UNKNOWN
+from relayemu.services.mms.bindings import SUPERVISION, UNKNOWN
+from relayemu.services.mms.icd import standard_ied
 from relayemu.settings.mms import MmsSettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
+_GUARDS = ("TESTMODE", "52A", "TRIP")  # what the checks of a command read, whether or not they are bound
 
 
 def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:
@@ -39,18 +38,18 @@ class Feed:
 
     def follow_settings(self, mms: MmsSettings) -> bool:
         """Returns whether the server must be built again."""
-        self.mms, self._program, settings = mms, self.relay.program, self.relay.settings
-        self.model = model = build_model(settings, self._program)
-        names = {name for point in model.points for each in point.attributes for name in each.signals}
-        names |= {name for point in model.points for name in point.needs}
+        self.mms, self._program = mms, self.relay.program
+        snapshot, now = self.relay.snapshot(), time.time()  # first: what changes during the build is an event
+        scl, self.bindings = standard_ied(self.relay.settings, self._program)
+        ied, attributes, controls, settings, _ = self.bindings
+        names = {name for each in attributes for name in (*each.signals, *each.needs)}
+        names |= {*_GUARDS, *(control.signal for control in controls)}
         signals = [signal for signal in self._program.signals if signal.name in names]
         self._analogs = {signal.name: signal.slot for signal in signals if not signal.bit}
-        self._constants = {each.item: each.constant for each in model.settings if each.constant is not None}
-        for setting in model.settings:
-            if setting.constant is None:
-                self._analogs[setting.item] = self._program.signal(setting.signal).slot
+        self._constants = {key: each.constant for key, each in settings.items() if each.constant is not None}
+        for key in settings.keys() - self._constants.keys():
+            self._analogs[key] = self._program.signal(settings[key].signal).slot
         self._served = {signal.name for signal in signals if signal.bit}
-        snapshot, now = self.relay.snapshot(), time.time()
         self._bits = {
             name: value for name, value in self._bits.items() if name.removesuffix(UNKNOWN) in names
         }
@@ -59,16 +58,9 @@ class Feed:
             self._before_journal[name] = value, now
             for _, changes in self._journal:  # from an earlier signal of this name
                 changes.pop(name, None)
-        before, self.definition = (
-            self.definition,
-            {
-                "scl": ET.tostring(scl_tree(model, settings, with_settings=False)).decode(),
-                "points": model.points,
-                "controls": model.controls,
-                "max_clients": mms.max_clients,
-                "allow": [str(network) for network in mms.allow or ()],
-            },
-        )
+        before = self.definition
+        self.definition = {"scl": scl, "ied": ied, "attributes": attributes, "controls": controls}
+        self.definition |= {"max_clients": mms.max_clients, "allow": [str(each) for each in mms.allow or ()]}
         return before != self.definition
 
     def history(self) -> dict[str, Any]:
@@ -100,7 +92,7 @@ class Feed:
     def supervise(self, health: Iterable[Health], utc: float) -> None:
         """`health` is this relay's alone."""
         changes, numbers = dict[str, int](), {}
-        for node, (kind, name) in self.model.subscriptions.items():
+        for node, (kind, name) in self.bindings.subscriptions.items():
             found = next((each for each in health if each.kind == kind and name in (None, each.name)), None)
             gauges = found.gauges if found else {}
             changes |= {f"{node} {key}": int(gauges.get(key, 0)) for key in SUPERVISION.values()}

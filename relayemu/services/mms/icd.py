@@ -1,4 +1,4 @@
-"""A relay's model as SCL, edition 2007B4. The server is built from the same text."""
+"""The standard model as SCL, edition 2007B4. The server is built from the same text."""
 
 import ipaddress
 import re
@@ -8,15 +8,17 @@ from collections.abc import Iterable
 
 from relayemu import __version__
 from relayemu.compiler import Lab
+from relayemu.engine.program import Program
+from relayemu.services.mms.bindings import Bindings
 from relayemu.services.mms.data_types import ENUMS, OBJECTS, STRUCTURES, Member
-from relayemu.services.mms.model import LogicalNode, Model
+from relayemu.services.mms.model import DEVICE, LogicalNode, Model
 from relayemu.services.mms.nodes import build_model, mms_settings
 from relayemu.settings.goose import GoosePublication, control_block_reference
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.relay import RelaySettings
 
-DEVICE = "PROT"
 DEFAULT_PRIORITY = 4
+MAX_DATASET = 500  # so that its directory fits one MMS message
 _NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
 _OSI = {"OSI-AP-Title": "1,1,1,999,1", "OSI-AE-Qualifier": "12", "OSI-PSEL": "00000001"}
 _OSI |= {"OSI-SSEL": "0001", "OSI-TSEL": "0001"}
@@ -26,20 +28,23 @@ def icd_text(lab: Lab, relay_name: str) -> str:
     """Raises `UserError` if the file has no such relay."""
     name = lab.relay_name(relay_name)
     settings = lab.settings.relays[name]
-    root = scl_tree(build_model(settings, lab.programs[name]), settings, with_settings=True)
+    root = _scl_tree(build_model(settings, lab.programs[name]), settings, with_settings=True)
     ET.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root).decode("ascii")}\n'
 
 
-def scl_tree(model: Model, settings: RelaySettings, *, with_settings: bool) -> ET.Element:
-    """Without the settings' values, the tree changes only when clients must read the model again."""
+def standard_ied(settings: RelaySettings, program: Program) -> tuple[str, Bindings]:
+    """Without the settings' values, the text changes only when clients must read the model again."""
+    model = build_model(settings, program)
+    return ET.tostring(_scl_tree(model, settings, with_settings=False)).decode(), model.bindings
+
+
+def _scl_tree(model: Model, settings: RelaySettings, *, with_settings: bool) -> ET.Element:
     mms, publish = mms_settings(settings), settings.goose.publish if settings.goose else None
     root = ET.Element("SCL", xmlns=_NAMESPACE, version="2007", revision="B", release="4")
-    _add(root, "Header", id=model.ied, toolID="relayemu", nameStructure="IEDName")
+    _add(root, "Header", id=(name := model.bindings.ied), toolID="relayemu", nameStructure="IEDName")
     _add_communication(root, model, settings, publish)
-    ied = _add(
-        root, "IED", name=model.ied, type="relayemu", manufacturer="relayemu", configVersion=__version__
-    )
+    ied = _add(root, "IED", name=name, type="relayemu", manufacturer="relayemu", configVersion=__version__)
     ied.attrib |= {"originalSclVersion": "2007", "originalSclRevision": "B", "originalSclRelease": "4"}
     clients = (mms or MmsSettings()).max_clients
     _add_services(ied, clients, publish is not None)
@@ -55,16 +60,13 @@ def scl_tree(model: Model, settings: RelaySettings, *, with_settings: bool) -> E
         element = _add(device, tag, lnClass=node.ln_class, inst=node.inst, lnType=ln_type)
         if node.description:
             element.set("desc", re.sub("[\x00-\x1f\ud800-\udfff\ufffe\uffff]", " ", node.description))
-        values = dict(node.values)
+        values = node.values | (node.settings if with_settings else {})
         if tag == "LN0":
             _add_reports(element, model, clients)
             values["NamPlt.configRev"] = _checksum(f"{n.name} {n.objects} {n.values}" for n in model.nodes)
-        for setting in model.settings if with_settings else ():
-            if setting.constant is not None and setting.item.startswith(f"{node.name}$"):
-                values[".".join(setting.item.split("$")[2:])] = repr(setting.constant)
         _add_values(element, values)
     if publish:
-        goid = publish.goid or control_block_reference(model.ied)
+        goid = publish.goid or control_block_reference(name)
         _add(device[0], "GSEControl", name="gcb01", datSet="ds01", confRev=publish.confrev, appID=goid)
     _add_types(_add(root, "DataTypeTemplates"), dict(shapes.values()))
     return root
@@ -90,7 +92,7 @@ def _add_communication(
     root: ET.Element, model: Model, settings: RelaySettings, publish: GoosePublication | None
 ) -> None:
     network = _add(_add(root, "Communication"), "SubNetwork", name="Station", type="8-MMS")
-    point = _add(network, "ConnectedAP", iedName=model.ied, apName="AP1")
+    point = _add(network, "ConnectedAP", iedName=model.bindings.ied, apName="AP1")
     if mms := mms_settings(settings):
         port = {"MMS-Port": str(mms.listen.port)} if mms.listen.port else {}
         _add_address(point, _ip_parameter(mms.listen.host) | _OSI | port)
@@ -139,10 +141,15 @@ def _add_dataset(parent: ET.Element, name: str, items: list[str]) -> None:
 def _add_reports(device: ET.Element, model: Model, clients: int) -> None:
     if model.published:
         _add_dataset(device, "ds01", model.published)
-    for name, items, _ in model.report_datasets():
+    datasets = {
+        name + (f"_{number + 1}_" if number else ""): items[first : first + MAX_DATASET]
+        for name, items in model.reported.items()
+        for number, first in enumerate(range(0, len(items), MAX_DATASET))
+    }
+    for name, items in datasets.items():
         _add_dataset(device, f"ds{name}", items)
-    for name, items, also_buffered in model.report_datasets():
-        for prefix, buffered in (("brcb", "true"), ("urcb", "false"))[not also_buffered :]:
+    for name, items in datasets.items():
+        for prefix, buffered in (("brcb", "true"), ("urcb", "false"))["Events" not in name :]:
             block = _add(device, "ReportControl", name=prefix + name, datSet=f"ds{name}", buffered=buffered)
             block.attrib |= {"confRev": _checksum(items), "bufTime": "0", "intgPd": "0"}
             _add(block, "TrgOps", dchg="true", qchg="true", period="true", gi="true")

@@ -1,36 +1,26 @@
-"""MMXU and MSQI, in primary values."""
+"""A terminal's MMXU and MSQI, in primary values."""
 
 from relayemu.services.mms.model import LogicalNode, Model
-from relayemu.services.mms.points import Attribute, Point
-from relayemu.settings.relay import RelaySettings
 
 
-def add_metering(model: Model, settings: RelaySettings, deadband: float) -> None:
-    def phasors(node: LogicalNode, name: str, kind: str, unit: str, **parts: tuple[str, float]) -> None:
-        node.objects[name] = kind
-        model.measurements.append(f"{node.name}$MX${name}")
-        for part, (signal, scale) in parts.items():
-            magnitude = Attribute("cVal$mag$f", "number", (signal,), scale, share=deadband)
-            angle = Attribute("cVal$ang$f", "number", (f"{signal}.ANG",), step=180 * deadband)
-            model.points.append(Point(f"{node.name}$MX${name}${part}", (magnitude, angle)))
-            node.values[f"{name}.{part}.units.SIUnit"] = unit
+def add_metering(model: Model, terminal: str = "") -> None:
+    prefix, series = (f"{terminal}.", "More") if terminal else ("", "")
 
-    ct, _, _, ctn, pt, _, _, ptn = settings.ratios
-    meter, sequence = model.node("MMXU"), model.node("MSQI")
-    for name, signal, unit, scale, share in (
-        ("TotW", "P", "W", ct * pt, deadband),
-        ("TotVAr", "Q", "VAr", ct * pt, deadband),
-        ("Hz", "FREQ", "Hz", 1.0, deadband / 10),
-    ):
-        meter.objects[name], meter.values[f"{name}.units.SIUnit"] = "MV_Unit", unit
-        model.measurements.append(item := f"{meter.name}$MX${name}")
-        model.points.append(Point(item, (Attribute("mag$f", "number", (signal,), scale, share),)))
-    phasors(meter, "PPV", "DEL", "V", **{f"phs{pair}": (f"V{pair}", pt) for pair in ("AB", "BC", "CA")})
-    for name, total, unit, x, ratio, neutral in (
-        ("PhV", "SeqV", "V", "V", pt, ptn),
-        ("A", "SeqA", "A", "I", ct, ctn),
-    ):
-        phases = {f"phs{phase}": (x + phase, ratio) for phase in "ABC"}
-        phasors(meter, name, "WYE", unit, **phases, neut=(f"{x}N", neutral), res=(f"3{x}0", ratio))
-        third = ratio / 3
-        phasors(sequence, total, "SEQ", unit, c1=(f"{x}1", ratio), c2=(f"3{x}2", third), c3=(f"3{x}0", third))
+    def phasors(node: LogicalNode, name: str, kind: str, **parts: str) -> None:
+        node.report(name, kind)
+        for part, signal in parts.items():
+            point = model.points[prefix + signal]
+            times = 3 if part in ("c2", "c3") else 1  # 3I2 is three times the sequence current
+            node.measure(f"{name}.{part}.cVal.mag.f", point._replace(ratio=point.ratio / times))
+            node.measure(f"{name}.{part}.cVal.ang.f", model.points[f"{point.name}.ANG"])
+            node.values[f"{name}.{part}.units.SIUnit"] = point.unit
+
+    meter, sequence = (model.node(ln_class, terminal, series=series) for ln_class in ("MMXU", "MSQI"))
+    for name, signal in (("TotW", "P"), ("TotVAr", "Q"), ("Hz", "FREQ")):
+        meter.report(name, "MV_Unit")
+        meter.measure(f"{name}.mag.f", point := model.points[prefix + signal])
+        meter.values[f"{name}.units.SIUnit"] = point.unit.replace("var", "VAr")
+    phasors(meter, "PPV", "DEL", phsAB="VAB", phsBC="VBC", phsCA="VCA")
+    for name, total, x in (("PhV", "SeqV", "V"), ("A", "SeqA", "I")):
+        phasors(meter, name, "WYE", phsA=f"{x}A", phsB=f"{x}B", phsC=f"{x}C", neut=f"{x}N", res=f"3{x}0")
+        phasors(sequence, total, "SEQ", c1=f"{x}1", c2=f"3{x}2", c3=f"3{x}0")

@@ -1,95 +1,99 @@
-"""A relay's IEC 61850 model. The ICD and the server are both made from it."""
+"""The makings of the standard model: logical nodes for the ICD, and their bindings."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
 from dataclasses import dataclass, field
 
-from relayemu.services.mms.points import Attribute, Control, Point
+from relayemu.compiler.catalogue import ANALOG, BIT, COUNTER, FIXED, Point
+from relayemu.services.mms.bindings import Binding, Bindings, Control, Setting
 
-MAX_DATASET = 500  # so that its directory fits one MMS message
+DEVICE = "PROT"
+
+
+@dataclass
+class Model:
+    bindings: Bindings
+    points: dict[str, Point]
+    deadband: float
+    nodes: list["LogicalNode"] = field(default_factory=list)
+    reported: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))  # items by dataset
+    published: list[str] = field(default_factory=list)  # the GOOSE dataset
+
+    def node(self, ln_class: str, description: str = "", number: int = 0, series: str = "") -> "LogicalNode":
+        """Add the next node of a class. The names of its datasets start with `series`."""
+        number = number or 1 + sum(node.ln_class == ln_class for node in self.nodes)
+        node = LogicalNode(self, ln_class, "" if ln_class == "LLN0" else str(number), description, series)
+        self.nodes.append(node)
+        if ln_class != "LPHD":
+            node.objects["Beh"] = "ENS_Beh"
+            node.bind("Beh.stVal", "mode", "TESTMODE")
+        return node
 
 
 @dataclass
 class LogicalNode:
+    model: Model
     ln_class: str
     inst: str
     description: str
+    series: str
     objects: dict[str, str] = field(default_factory=dict)  # each one's key in data_types.OBJECTS
     values: dict[str, str] = field(default_factory=dict)  # those that never change, by path: Op.d
+    settings: dict[str, str] = field(default_factory=dict)  # the constant ones' present values, by path
 
     @property
     def name(self) -> str:
         return self.ln_class + self.inst
 
+    def _reference(self, path: str) -> str:
+        return f"{self.model.bindings.ied}{DEVICE}/{self.name}.{path}"
 
-@dataclass(frozen=True)
-class Setting:
-    """A number that a change of settings alters without altering the model."""
+    def bind(self, path: str, rule: str, *signals: str, needs: tuple[str, ...] = ()) -> None:
+        self.model.bindings.attributes.append(Binding(self._reference(path), rule, signals, needs))
 
-    item: str  # such as PTOC1$SP$StrVal$setMag$f
-    constant: float | None
-    signal: str = ""  # where it is read if it is not constant
-    element: str = ""
-    key: str = ""  # the element's key that a write changes
+    def measure(self, path: str, point: Point, needs: tuple[str, ...] = ()) -> None:
+        band = self.model.deadband * point.share, self.model.deadband * point.step
+        binding = Binding(self._reference(path), point.kind, (point.name,), needs, point.ratio, *band)
+        self.model.bindings.attributes.append(binding)
 
+    def control(self, name: str, kind: str, signal: str = "", wait: float = 0.0) -> None:
+        self.model.bindings.controls.append(Control(self._reference(name), kind, signal, wait))
 
-@dataclass
-class Model:
-    ied: str
-    nodes: list[LogicalNode] = field(default_factory=list)
-    points: list[Point] = field(default_factory=list)
-    controls: list[Control] = field(default_factory=list)
-    settings: list[Setting] = field(default_factory=list)
-    events: list[str] = field(default_factory=list)  # the items that are reported
-    measurements: list[str] = field(default_factory=list)
-    published: list[str] = field(default_factory=list)  # the GOOSE dataset
-    subscriptions: dict[str, tuple[str, str | None]] = field(default_factory=dict)  # node: Health kind, name
+    def report(self, name: str, kind: str, fc: str = "MX", dataset: str = "Meas") -> None:
+        self.objects[name] = kind
+        self.model.reported[self.series + dataset].append(f"{self.name}${fc}${name}")
 
-    def node(self, ln_class: str, description: str = "") -> LogicalNode:
-        """Add the next node of a class."""
-        number = 1 + sum(node.ln_class == ln_class for node in self.nodes)
-        self.nodes.append(
-            node := LogicalNode(ln_class, "" if ln_class == "LLN0" else str(number), description)
-        )
-        if ln_class != "LPHD":
-            node.objects["Beh"] = "ENS_Beh"
-            self.points.append(Point(f"{node.name}$ST$Beh", (Attribute("stVal", "mode", ("TESTMODE",)),)))
-        return node
-
-    def status(
-        self, node: LogicalNode, name: str, kind: str, *attributes: Attribute, needs: Iterable[str] = ()
-    ) -> None:
+    def status(self, name: str, kind: str, rule: str, *signals: str, needs: tuple[str, ...] = ()) -> None:
         """Add a status object whose changes are events."""
-        node.objects[name] = kind
-        self.points.append(Point(item := f"{node.name}$ST${name}", attributes, tuple(needs)))
-        self.events.append(item)
+        self.report(name, kind, "ST", "Events")
+        self.bind(name + (".general" if kind in ("ACT", "ACD") else ".stVal"), rule, *signals, needs=needs)
 
-    def bit(
-        self, node: LogicalNode, name: str, signal: str, kind: str = "SPS", needs: Iterable[str] = ()
-    ) -> None:
-        path = "general" if kind in ("ACT", "ACD") else "stVal"
-        self.status(node, name, kind, Attribute(path, "any", (signal,)), needs=needs)
-        node.values[f"{name}.d"] = signal
+    def bit(self, name: str, signal: str, kind: str = "SPS", needs: tuple[str, ...] = ()) -> None:
+        self.status(name, kind, BIT, signal, needs=needs)
+        self.values[f"{name}.d"] = signal
 
-    def analog(self, node: LogicalNode, name: str, signal: str, needs: Iterable[str] = ()) -> None:
-        node.objects[name], node.values[f"{name}.d"] = "MV", signal
-        item = f"{node.name}$MX${name}"
-        self.points.append(Point(item, (Attribute("mag$f", "number", (signal,)),), tuple(needs)))
-        self.measurements.append(item)
+    def generic(self, number: int, point: Point, needs: tuple[str, ...] = ()) -> str:
+        """Add a point as GGIO has them. Returns the item of its value."""
+        if point.kind == BIT:
+            self.bit(f"Ind{number}", point.name, needs=needs)
+            return f"{self.name}$ST$Ind{number}$stVal"
+        self.report(f"AnIn{number}", "MV")
+        self.measure(f"AnIn{number}.mag.f", point, needs)
+        self.values[f"AnIn{number}.d"] = point.name
+        return f"{self.name}$MX$AnIn{number}$mag$f"
 
-    def count(self, node: LogicalNode, name: str, signal: str) -> None:
-        node.objects[name] = "INS"
-        self.points.append(Point(f"{node.name}$ST${name}", (Attribute("stVal", "count", (signal,)),)))
+    def numbered(self, points: list[Point]) -> None:
+        """The bits from Ind1, and the numbers from AnIn1."""
+        for is_bit in (True, False):
+            for number, point in enumerate((each for each in points if (each.kind == BIT) == is_bit), 1):
+                self.generic(number, point, self.heard(point))
 
-    def setting(self, node: LogicalNode, name: str, kind: str, setting: Setting) -> None:
-        """The setting's item is also the name of the signal that carries its value."""
-        node.objects[name] = kind
-        item, rule = f"{node.name}$SP${name}", "count" if kind == "ING" else "number"
-        self.points.append(Point(item, (Attribute(setting.item[len(item) + 1 :], rule, (setting.item,)),)))
-        self.settings.append(setting)
+    def heard(self, point: Point) -> tuple[str, ...]:
+        """What an input that comes by GOOSE needs."""
+        return (f"{point.name}.OK",) * (point.origin == FIXED and f"{point.name}.OK" in self.model.points)
 
-    def report_datasets(self) -> Iterator[tuple[str, list[str], bool]]:
-        """Each dataset's name, its members, and whether it has buffered reports too."""
-        for name, items in (("Events", self.events), ("Meas", self.measurements)):
-            for number, first in enumerate(range(0, len(items), MAX_DATASET)):
-                suffix = f"_{number + 1}_" if number else ""
-                yield name + suffix, items[first : first + MAX_DATASET], items is self.events
+    def setting(self, path: str, kind: str, setting: Setting) -> None:
+        self.objects[path.partition(".")[0]] = kind
+        self.model.bindings.settings[key := f"{self.name} {path}"] = setting
+        self.bind(path, COUNTER if kind == "ING" else ANALOG, key)
+        if setting.constant is not None:
+            self.settings[path] = repr(setting.constant)

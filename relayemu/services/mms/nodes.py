@@ -1,19 +1,24 @@
-"""The logical nodes that a relay's settings give it."""
+"""The standard model: the logical nodes that a relay's settings give it."""
 
 from relayemu import __version__
+from relayemu.compiler.catalogue import ANALOG, BIT, COUNTER, LOGIC, ORIGINS, Point, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
+from relayemu.services.mms.bindings import SUPERVISION, Bindings
 from relayemu.services.mms.element_nodes import add_elements
 from relayemu.services.mms.metering_nodes import add_metering
 from relayemu.services.mms.model import LogicalNode, Model
-from relayemu.services.mms.points import Attribute, Control
 from relayemu.settings.goose import ied_name
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.relay import RelaySettings
 
 BREAKER_GRACE = 3.0  # seconds beyond its stroke after which a command has failed
 NEVER = "never"  # a signal that is always false
-SUPERVISION = {"St": "active", "SimSt": "simulated", "NdsCom": "needs_commissioning"}  # the gauge of each
+DECLINED_COMMANDS = {
+    r"IN1\d\d": "an input stands for a wired contact, which IEC 61850 shows as a status",
+    r"RA\d\d": "the server has no analog control (APC)",
+    r"CMD\.REPORT": "the server has no recorder node (RDRE)",
+}
 _STATUS_BITS = ("ENABLED", "SRCOK", "LOP", "MATHERR")
 
 
@@ -22,46 +27,52 @@ def mms_settings(settings: RelaySettings) -> MmsSettings | None:
 
 
 def build_model(settings: RelaySettings, program: Program) -> Model:
-    model, mms = Model(ied_name(program.name)), mms_settings(settings) or MmsSettings()
+    mms, bindings = mms_settings(settings) or MmsSettings(), Bindings(ied_name(program.name), [], [], {}, {})
+    model = Model(bindings, catalogue(program, settings), mms.deadband)
     _add_device(model, settings, mms)
     homes = add_elements(model, settings, program)
     _add_breaker(model, settings, program, mms)
-    add_metering(model, settings, mms.deadband)
-    _add_inputs_and_outputs(model, settings, program, mms)
-    _add_logic(model, program)
+    for terminal in ("", *settings.terminals):
+        add_metering(model, terminal)
+    _add_generic(model, program, mms)
+    shown = {each.signals for each in bindings.attributes}
     _add_publication(model, settings, program, homes)
     _add_supervision(model, settings)
+    # These have datasets of their own, so that the others keep the ConfRev that clients were set up with.
+    for number, origin in enumerate(ORIGINS, 101):
+        if rest := [p for p in model.points.values() if p.origin == origin and (p.name,) not in shown]:
+            model.node("GGIO", f"Other {origin} signals", number, "More").numbered(rest)
     if mms.read_only:
-        model.controls.clear()
+        bindings.controls.clear()
+    timeout = str(round(mms.select_timeout.seconds(program.frequency) * 1000))
     for node in model.nodes:
-        for name in (name for name, kind in node.objects.items() if "_sbo" in kind):
-            node.values[f"{name}.sboTimeout"] = str(
-                round(mms.select_timeout.seconds(program.frequency) * 1000)
-            )
+        node.values |= {f"{do}.sboTimeout": timeout for do, kind in node.objects.items() if "_sbo" in kind}
     return model
 
 
 def _add_device(model: Model, settings: RelaySettings, mms: MmsSettings) -> None:
     control = "status" if mms.read_only else "direct"
-    health = Attribute("stVal", "health", ("ENABLED", "SRCOK", "MATHERR"))
+    health = ("ENS_Health", "health", "ENABLED", "SRCOK", "MATHERR")
     device = model.node("LLN0", settings.description)
-    model.status(device, "Mod", f"ENC_{control}", Attribute("stVal", "mode", ("TESTMODE",)))
-    model.status(device, "Health", "ENS_Health", health)
-    model.bit(device, "LEDRs", "TRGTR", f"SPC_{control}")
+    device.status("Mod", f"ENC_{control}", "mode", "TESTMODE")
+    device.control("Mod", "mode", "TESTMODE")
+    device.status("Health", *health)
+    _add_switch(device, "LEDRs", model.points["TRGTR"], control)
     device.objects["NamPlt"] = "LPL"
     device.values |= {"NamPlt.vendor": "relayemu", "NamPlt.swRev": __version__}
     device.values |= {"NamPlt.d": settings.description, "NamPlt.ldNs": "IEC 61850-7-4:2007B"}
     hardware = model.node("LPHD")
     hardware.objects["PhyNam"] = "DPL"
     hardware.values |= {"PhyNam.vendor": "relayemu", "PhyNam.swRev": __version__, "PhyNam.model": "relayemu"}
-    model.status(hardware, "PhyHealth", "ENS_Health", health)
-    model.status(hardware, "Proxy", "SPS", Attribute("stVal", "any", ()))
-    model.bit(hardware, "Sim", "SIMMODE", f"SPC_{control}")
-    model.controls += [
-        Control("LLN0$CO$Mod", "mode", "TESTMODE"),
-        Control("LLN0$CO$LEDRs", "bit", "TRGTR"),
-        Control("LPHD1$CO$Sim", "simulation", "SIMMODE"),
-    ]
+    hardware.status("PhyHealth", *health)
+    hardware.status("Proxy", "SPS", BIT)
+    _add_switch(hardware, "Sim", model.points["SIMMODE"]._replace(command="simulation"), control)
+
+
+def _add_switch(node: LogicalNode, name: str, point: Point, control: str) -> None:
+    node.bit(name, point.name, f"SPC_{control if point.command else 'status'}", node.heard(point))
+    if point.command:
+        node.control(name, point.command, point.name)
 
 
 def _add_breaker(model: Model, settings: RelaySettings, program: Program, mms: MmsSettings) -> None:
@@ -71,53 +82,30 @@ def _add_breaker(model: Model, settings: RelaySettings, program: Program, mms: M
     breaker, switch = model.node("XCBR"), model.node("CSWI")
     for node in (breaker, switch):
         kind = "DPC_status" if mms.read_only else f"DPC_{mms.control}"
-        model.status(
-            node, "Pos", kind, Attribute("stVal", "position", ("52A",)), needs=() if known else [NEVER]
-        )
-        model.controls.append(Control(f"{node.name}$CO$Pos", "breaker", wait=wait if known else 0.0))
-    model.status(breaker, "Loc", "SPS", Attribute("stVal", "any", ()))
-    model.status(breaker, "BlkOpn", "SPC_status", Attribute("stVal", "any", ()))
-    model.bit(breaker, "BlkCls", "TRIP", "SPC_status")
-    model.count(breaker, "OpCnt", "52A.COUNT")
-    model.measurements.append("XCBR1$ST$OpCnt")
-    model.bit(switch, "OpOpn", "CMD.OPEN", "ACT")
-    model.bit(switch, "OpCls", "CLOSE", "ACT")
+        node.status("Pos", kind, "position", "52A", needs=() if known else (NEVER,))
+        node.control("Pos", "breaker", wait=wait if known else 0.0)
+    breaker.status("Loc", "SPS", BIT)
+    breaker.status("BlkOpn", "SPC_status", BIT)
+    breaker.bit("BlkCls", "TRIP", "SPC_status")
+    breaker.report("OpCnt", "INS", "ST")
+    breaker.bind("OpCnt.stVal", COUNTER, "52A.COUNT")
+    switch.bit("OpOpn", "CMD.OPEN", "ACT")
+    switch.bit("OpCls", "CLOSE", "ACT")
 
 
-def _add_inputs_and_outputs(
-    model: Model, settings: RelaySettings, program: Program, mms: MmsSettings
-) -> None:
-    def heard(name: str) -> list[str]:
-        return [f"{name}.OK"] if name in settings.inputs and settings.inputs[name].goose else []
-
-    inputs, outputs = model.node("GGIO", "Inputs"), model.node("GGIO", "Outputs")
+def _add_generic(model: Model, program: Program, mms: MmsSettings) -> None:
+    points = list(model.points.values())
+    model.node("GGIO", "Inputs").numbered(points[w.INPUTS : w.REMOTE_BITS])
+    model.node("GGIO", "Outputs").numbered(points[w.OUTPUTS : w.OUTPUTS + w.OUTPUT_COUNT])
     travel, remote = model.node("GGIO", "Travel and targets"), model.node("GGIO", "Remote bits and analogs")
-    for number, signal in enumerate(program.signals[w.INPUTS : w.REMOTE_BITS], 1):
-        model.bit(inputs, f"Ind{number}", signal.name, needs=heard(signal.name))
-    for number, signal in enumerate(program.signals[w.OUTPUTS : w.OUTPUTS + w.OUTPUT_COUNT], 1):
-        model.bit(outputs, f"Ind{number}", signal.name)
     for number, element in enumerate(program.elements, 1):
-        model.analog(travel, f"AnIn{number}", f"{element.name}.TRAVEL")
-        if element.protection:
-            model.bit(travel, f"Ind{number}", f"{element.name}.TARGET")
-    for number, signal in enumerate(program.signals[w.REMOTE_BITS : w.REMOTE_ANALOGS], 1):
-        control = mms.control if signal.writable and not mms.read_only else "status"
-        model.bit(remote, f"SPCSO{number}", signal.name, f"SPC_{control}", heard(signal.name))
-        if signal.writable:
-            model.controls.append(Control(f"{remote.name}$CO$SPCSO{number}", "bit", signal.name))
-    for number, signal in enumerate(program.signals[w.REMOTE_ANALOGS : w.TRGTR], 1):
-        model.analog(remote, f"AnIn{number}", signal.name, heard(signal.name))
-
-
-def _add_logic(model: Model, program: Program) -> None:
-    node = model.node("GGIO", "Status and logic")
-    of_elements = {element.slot + offset for element in program.elements for offset in range(w.EXTRA)}
-    added = program.signals[len(w.FIXED_SIGNALS) :]
-    variables = [signal for signal in added if signal.slot not in of_elements and "." not in signal.name]
-    for number, name in enumerate([*_STATUS_BITS, *(signal.name for signal in variables if signal.bit)], 1):
-        model.bit(node, f"Ind{number}", name)
-    for number, signal in enumerate((signal for signal in variables if not signal.bit), 1):
-        model.analog(node, f"AnIn{number}", signal.name)
+        for offset in (w.TRAVEL, w.TARGET)[: 1 + element.protection]:
+            travel.generic(number, points[element.slot + offset])
+    for number, point in enumerate(points[w.REMOTE_BITS : w.REMOTE_ANALOGS], 1):
+        _add_switch(remote, f"SPCSO{number}", point, "status" if mms.read_only else mms.control)
+    remote.numbered(points[w.REMOTE_ANALOGS : w.TRGTR])
+    variables = [point for point in points if point.origin == LOGIC and "." not in point.name]
+    model.node("GGIO", "Status and logic").numbered([model.points[name] for name in _STATUS_BITS] + variables)
 
 
 def _add_publication(model: Model, settings: RelaySettings, program: Program, homes: dict[str, str]) -> None:
@@ -126,34 +114,27 @@ def _add_publication(model: Model, settings: RelaySettings, program: Program, ho
         return
     node: LogicalNode | None = None
     for number, name in enumerate(settings.goose.publish.dataset, 1):
-        signal = program.signal(name)
-        if home := homes.get(signal.name):
-            model.published += [f"{home}$general", f"{home}$q"]
-            continue
-        node = node or model.node("GGIO", "Published by GOOSE")
-        if signal.bit:
-            model.bit(node, f"Ind{number}", signal.name)
-        else:
-            model.analog(node, f"AnIn{number}", signal.name)
-        point = model.points[-1]
-        model.published += [f"{point.item}${point.attributes[0].path}", f"{point.item}$q"]
+        point = model.points[program.signal(name).name]
+        if not (item := homes.get(point.name)):
+            node = node or model.node("GGIO", "Published by GOOSE")
+            kind = BIT if point.kind == BIT else ANALOG
+            item = node.generic(number, point._replace(kind=kind, ratio=1.0, share=0.0, step=0.0))
+        model.published += [item, "$".join([*item.split("$")[:3], "q"])]
 
 
 def _add_supervision(model: Model, settings: RelaySettings) -> None:
-    blocks = dict.fromkeys(each.goose.gocb for each in settings.inputs.values() if each.goose)
-    for block in blocks:
-        node = _add_subscription(model, "LGOS", block)
-        model.count(node, "LastStNum", f"{node.name} stnum")
-        node.objects["GoCBRef"], node.values["GoCBRef.setSrcRef"] = "ORG", block.replace("$GO$", ".")
-        model.subscriptions[node.name] = "goose", block
+    for block in dict.fromkeys(each.goose.gocb for each in settings.inputs.values() if each.goose):
+        node = _add_subscription(model, "LGOS", block, ("goose", block))
+        node.objects |= {"LastStNum": "INS", "GoCBRef": "ORG"}
+        node.bind("LastStNum.stVal", COUNTER, f"{node.name} stnum")
+        node.values["GoCBRef.setSrcRef"] = block.replace("$GO$", ".")
     if settings.source and settings.source.sv:
-        node = _add_subscription(model, "LSVS", settings.source.sv.svid or "")
-        model.subscriptions[node.name] = "sv", None
+        _add_subscription(model, "LSVS", settings.source.sv.svid or "", ("sv", None))
 
 
-def _add_subscription(model: Model, ln_class: str, description: str) -> LogicalNode:
-    node = model.node(ln_class, description)
+def _add_subscription(model: Model, ln_class: str, title: str, health: tuple[str, str | None]) -> LogicalNode:
+    node = model.node(ln_class, title)
     for name, gauge in SUPERVISION.items():
-        model.status(node, name, "SPS", Attribute("stVal", "any", (f"{node.name} {gauge}",)))
-    node.values["St.d"] = description
+        node.status(name, "SPS", BIT, f"{node.name} {gauge}")
+    node.values["St.d"], model.bindings.subscriptions[node.name] = title, health
     return node

@@ -187,7 +187,7 @@ class Service:
         self._supervise({event.relay: event.utc for event in supervising})
 
     def _supervise(self, moments: dict[str, float]) -> None:
-        if not (names := [name for name in moments if self._servers[name].feed.model.subscriptions]):
+        if not (names := [name for name in moments if self._servers[name].feed.bindings.subscriptions]):
             return
         by_relay: defaultdict[str | None, list[Health]] = defaultdict(list)
         for health in self._host.health():

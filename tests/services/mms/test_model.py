@@ -63,7 +63,7 @@ def test_the_served_model_is_the_icds(publisher, tmp_path):
 def test_every_dataset_of_the_icd_is_served_and_readable(publisher):
     bay, client = publisher
     datasets = scl.load_ieds(io.StringIO(icd_text(bay.lab, "T1")))[0].data_sets
-    assert [each.name for each in datasets] == ["ds01", "dsEvents", "dsMeas"]
+    assert [each.name for each in datasets] == ["ds01", "dsEvents", "dsMeas", "dsMoreEvents", "dsMoreMeas"]
     for dataset in datasets:
         reference = f"T1PROT/LLN0.{dataset.name}"
         assert client.members(reference) == [str(each).replace(" ", "") for each in dataset.references()]

@@ -1,6 +1,5 @@
 """Commands: the checks that a bay controller makes, then the request to the daemon."""
 
-import functools
 import threading
 from collections.abc import Callable
 from typing import Any
@@ -12,8 +11,8 @@ from open61850.server import control as library
 from open61850.server.control import Command, ControlEngine
 from open61850.server.model import ACCESS_TYPE_INCONSISTENT, _fits
 
+from relayemu.services.mms.bindings import MODE_ON, MODE_TEST, Control
 from relayemu.services.mms.child.values import Values
-from relayemu.services.mms.points import MODE_ON, MODE_TEST, Control
 
 _SETTLING = 0.25  # seconds; a relay in lockstep may not run an interval at all
 _LOCKED_BY_OTHER_CLIENT = 27
@@ -33,10 +32,11 @@ class Controls(ControlEngine):
     ) -> None:
         super().__init__(server)
         self._values, self._ask = values, ask
-        (self._domain,) = self.model.logical_devices
-        self._controls = {each[0]: Control(*each) for each in controls}
-        for control in self._controls.values():
-            self.set_check(f"{self._domain}/{control.item}", functools.partial(self._refusal, control))
+        self._controls = {library._key(each[0]): Control(*each) for each in controls}
+        for domain, nodes in self.model.logical_devices.items():
+            for commands in filter(None, (node.child("CO") for node in nodes.values())):
+                for node in commands.children.values():
+                    self.set_check(f"{domain}/{node.item}", self._refusal)
 
     def _on_write(self, connection: object, name: ObjectName, value: IECData) -> int | bool | None:
         node = self.model.node(name)
@@ -50,33 +50,31 @@ class Controls(ControlEngine):
 
     def _cannot_cancel(self, client: object, name: ObjectName) -> int | None:
         """The library would confirm a cancellation that stops nothing."""
-        if (key := (self._domain, name.item.removesuffix("$Cancel"))) in self._executions:
+        if (key := (name.domain or "", name.item.removesuffix("$Cancel"))) in self._executions:
             return library.ADD_CAUSE_COMMAND_IN_EXECUTION
         return None if self._selected_by(key) in (None, client) else _LOCKED_BY_OTHER_CLIENT
 
     def _on_read(self, connection: object, name: ObjectName) -> IECData | int | None:
         """A select with normal security, which the library puts to no check."""
-        control = self._controls.get(name.item.removesuffix("$SBO"))
+        control = self._controls.get((name.domain or "", name.item.removesuffix("$SBO")))
         if not (control and name.item.endswith("$SBO") and self.model.node(name)):
             return None
         with self._lock:
-            return (
-                VisibleStringData("")
-                if self._busy(control, connection)
-                else super()._on_read(connection, name)
-            )
+            busy = self._busy(control, connection)
+            return VisibleStringData("") if busy else super()._on_read(connection, name)
 
     def _busy(self, control: Control, client: object) -> int | None:
         """CSWI and XCBR are one breaker."""
-        twins = [each for each in self._controls.values() if each.kind == control.kind == "breaker"]
-        for key in ((self._domain, each.item) for each in twins):
+        for key in (key for key, each in self._controls.items() if each.kind == control.kind == "breaker"):
             if key in self._executions:
                 return library.ADD_CAUSE_COMMAND_IN_EXECUTION
             if self._selected_by(key) not in (None, client):
                 return library.ADD_CAUSE_OBJECT_ALREADY_SELECTED
         return None
 
-    def _refusal(self, control: Control, command: Command) -> int | None:
+    def _refusal(self, command: Command) -> int | None:
+        if not (control := self._controls.get((command.domain, command.object_item))):
+            return library.ADD_CAUSE_NOT_SUPPORTED
         signals, wanted = self._values.signals, getattr(command.ctl_val, "value", None)
         # The two switches must be reachable from either mode.
         either_way = control.kind in ("mode", "simulation") and not command.test
@@ -95,29 +93,30 @@ class Controls(ControlEngine):
         return library.ADD_CAUSE_BLOCKED_BY_PROCESS if wanted and signals["TRIP"] else None
 
     def _selected_for_another_value(self, command: Command) -> bool:
-        selected = self.model.node(ObjectName(f"{command.object_item}$SBOw$ctlVal", self._domain))
-        if not selected or self._selected_by((self._domain, command.object_item)) is not command.client:
+        selected = self.model.node(ObjectName(f"{command.object_item}$SBOw$ctlVal", command.domain))
+        if not selected or self._selected_by((command.domain, command.object_item)) is not command.client:
             return False
         return selected.value != command.ctl_val
 
     def _refuse(self, connection: object, name: ObjectName, command: Command, cause: int) -> int:
         """A refusal ends the client's own selection."""
-        if self._selected_by(key := (self._domain, command.object_item)) is connection:
+        if self._selected_by(key := (command.domain, command.object_item)) is connection:
             del self._selections[key]
         return super()._refuse(connection, name, command, cause)
 
     def _execute(self, command: Command) -> int | None:
         """Unlike the library's, carries out a test command: only a relay in test mode lets one this far."""
-        control, wanted = self._controls[command.object_item], getattr(command.ctl_val, "value", None)
+        key = command.domain, command.object_item
+        control, wanted = self._controls[key], getattr(command.ctl_val, "value", None)
         signal, value = control.signal, wanted == MODE_TEST if control.kind == "mode" else bool(wanted)
         if control.kind == "breaker":
             signal, value = "CMD.CLOSE" if wanted else "CMD.OPEN", True
         assert isinstance(command.client, ServerConnection)
         if self._ask("control", command.client.address, signal, int(value)) != "done":
             return library.ADD_CAUSE_NO_ACCESS_AUTHORITY
-        if control.kind != "breaker" and signal != "TRGTR":  # so that the client's next request finds it done
+        if control.kind not in ("breaker", "pulse"):  # so that the client's next request finds it done
             self._await(signal, value, _SETTLING)
-        if not control.wait or (self._domain, control.item) not in self._executions:  # normal security
+        if not control.wait or key not in self._executions:  # normal security
             return None
         threading.Thread(target=self._await_breaker, args=(control, bool(wanted)), daemon=True).start()
         return library.IN_EXECUTION
@@ -128,4 +127,4 @@ class Controls(ControlEngine):
 
     def _await_breaker(self, control: Control, closed: bool) -> None:
         there = self._await("52A", closed, control.wait)
-        self.finish(f"{self._domain}/{control.item}", None if there else library.ADD_CAUSE_TIME_LIMIT_OVER)
+        self.finish(control.reference, None if there else library.ADD_CAUSE_TIME_LIMIT_OVER)

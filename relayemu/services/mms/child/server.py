@@ -45,9 +45,8 @@ class RelayServer(MmsServer):
     ) -> None:
         listener = _listen(*address)
         text: Any = io.StringIO(definition["scl"])
-        super().__init__(
-            IedModel.from_scl(text), vendor="relayemu", model_name="relayemu", revision=__version__
-        )
+        model = IedModel.from_scl(text, definition["ied"])
+        super().__init__(model, vendor="relayemu", model_name="relayemu", revision=__version__)
         _describe_goose(self.model, definition["scl"])
         self._link, self._name, self._sock, self.port = link, name, listener, listener.getsockname()[1]
         self._max_clients = definition["max_clients"]
@@ -56,7 +55,7 @@ class RelayServer(MmsServer):
         self._warned_at: dict[str, float] = {}
         self._names: dict[tuple[int, str | None], list[str]] = {}
         self.reports = self._reports = Reports(self)
-        self.values = Values(self.model, self._reports, definition["points"])
+        self.values = Values(self.model, self._reports, definition["attributes"])
         self.values.catch_up(**history)
         self.controls = Controls(self, self.values, definition["controls"], functools.partial(link.ask, name))
         self.write_hooks.append(self._write_setting)
@@ -149,7 +148,8 @@ class RelayServer(MmsServer):
         while isinstance(value, StructureData):
             value = value.members[0]
         assert isinstance(value, FloatData)
-        return _ANSWERS[self._link.ask(self._name, "setting", connection.address, leaf.item, value.value)]
+        question = connection.address, leaf.item, self.values.keys.get(leaf, ""), value.value
+        return _ANSWERS[self._link.ask(self._name, "setting", *question)]
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -169,8 +169,10 @@ def _describe_goose(model: IedModel, text: str) -> None:
     if "<GSEControl" not in text:
         return
     source: Any = io.StringIO(text)
-    for block in scl.load_ieds(source)[0].goose_controls:
-        assert block.address and block.address.mac
+    (ied,) = (each for each in scl.load_ieds(source) if each.name == model.ied_name)
+    for block in ied.goose_controls:
+        if not (block.address and block.address.mac):
+            continue
         for attribute, value in {
             "GoEna": True,
             "DstAddress$Addr": bytes.fromhex(block.address.mac.replace(":", "")),
@@ -180,4 +182,4 @@ def _describe_goose(model: IedModel, text: str) -> None:
             "MinTime": block.address.min_time_ms,
             "MaxTime": block.address.max_time_ms,
         }.items():
-            model.set(ObjectName(f"LLN0$GO${block.name}${attribute}", block.domain), value)
+            model.set(ObjectName(f"LLN0$GO${block.name}${attribute}", block.domain), value or 0)
