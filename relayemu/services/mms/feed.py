@@ -33,13 +33,12 @@ class Feed:
         self._journal: deque[tuple[float, dict[str, int]]] = deque()
         self._forgot = False
         self._sent: dict[str, float] = {}
-        self._seq = 0
+        self._seq, self._program = 0, relay.program
         self.follow_settings(mms)
 
     def follow_settings(self, mms: MmsSettings) -> bool:
         """Returns whether the server must be built again."""
-        self.mms, self._program = mms, self.relay.program
-        snapshot, now = self.relay.snapshot(), time.time()  # first: what changes during the build is an event
+        self.mms, self._program, earlier = mms, self.relay.program, self._program
         scl, self.bindings = standard_ied(self.relay.settings, self._program)
         ied, attributes, controls, settings, _ = self.bindings
         names = {name for each in attributes for name in (*each.signals, *each.needs)}
@@ -50,10 +49,11 @@ class Feed:
         for key in settings.keys() - self._constants.keys():
             self._analogs[key] = self._program.signal(settings[key].signal).slot
         self._served = {signal.name for signal in signals if signal.bit}
-        self._bits = {
-            name: value for name, value in self._bits.items() if name.removesuffix(UNKNOWN) in names
-        }
-        for name, value in _levels(snapshot, self._served - self._bits.keys()).items():
+        self._bits = {name: bit for name, bit in self._bits.items() if name.removesuffix(UNKNOWN) in names}
+        # A bit that these settings add may have changed already, and its event is yet to come.
+        now, initial = time.time(), self._program.initial_word
+        added = {s.name: int(initial[s.slot]) for s in signals if s.bit and not earlier.find(s.name)}
+        for name, value in (_levels(self.relay.snapshot(), self._served - self._bits.keys()) | added).items():
             self._bits[name] = value
             self._before_journal[name] = value, now
             for _, changes in self._journal:  # from an earlier signal of this name
