@@ -1,5 +1,6 @@
 import pytest
 
+from tests.support.clock import Clock
 from tests.support.namespaces import Network
 
 pytest_plugins = ["pytester", "tests.support.replaying"]
@@ -17,3 +18,8 @@ def pytest_collection_modifyitems(items):
 def network():
     with Network() as made:
         yield made
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    return Clock(monkeypatch)

@@ -23,6 +23,8 @@ from relayemu.errors import RunError
 from relayemu.services.health import Health
 from relayemu.settings.runnable import check_runnable
 from relayemu.system.net.address import HostPort
+from relayemu.system.net.failures import FailurePlan
+from relayemu.system.tasks import Tasks, Work
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +42,7 @@ class Daemon:
         self.test_set: object | None = None
         self.addresses: dict[str, HostPort] = {}
         self.failure: BaseException | None = None
+        self.failures = FailurePlan()
         parts = {name: (lab.settings.relays[name], Machine(lab.programs[name], live=True)) for name in names}
         self._buses = [
             Bus(number, {name: parts[name] for name in thread}, lab.settings.runtime)
@@ -60,13 +63,13 @@ class Daemon:
             for bus in self._buses:
                 stack.enter_context(bus).open()
                 self.addresses |= bus.sockets.addresses
+                bus.obey(self.failures)
             self.relays[next(iter(self.relays))].snapshot()  # compiled now, and not at the first read
             for name in self.lab.settings.services(self.relays, bool(self.state_dir)):
                 service = importlib.import_module(f"relayemu.services.{name}")
                 await stack.enter_async_context(service.serve(self))
             stack.callback(self._halt)
-            watching = self._start_relays()
-            stack.callback(watching.cancel)
+            await stack.enter_async_context(self.spawn(self._start_relays().run(), at_once=True))
             await self.settled()
             self._started.set()
             self._stack = stack.pop_all()
@@ -75,7 +78,7 @@ class Daemon:
     async def __aexit__(self, *_: object) -> None:
         await self._stack.aclose()
 
-    def _start_relays(self) -> "asyncio.Task[None]":
+    def _start_relays(self) -> Supervisor:
         preset_links({name: relay.machine for name, relay in self.relays.items()})
         for callback in self._before_start:
             callback()
@@ -86,13 +89,7 @@ class Daemon:
         now, utc = time.monotonic(), time.time()
         for bus in self._buses:
             bus.start(now, utc, functools.partial(self._hand_out_events, bus), self.fail)
-        return asyncio.create_task(self._watch(supervisor))
-
-    async def _watch(self, supervisor: Supervisor) -> None:
-        try:
-            await supervisor.run()
-        except Exception as error:
-            self.fail(error)
+        return supervisor
 
     def _halt(self) -> None:
         """Take the relays out of service while the services can still say so."""
@@ -201,6 +198,9 @@ class Daemon:
 
     async def started(self) -> None:
         await self._started.wait()
+
+    def spawn(self, *work: Work, at_once: bool = False) -> Tasks:
+        return Tasks(self.fail, *work, after=None if at_once else self.started)
 
     def fail(self, error: BaseException) -> None:
         self.failure = self.failure or error

@@ -3,7 +3,6 @@
 import asyncio
 import itertools
 import logging
-import time
 from collections.abc import Sequence
 
 from relayemu.daemon.bus.health import BusHealth, remarks
@@ -11,6 +10,7 @@ from relayemu.daemon.bus.thread import Bus
 from relayemu.errors import RunError
 from relayemu.services.health import Health
 from relayemu.sources.goose import FIRST_PATIENCE
+from relayemu.system import clock
 
 CHECK_EVERY = 0.5  # seconds
 _CHECKS_UNTIL_DEAD = 20  # counted and not timed, so that a daemon that was stopped as a whole lives on
@@ -26,7 +26,7 @@ class Supervisor:
         self._troubles: dict[str, str] = {}
         self._losses: dict[str, dict[str, int]] = {}
         self._said_at: dict[tuple[str, str], float] = {}
-        self._started = time.monotonic()
+        self._started = clock.now()
 
     def health(self) -> list[Health]:
         return [entry for _, health in self._watched for entry in health.report()]
@@ -49,13 +49,13 @@ class Supervisor:
                 for station in bus.stations.values():
                     for topic, remark in remarks(station).items():
                         if (station.name, topic) not in self._said_at:
-                            self._said_at[station.name, topic] = time.monotonic()
+                            self._said_at[station.name, topic] = clock.now()
                             log.warning("%s: %s", station.name, remark)
             for entry in self.health():
                 self._log(entry)
 
     def _may_say(self, subject: str, topic: str) -> bool:
-        now = time.monotonic()
+        now = clock.now()
         if now - self._said_at.get((subject, topic), -_REPEAT_AFTER) < _REPEAT_AFTER:
             return False
         self._said_at[subject, topic] = now
@@ -65,9 +65,7 @@ class Supervisor:
         subject = f"{entry.relay}: {entry.kind} {entry.name}" if entry.relay else f"{entry.kind} {entry.name}"
         key = f"{entry.relay} sv" if entry.kind == "sv" else subject  # a stream's name may be learnt later
         is_starting = (
-            entry.relay
-            and not entry.counters.get("frames")
-            and time.monotonic() - self._started < FIRST_PATIENCE
+            entry.relay and not entry.counters.get("frames") and clock.now() - self._started < FIRST_PATIENCE
         )
         if entry.detail != self._troubles.get(key, "") and not is_starting:
             if not entry.detail:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Any, Protocol
 
 from relayemu.compiler import Lab
 from relayemu.engine.program import Program
@@ -12,11 +12,13 @@ from relayemu.services.health import Health
 from relayemu.settings.relay import RelaySettings
 from relayemu.system.native.layout import Records
 from relayemu.system.net.address import HostPort
+from relayemu.system.net.failures import FailurePlan
+from relayemu.system.tasks import Tasks, Work
 
 if TYPE_CHECKING:
     from relayemu.engine.machine import Machine
 
-__all__ = ["Health", "Host", "Relay"]
+__all__ = ["Health", "Host", "Relay", "ServedRelay"]
 
 
 class Relay(Protocol):
@@ -53,7 +55,40 @@ class Relay(Protocol):
         """
 
 
+class ServedRelay:
+    """A `Relay` as one protocol shows it: while its line is frozen, with the values of that moment."""
+
+    def __init__(self, host: "Host", relay: Relay, protocol: str) -> None:
+        self._relay, self.line = relay, host.failures.line(relay.name, protocol)
+        self._held: Snapshot | None = None
+        self._commands: dict[str, float] = {}
+        self.line.watchers.append(self._freeze)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._relay, name)
+
+    def _freeze(self) -> None:
+        self._held, self._commands = None, {}
+        if self.line.mode == "frozen":
+            self._held = held = self._relay.snapshot()
+            names = map(held.program.port_name, range(len(held.program.ports)))
+            self._commands = {name: self._relay.commanded(name) for name in names}
+
+    def snapshot(self) -> Snapshot:
+        if (old := self._held) and old.program is not self._relay.program:  # the slots may have moved
+            self._held = new = self._relay.snapshot()
+            for signal in new.program.signals:
+                if before := old.program.find(signal.name):
+                    new.values[signal.slot] = old.values[before.slot]
+                    new.quality[signal.slot] = old.quality[before.slot]
+        return self._held or self._relay.snapshot()
+
+    def commanded(self, name: str) -> float:
+        return self._commands[name] if name in self._commands else self._relay.commanded(name)
+
+
 class Host(Protocol):
+    failures: FailurePlan
     test_set: object | None  # set by the demo, for the front panel to drive
 
     @property
@@ -91,6 +126,9 @@ class Host(Protocol):
 
     async def started(self) -> None:
         """Wait until every service is up and the relays run."""
+
+    def spawn(self, *work: Work, at_once: bool = False) -> Tasks:
+        """For `async with`: run these from when the relays run, to the block's end. An error is a `fail`."""
 
     def fail(self, error: BaseException) -> None:
         """Stop the daemon with a non-zero exit: for a task that died and cannot be restarted."""

@@ -15,6 +15,7 @@ from relayemu.services.host import Health, Host, Relay
 from relayemu.sources.records import Playback, Request, open_record
 from relayemu.sources.records.timeline import due_times
 from relayemu.system.native.layout import Records
+from relayemu.system.tasks import together
 
 TICK = 0.005  # seconds between submissions
 _MOST_ROWS = 512  # in one submission, so that it always fits the relay's queue
@@ -96,19 +97,10 @@ async def serve(host: Host) -> AsyncIterator[None]:
     host.add_health(lambda: [player.health() for player in players])
 
     async def play_all() -> None:
-        await host.started()
         start = time.monotonic()
-        try:
-            async with asyncio.TaskGroup() as group:
-                for player in players:
-                    group.create_task(player.play(start))
-        except ExceptionGroup as errors:
-            host.fail(errors.exceptions[0])
+        async with together() as group:
+            for player in players:
+                group.create_task(player.play(start))
 
-    task = asyncio.create_task(play_all())
-    try:
+    async with host.spawn(play_all()):
         yield
-    finally:
-        task.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await task

@@ -110,10 +110,10 @@ def test_a_relay_cannot_run_without_the_one_it_reads_or_a_way_to_hear_it():
         LiveLab(LAB, only=["B"])
 
 
-async def test_an_engine_thread_that_makes_no_progress_fails_the_daemon(monkeypatch):
-    monkeypatch.setattr(supervisor, "CHECK_EVERY", 0.05)
+async def test_an_engine_thread_that_makes_no_progress_fails_the_daemon(clock):
     async with LiveLab("relays: {R: {}}") as lab:
         with lab.relays["R"].bus.paused():
+            await lab.until(clock.hurrying(lambda: lab.failure, supervisor.CHECK_EVERY))
             with pytest.raises(RunError, match="the engine thread has stopped"):
                 await lab.until_failure()
             assert not lab.entry("bus").ok

@@ -8,6 +8,8 @@ import time
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
+from relayemu.system.net.failures import FailurePlan
+from relayemu.system.tasks import Tasks
 
 
 class SteppedRelay:
@@ -44,7 +46,7 @@ class SteppedHost:
     def __init__(self, text):
         self.lab = lab_from_text(textwrap.dedent(text))
         self.relays = {name: SteppedRelay(name, self.lab) for name in self.lab.programs}
-        self.addresses, self.failures, self._reports = {}, [], []
+        self.addresses, self.errors, self._reports, self.failures = {}, [], [], FailurePlan()
 
     def listening(self, service, address):
         self.addresses[service] = address
@@ -55,11 +57,8 @@ class SteppedHost:
     def health(self):
         return [each for report in self._reports for each in report()]
 
-    async def started(self):
-        pass
-
-    def fail(self, error):
-        self.failures.append(error)
+    def spawn(self, *work, at_once=False):
+        return Tasks(self.errors.append, *work)
 
 
 @contextlib.asynccontextmanager
@@ -67,7 +66,7 @@ async def serving(service, text):
     host = SteppedHost(text)
     async with service.serve(host):
         yield host
-    assert not host.failures
+    assert not host.errors
 
 
 async def eventually(condition, seconds=30):

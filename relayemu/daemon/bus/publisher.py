@@ -17,6 +17,8 @@ _LAST_NUMBER = 2**32 - 1
 
 @kernel
 def _note(publisher: Record, member: Record, value: float, quality: int) -> None:
+    if publisher.is_frozen:
+        return
     if member.value != value or member.is_unknown != (quality != GOOD):
         member.value, member.is_unknown, publisher.has_change = value, quality != GOOD, True
 
@@ -57,13 +59,44 @@ def _post(bus: Record, publisher_at: int) -> None:
     publisher.time_to_live = max(math.ceil(2000 * publisher.gap), _LEAST_TIME_TO_LIVE)
     publisher.next_frame = bus.now + publisher.gap
     bus.next_tick = min(bus.next_tick, publisher.next_frame)
-    outgoing = array_at(bus.outbox_at, bus.outbox_length, OUTGOING)[bus.outbox_used]
+    if publisher.delay > 0.0 and publisher.late_written - publisher.late_read < publisher.late_length:
+        outgoing = _late_frame(publisher, publisher.late_written)
+        outgoing.due = bus.now + publisher.delay
+        publisher.late_written += 1
+    elif publisher.delay > 0.0 or publisher.is_mute:
+        return
+    else:
+        outgoing = _next_frame(bus)
     members = array_at(publisher.members_at, publisher.members_length, MEMBER)
     outgoing.publisher_at, outgoing.start = (
         publisher_at,
         goose_writer.write(outgoing.frame, publisher, members),
     )
+
+
+@kernel
+def _next_frame(bus: Record) -> Record:
     bus.outbox_used += 1
+    return array_at(bus.outbox_at, bus.outbox_length, OUTGOING)[bus.outbox_used - 1]
+
+
+@kernel
+def _late_frame(publisher: Record, number: int) -> Record:
+    return array_at(publisher.late_at, publisher.late_length, OUTGOING)[number % publisher.late_length]
+
+
+@kernel
+def _send_late(bus: Record, publisher: Record) -> None:
+    while publisher.late_read < publisher.late_written:
+        late = _late_frame(publisher, publisher.late_read)
+        if late.due > bus.now or bus.outbox_used == bus.outbox_length:
+            bus.next_tick = min(bus.next_tick, late.due)
+            return
+        outgoing = _next_frame(bus)
+        outgoing.publisher_at, outgoing.start = late.publisher_at, late.start
+        for place in range(late.start, len(late.frame)):
+            outgoing.frame[place] = late.frame[place]
+        publisher.late_read += 1
 
 
 @kernel
@@ -84,4 +117,5 @@ def tend(bus: Record, publisher_at: int, relay: Record) -> None:
         publisher.sequence = publisher.sequence % _LAST_NUMBER + 1
         publisher.gap = min(2 * publisher.gap, publisher.max_time)
         _post(bus, publisher_at)
+    _send_late(bus, publisher)
     bus.next_tick = min(bus.next_tick, publisher.next_frame)

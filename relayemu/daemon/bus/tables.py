@@ -38,7 +38,7 @@ STATION = record(
 
 PUBLISHER = record(
     **goose_writer.HEADING,
-    **_arrays("members", "sockets"),
+    **_arrays("members", "sockets", "late"),
     min_time="f8",
     max_time="f8",
     deadband="f8",
@@ -50,8 +50,13 @@ PUBLISHER = record(
     sent="i8",
     failed="i8",
     is_failing="?",
+    is_mute="?",
+    is_frozen="?",
+    delay="f8",  # seconds for which each frame waits in the ring `late`
+    late_written="i8",
+    late_read="i8",
 )
-OUTGOING = record(publisher_at="i8", start="i8", frame=("u1", (goose_writer.MAX_FRAME,)))
+OUTGOING = record(publisher_at="i8", start="i8", due="f8", frame=("u1", (goose_writer.MAX_FRAME,)))
 
 RECEIVER = record(
     **_arrays("routes"),

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import os
 import socket
@@ -22,6 +23,7 @@ from relayemu.formats import ethernet, goose, sv
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.runtime import RuntimeSettings
 from relayemu.system.native.layout import address
+from relayemu.system.net.failures import FailurePlan, Line
 
 _PAUSE_PATIENCE = 10.0
 log = logging.getLogger(__name__)
@@ -84,6 +86,17 @@ class Bus(contextlib.ExitStack):
         self.sockets.discard_backlog()
         if isinstance(self._io, linux_loop.LinuxLoop):
             self._io.open_rings()
+
+    def obey(self, failures: FailurePlan) -> None:
+        def change(station: Station, line: Line) -> None:
+            with self.paused():
+                station.obey(line)
+            self.wake()
+
+        for station in self._in_order:
+            if station.publication:
+                line = failures.line(station.name, "goose")
+                line.watchers.append(functools.partial(change, station, line))
 
     def wire_links(self) -> None:
         self.record.has_links = wire_links(self.stations)

@@ -16,9 +16,11 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 from relayemu.system.native.layout import Record, Records, address
+from relayemu.system.net.failures import Line
 
 INLET_ROWS = 1024
 PLAYBACK_INLET_ROWS = 16384
+LATE_FRAMES = 1024  # of GOOSE that a delay holds back; further ones are lost
 _PLAYBACK_PATIENCE = 86400.0  # this process plays the record itself, and says when it has ended
 
 
@@ -95,6 +97,14 @@ class Station:
             members = self.publisher_arrays["members"]
             signals = [program.signal(name) for name in self.publication.dataset]
             members["slot"], members["is_bit"] = [s.slot for s in signals], [s.bit for s in signals]
+
+    def obey(self, line: Line) -> None:
+        """GOOSE has no requests to be busy to, and no connections. What was held back is dropped."""
+        publisher = self.publisher
+        publisher.is_mute, publisher.is_frozen = line.is_mute, line.mode == "frozen"
+        publisher.delay, publisher.late_read = line.delay, publisher.late_written
+        publisher.has_change |= not line.mode
+        self.publisher_arrays.attach("late", np.zeros(LATE_FRAMES if line.delay else 0, tables.OUTGOING))
 
     def forget_goose_shapes(self) -> None:
         goose_source.forget_shapes(self.goose, self.settings)

@@ -1,9 +1,7 @@
 """Phasors by IEEE C37.118. Relays with the same stream share one connection."""
 
-import asyncio
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable
-from functools import partial
+from collections.abc import AsyncIterator
 
 from relayemu.errors import UserError
 from relayemu.services.c37118 import links
@@ -18,12 +16,12 @@ async def serve(host: Host) -> AsyncIterator[None]:
     users = _users_by_stream(host)
     sessions = [Session(settings, relays) for settings, relays in users.items()]
     host.add_health(lambda: [report for session in sessions for report in session.health()])
-    jobs: list[Callable[[], Awaitable[None]]] = []
-    with contextlib.ExitStack() as stack:
-        listeners = {}
-        for address in dict.fromkeys(settings.listen for settings in users if settings.listen):
-            listeners[address] = link = stack.enter_context(links.open_listener(address))
-            jobs.append(partial(links.receive, link, [s for s in sessions if s.settings.listen == address]))
+    async with contextlib.AsyncExitStack() as stack:
+        addresses = dict.fromkeys(settings.listen for settings in users if settings.listen)
+        listeners = {address: stack.enter_context(links.open_listener(address)) for address in addresses}
+        tasks = await stack.enter_async_context(host.spawn())
+        for address, link in listeners.items():
+            tasks.add(links.receive(link, [s for s in sessions if s.settings.listen == address]))
         for session in sessions:
             settings = session.settings
             listener = listeners[settings.listen] if settings.listen else None
@@ -31,14 +29,8 @@ async def serve(host: Host) -> AsyncIterator[None]:
                 for relay in users[settings]:
                     host.listening(f"c37118.{relay.name}", HostPort(*listener.getsockname()[:2]))
             if settings.tcp or settings.udp:
-                jobs.append(partial(links.keep_connected, session, listener))
-        tasks = [asyncio.create_task(_supervised(host, job)) for job in jobs]
-        try:
-            yield
-        finally:
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+                tasks.add(links.keep_connected(session, listener))
+        yield
 
 
 def _users_by_stream(host: Host) -> dict[C37118Source, list[Relay]]:
@@ -50,11 +42,3 @@ def _users_by_stream(host: Host) -> dict[C37118Source, list[Relay]]:
                 raise UserError(f"{relay.name}: to run, source.c37118 needs tcp, udp or listen")
             users.setdefault(C37118Source.model_construct(**dict(settings) | {"pmu": None}), []).append(relay)
     return users
-
-
-async def _supervised(host: Host, job: Callable[[], Awaitable[None]]) -> None:
-    await host.started()
-    try:
-        await job()
-    except Exception as error:
-        host.fail(error)

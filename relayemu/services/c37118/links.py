@@ -11,6 +11,7 @@ from relayemu.formats.c37118 import Splitter
 from relayemu.services.c37118.session import DEAD_SECONDS, Session
 from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
+from relayemu.system.tasks import together
 
 _FIRST_RETRY, _LONGEST_RETRY = 0.1, 1.0
 _TICK = 0.25
@@ -89,22 +90,19 @@ async def _over_udp(session: Session, address: HostPort, listener: socket.socket
         address.host, address.port, family=family, type=socket.SOCK_DGRAM
     )
     with contextlib.ExitStack() as stack:
-        link, peer, receiving = listener or stack.enter_context(_udp_socket(family)), found[0][4], []
+        link, peer = listener or stack.enter_context(_udp_socket(family)), found[0][4]
         if not listener:
             link.connect(peer)
-            receiving.append(asyncio.create_task(receive(link, [session])))
-            stack.callback(receiving[0].cancel)
         session.connected(_sender(link, peer if listener else None))
         try:
-            while not (receiving and receiving[0].done()):
-                await (asyncio.wait(receiving, timeout=_TICK) if receiving else asyncio.sleep(_TICK))
-                session.prompt()
-            receiving[0].result()
+            async with together() as group:
+                if not listener:
+                    group.create_task(receive(link, [session]))
+                while True:
+                    await asyncio.sleep(_TICK)
+                    session.prompt()
         except asyncio.CancelledError:
             session.stop()
-            for task in receiving:  # it must let go of the socket before that is closed
-                task.cancel()
-                await asyncio.gather(task, return_exceptions=True)
             raise
 
 

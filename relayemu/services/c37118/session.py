@@ -11,6 +11,7 @@ from relayemu.services.c37118.subscriber import Subscriber
 from relayemu.services.host import Health, Relay
 from relayemu.settings.c37118 import C37118Source
 from relayemu.sources.c37118_stream import Stream
+from relayemu.system import clock
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +42,7 @@ class Session:
 
     def connected(self, send: Callable[[bytes], object]) -> None:
         self._send, self._trouble = send, ""
-        self._heard, self._asked, self._attempts, self._started = time.monotonic(), -math.inf, 0, False
+        self._heard, self._asked, self._attempts, self._started = clock.now(), -math.inf, 0, False
         self.counters["connections"] += 1
         self.prompt()
 
@@ -72,11 +73,11 @@ class Session:
     def is_dead(self) -> bool:
         """A paused simulator is not; TCP's keep-alive finds one that is gone."""
         limit = max(DEAD_SECONDS, self._longest_timeout, 3 * self._period)
-        return not self._lockstep and time.monotonic() - self._heard > limit
+        return not self._lockstep and clock.now() - self._heard > limit
 
     def prompt(self) -> None:
         """Ask for the configuration if it is needed, or if data has stopped: the PMU may have restarted."""
-        now = time.monotonic()
+        now = clock.now()
         silent = now - self._data_heard > max(ASK_AGAIN_SECONDS, 3 * self._period)
         if (self._stream.needs_configuration or silent) and now - self._asked >= ASK_AGAIN_SECONDS:
             # Every third request is for the other kind, since a PMU may have only one.
@@ -87,7 +88,7 @@ class Session:
 
     async def take(self, frames: Sequence[Frame]) -> None:
         async with self._turn:
-            now = time.monotonic()
+            now = clock.now()
             readings = [self._stream.take(frame, now) for frame in frames if self._admit(frame, now)]
             if not self._stream.needs_configuration:
                 self._attempts = 0
@@ -105,7 +106,7 @@ class Session:
                     await subscriber.take(usable)
                     if usable[1:]:  # a backlog for many relays must not keep the loop
                         await asyncio.sleep(0)
-                self._heard = self._data_heard = time.monotonic()
+                self._heard = self._data_heard = clock.now()
             self.prompt()
 
     def _admit(self, frame: Frame, now: float) -> bool:

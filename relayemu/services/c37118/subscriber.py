@@ -2,7 +2,6 @@
 
 import asyncio
 import logging
-import time
 from collections import Counter
 from collections.abc import Sequence
 
@@ -13,6 +12,7 @@ from relayemu.services.host import Relay
 from relayemu.sources.c37118_feed import COUNTERS, Feed, as_rows
 from relayemu.sources.c37118_stream import Reading
 from relayemu.sources.records.interface import Request
+from relayemu.system import clock
 from relayemu.system.native.layout import Records
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ class Subscriber:
         source = self.relay.settings.source
         if self._heard is None or not self._feed or not source:
             return False
-        return source.lockstep or time.monotonic() - self._heard <= self._feed.timeout
+        return source.lockstep or clock.now() - self._heard <= self._feed.timeout
 
     async def take(self, readings: Sequence[Reading]) -> None:
         packed: list[bytes] = []
@@ -55,7 +55,7 @@ class Subscriber:
                 packed += self._feed.convert(reading)
         for first in range(0, len(packed), _BATCH):
             await self._submit(as_rows(packed[first : first + _BATCH]))
-            self._heard = time.monotonic()
+            self._heard = clock.now()
 
     async def lose(self) -> None:
         if self._heard is not None:

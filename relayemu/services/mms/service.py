@@ -2,21 +2,23 @@
 
 import asyncio
 import contextlib
+import functools
 import logging
 import socket
 import time
-from collections import defaultdict
-from collections.abc import AsyncIterator, Coroutine, Iterable
+from collections import defaultdict, deque
+from collections.abc import AsyncIterator, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError
-from relayemu.services.host import Health, Host
+from relayemu.services.host import Health, Host, ServedRelay
 from relayemu.services.mms.commands import Commands
 from relayemu.services.mms.feed import Feed
 from relayemu.services.mms.nodes import mms_settings
 from relayemu.services.mms.process import Child
+from relayemu.system import clock
 from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
 
@@ -42,11 +44,12 @@ class Server:
 @contextlib.asynccontextmanager
 async def running(host: Host) -> AsyncIterator[None]:
     service = Service(host)
-    try:
-        await service.start()
-        yield
-    finally:
-        await service.stop()
+    async with service.tasks:
+        try:
+            await service.start()
+            yield
+        finally:
+            service.stop()
 
 
 class Service:
@@ -54,7 +57,9 @@ class Service:
         self._host, self._commands = host, Commands(host)
         self._servers: dict[str, Server] = {}
         self._child: Child | None = None
-        self._tasks: set[asyncio.Task[None]] = set()
+        self.tasks = host.spawn(at_once=True)
+        self._relays = {name: ServedRelay(host, relay, "mms") for name, relay in host.relays.items()}
+        self._obeying: deque[asyncio.Future[None]] = deque()  # failures that the child has yet to confirm
         self._stale: set[str] = set(host.relays)
         self._building = 0  # servers that the child has yet to answer for
         self._restarts = 0
@@ -68,24 +73,28 @@ class Service:
         self._host.add_health(self._health)
         for server in self._servers.values():
             self._host.before_start(server.feed.read_bits)  # restored latches and targets
+        for name, relay in self._relays.items():
+            relay.line.watchers.append(functools.partial(self._failure_changed, name))
         for work in (self._keep_child(), self._watch(), self._sample()):
-            self._spawn(work)
+            self.tasks.add(work)
         await self._first_start
 
-    async def stop(self) -> None:
+    def stop(self) -> None:
         self._servers.clear()
-        for task in self._tasks:
-            task.cancel()
-        await asyncio.gather(*self._tasks, return_exceptions=True)
 
-    def _spawn(self, work: Coroutine[Any, Any, None]) -> None:
-        def ended(task: asyncio.Task[None]) -> None:
-            self._tasks.discard(task)
-            if not task.cancelled() and (error := task.exception()):
-                (self._host.fail if self._first_start.done() else self._first_start.set_exception)(error)
+    def _failure_changed(self, name: str) -> asyncio.Future[None] | None:
+        if server := self._servers.get(name):
+            server.feed.read_bits()
+            server.feed.sample()
+        return self._send_failure(name)
 
-        self._tasks.add(task := asyncio.create_task(work))
-        task.add_done_callback(ended)
+    def _send_failure(self, name: str) -> asyncio.Future[None] | None:
+        if not self._child:
+            return None
+        line = self._relays[name].line
+        self._child.send("failure", name, line.mode, line.delay)
+        self._obeying.append(asyncio.get_running_loop().create_future())
+        return self._obeying[-1]
 
     def _send(self, kind: str, *fields: object) -> None:
         if self._child:
@@ -94,12 +103,17 @@ class Service:
     async def _keep_child(self) -> None:
         delay = 0.0
         while True:
-            began = time.monotonic()
-            cause = await self._run_child()
-            if not self._first_start.done():
-                raise RunError(f"the MMS server's process {cause} as it started")
+            began = clock.now()
+            try:
+                cause = await self._run_child()
+                if not self._first_start.done():
+                    raise RunError(f"the MMS server's process {cause} as it started")
+            except Exception as error:
+                if self._first_start.done():
+                    raise
+                return self._first_start.set_exception(error)
             self._restarts += 1
-            delay = min(2 * delay + 0.1, LONGEST_RESTART_DELAY) if time.monotonic() - began < 30 else 0.1
+            delay = min(2 * delay + 0.1, LONGEST_RESTART_DELAY) if clock.now() - began < 30 else 0.1
             log.error("the MMS servers' process %s; starting it again in %.1f s", cause, delay)
             await asyncio.sleep(delay)
 
@@ -110,12 +124,16 @@ class Service:
             return f"could not run ({error.strerror})"
         try:
             self._building = 0
+            for name in [name for name, relay in self._relays.items() if relay.line.mode]:
+                self._send_failure(name)
             for name in self._servers:
                 self._serve(name)
             while message := await child.receive():
                 self._handle(child, *message)
         finally:
             self._child = None
+            while self._obeying:
+                self._obeying.pop().set_result(None)
             for server in self._servers.values():
                 server.up, server.clients = False, 0
             cause = await child.end()
@@ -137,8 +155,10 @@ class Service:
                 (self._listening if kind == "listening" else self._failed)(name, server, *fields)
             if not self._building and not self._first_start.done():
                 self._first_start.set_result(None)
+        elif kind == "obeying":
+            self._obeying.popleft().set_result(None)
         elif kind == "ask":
-            self._spawn(self._answer(child, server, *fields))
+            self.tasks.add(self._answer(child, server, *fields))
         elif kind == "clients" and server:
             server.clients = fields[0]
             self._watched.set()
@@ -177,7 +197,7 @@ class Service:
         self._follow_settings()
         by_relay: defaultdict[str, list[Event]] = defaultdict(list)
         for event in events:
-            if event.relay in self._servers:
+            if event.relay in self._servers and self._relays[event.relay].line.mode != "frozen":
                 by_relay[event.relay].append(event)
         for name, own in by_relay.items():
             self._servers[name].feed.take(own)
@@ -193,7 +213,8 @@ class Service:
         for health in self._host.health():
             by_relay[health.relay].append(health)
         for name in names:
-            self._servers[name].feed.supervise(by_relay[name], moments[name])
+            if self._relays[name].line.mode != "frozen":
+                self._servers[name].feed.supervise(by_relay[name], moments[name])
 
     def _settings_changed(self, names: Iterable[str]) -> None:
         """The bus is paused during this call, so the work waits."""
@@ -202,12 +223,12 @@ class Service:
             self._follow_settings()
 
         self._stale.update(names)
-        self._spawn(follow())
+        self.tasks.add(follow())
 
     def _follow_settings(self) -> None:
         while self._stale:
             name = self._stale.pop()
-            relay, server = self._host.relays.get(name), self._servers.get(name)
+            relay, server = self._relays.get(name), self._servers.get(name)
             if not (relay and (mms := mms_settings(relay.settings))):
                 self._servers.pop(name, None)
                 self._send("close", name)

@@ -1,11 +1,10 @@
 """Modbus: a unit for each relay over TCP and RTU, and the source that polls another server."""
 
-import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator
 
-from relayemu.services.host import Host
+from relayemu.services.host import Host, ServedRelay
 from relayemu.services.modbus.poller import Poller
 from relayemu.services.modbus.requests import Responder
 from relayemu.services.modbus.rtu import RtuServer
@@ -26,7 +25,9 @@ async def serve(host: Host) -> AsyncIterator[None]:
             await _start_servers(host, settings, stack)
         for relay in host.relays.values():
             if (source := relay.settings.source) and source.modbus and source.modbus.tcp:
-                await stack.enter_async_context(_polling(host, Poller(relay, source.modbus)))
+                poller = Poller(relay, source.modbus)
+                host.add_health(poller.health)
+                await stack.enter_async_context(host.spawn(poller.run()))
         yield
 
 
@@ -36,7 +37,9 @@ async def _start_servers(host: Host, settings: ModbusSettings, stack: contextlib
     for name, relay in host.relays.items():
         if name in addresses:
             listen, number = addresses[name]
-            by_listener.setdefault(listen, {})[number] = Unit(relay, settings.word_order)
+            by_listener.setdefault(listen, {})[number] = Unit(
+                ServedRelay(host, relay, "modbus"), settings.word_order
+            )
     if unserved := [name for name in host.relays if name not in addresses]:
         log.warning(
             "Modbus has no unit left for %d relays from %s on; give them `unit` and `modbus.listen`",
@@ -50,27 +53,9 @@ async def _start_servers(host: Host, settings: ModbusSettings, stack: contextlib
             await stack.enter_async_context(server.listening())
             servers.append(server)
             first = f".{next(iter(units.values())).relay.name}" if listen else ""
-            host.listening(f"modbus{first}", server.address)
+            host.listening(f"modbus{first}", server.listener.address)
     if settings.serial:
         units = {number: unit for number, unit in by_listener[None].items() if number in SERIAL_UNITS}
-        servers.append(RtuServer(settings.serial, Responder(units, settings.read_only)))
-        await stack.enter_async_context(servers[-1].listening())
+        servers.append(serial := RtuServer(settings.serial, Responder(units, settings.read_only)))
+        await stack.enter_async_context(serial.listening(host))
     host.add_health(lambda: [server.health() for server in servers])
-
-
-@contextlib.asynccontextmanager
-async def _polling(host: Host, poller: Poller) -> AsyncIterator[None]:
-    async def run() -> None:
-        await host.started()
-        try:
-            await poller.run()
-        except Exception as error:
-            host.fail(error)
-
-    host.add_health(poller.health)
-    task = asyncio.create_task(run())
-    try:
-        yield
-    finally:
-        task.cancel()
-        await asyncio.wait([task])

@@ -13,6 +13,7 @@ from relayemu.services.host import Health, Relay
 from relayemu.services.modbus import phasors
 from relayemu.services.modbus.points import Point, placed_point
 from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, PHASOR_PARTS, ModbusSource
+from relayemu.system import clock
 
 log = logging.getLogger(__name__)
 
@@ -104,11 +105,7 @@ class Poller:
         self._trouble = cause
 
     async def _poll(self, client: AsyncModbusTcpClient) -> None:
-        loop, period = (
-            asyncio.get_running_loop(),
-            self._settings.period.seconds(self._relay.program.frequency),
-        )
-        due = loop.time()
+        period, due = self._settings.period.seconds(self._relay.program.frequency), clock.now()
         while True:
             values: dict[str, float] = {}
             for read in self._reads:
@@ -117,8 +114,8 @@ class Poller:
             if self._trouble:
                 log.info("%s: Modbus server %s answers", self._relay.name, self._address)
             self._trouble = ""
-            due = max(due + period, loop.time())
-            await asyncio.sleep(due - loop.time())
+            due = max(due + period, clock.now())
+            await asyncio.sleep(due - clock.now())
 
     async def _fetch(self, client: AsyncModbusTcpClient, read: Read) -> dict[str, float]:
         ask = {

@@ -36,6 +36,7 @@ class Responder:
 
     def __init__(self, units: Mapping[int, Unit], read_only: bool) -> None:
         self.units, self._read_only = units, read_only
+        self.lines = {number: unit.relay.line for number, unit in units.items()}
         self.counters = Counter(requests=0, writes=0, exceptions=0, garbled=0)
 
     async def answer(self, number: int, request: bytes) -> bytes:
@@ -50,6 +51,8 @@ class Responder:
         function, unit = request[0], self.units.get(number)
         if not unit:
             return _refusal(request, ExcCodes.GATEWAY_NO_RESPONSE)
+        if unit.relay.line.mode == "busy":
+            return _refusal(request, ExcCodes.DEVICE_BUSY)
         if request.startswith(_ECHO):
             return request
         if request == _REPORT_ID:

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import errno
+import functools
 import logging
 import os
 from collections.abc import AsyncIterator, Container
@@ -12,7 +13,7 @@ from pymodbus.framer import FramerRTU
 from pymodbus.transport.serialtransport import create_serial_connection
 
 from relayemu.errors import RunError
-from relayemu.services.host import Health
+from relayemu.services.host import Health, Host
 from relayemu.services.modbus.requests import DECODER, WRITES, Responder
 from relayemu.settings.modbus import SerialSettings
 
@@ -77,14 +78,11 @@ class RtuServer:
         self._responder.counters.update(reopened=0)
 
     @contextlib.asynccontextmanager
-    async def listening(self) -> AsyncIterator[None]:
-        task = asyncio.create_task(self._serve(await self._open()))
+    async def listening(self, host: Host) -> AsyncIterator[None]:
         try:
-            yield
+            async with host.spawn(self._serve(await self._open()), at_once=True):
+                yield
         finally:
-            task.cancel()
-            with contextlib.suppress(asyncio.CancelledError):
-                await task
             self._close()
 
     def health(self) -> Health:
@@ -137,14 +135,17 @@ class RtuServer:
         responder = self._responder
         finder = RequestFinder(responder.units)
         silence = max(3.5 * 11 / self._settings.baud, 0.00175)  # due between frames, at 11 bits a character
+
+        def write(frame: bytes) -> None:
+            if self._transport is transport and not (reader.exception() or transport.get_write_buffer_size()):
+                transport.write(frame)
+
         while data := await reader.read(_LONGEST * 4):
-            requests = finder.feed(data)
-            for unit, request in requests:
+            for unit, request in finder.feed(data):
                 if unit == _BROADCAST and request[0] in WRITES:
-                    for each in responder.units:
+                    for each in [number for number, line in responder.lines.items() if not line.is_mute]:
                         await responder.answer(each, request)
-                elif unit in responder.units:
+                elif (line := responder.lines.get(unit)) and not line.is_mute:
                     answer = await responder.answer(unit, request)
                     await asyncio.sleep(silence)
-                    if reader.exception() is None and not transport.get_write_buffer_size():
-                        transport.write(_FRAMER.encode(answer, unit, 0))
+                    line.send(functools.partial(write, _FRAMER.encode(answer, unit, 0)))

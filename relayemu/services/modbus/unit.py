@@ -11,7 +11,7 @@ from relayemu.engine import rows
 from relayemu.engine.program import Program
 from relayemu.engine.quality import GOOD
 from relayemu.errors import UserError
-from relayemu.services.host import Relay
+from relayemu.services.host import ServedRelay
 from relayemu.services.modbus import phasors
 from relayemu.services.modbus.points import INTERVALS, KNOWN, RESERVED, Point, point_list
 from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, LAST_ADDRESS, PHASOR_PARTS, RelayModbus
@@ -22,7 +22,7 @@ _Entry = tuple[Point, int | None, bool]  # its slot, if it is read from the word
 
 
 class Unit:
-    def __init__(self, relay: Relay, word_order: str) -> None:
+    def __init__(self, relay: ServedRelay, word_order: str) -> None:
         self.relay, self._lab_word_order = relay, word_order
         self._little = self._fill_gaps = False
         self._phasors = phasors.balanced_angles(relay.program.metering.acb)

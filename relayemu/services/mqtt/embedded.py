@@ -15,7 +15,8 @@ from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.wire import Receiver, Wire
 from relayemu.settings.mqtt import MqttSettings
 from relayemu.system.net.address import HostPort
-from relayemu.system.net.listeners import listen_error
+from relayemu.system.net.listeners import Gate
+from relayemu.system.net.server import Client, Listener
 
 MAX_CLIENTS = 4096  # other daemons bring one for each relay
 
@@ -62,40 +63,26 @@ class EmbeddedBroker:
     def __init__(self, settings: MqttSettings) -> None:
         self._settings = settings
         self._router = Router()
-        self._streams: dict[Stream, asyncio.Task[None]] = {}
+        self._listener = Listener("the MQTT broker", settings.listen, Gate(MAX_CLIENTS))
+        self._streams: set[Stream] = set()
         self._peers: dict[str, Peer] = {}
-        self._counters = Counter({"connections": 0, "refused": 0, "too_slow": 0})
-        self._reported: set[str] = set()
+        self._counters = Counter({"connections": 0, "too_slow": 0})
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[HostPort]:
-        address, tls = self._settings.listen, self._settings.tls
-        try:
-            server = await asyncio.start_server(
-                self._accept,
-                address.host,
-                address.port,
-                backlog=1024,
-                ssl=tls_context(tls, server=True) if tls else None,
-                ssl_handshake_timeout=CONNECT_TIMEOUT if tls else None,
-            )
-        except OSError as error:
-            raise listen_error("the MQTT broker", address, error) from None
-        try:
-            yield HostPort(address.host, server.sockets[0].getsockname()[1])
-        finally:
-            server.close()
-            await self._see_clients_off()
-
-    async def _see_clients_off(self) -> None:
-        # Closing a socket with unread acknowledgements resets it, and the client may lose the last messages.
-        for stream in self._streams:
-            stream.finish_writing()
-        if self._streams:
-            await asyncio.wait(self._streams.values(), timeout=CLOSE_TIMEOUT)
-        for stream in self._streams:
-            stream.transport.abort()
-        await asyncio.gather(*self._streams.values())
+        listener, tls = self._listener, self._settings.tls
+        async with listener.streaming(
+            self._serve,
+            backlog=1024,
+            ssl=tls_context(tls, server=True) if tls else None,
+            ssl_handshake_timeout=CONNECT_TIMEOUT if tls else None,
+        ):
+            yield listener.address
+            listener.server.close()
+            # Closing with unread acknowledgements resets a socket, and its client may lose the last messages.
+            for stream in self._streams:
+                stream.finish_writing()
+            await listener.tasks.wait(CLOSE_TIMEOUT)
 
     @contextlib.asynccontextmanager
     async def connect(self, relay: str, receive: Receiver) -> AsyncIterator[Wire]:
@@ -106,54 +93,39 @@ class EmbeddedBroker:
             self._router.forget(wire)
 
     def health(self) -> Health:
-        counters = {**self._counters, **self._router.counters}
+        counters = {**self._counters, "refused": self._listener.counters["refused"], **self._router.counters}
         full = "the store of retained messages is full" if counters["not_retained"] else ""
         return Health("mqtt", "broker", not full, None, full, counters, {"clients": len(self._peers)})
 
-    def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if len(self._streams) >= MAX_CLIENTS:
-            self._counters["refused"] += 1
-            writer.transport.abort()
-        else:
-            stream = Stream(reader, writer)
-            self._streams[stream] = asyncio.create_task(self._serve(stream))
-
-    async def _serve(self, stream: Stream) -> None:
+    async def _serve(
+        self, client: Client, reader: asyncio.StreamReader, writer: asyncio.StreamWriter
+    ) -> None:
+        self._streams.add(stream := Stream(reader, writer))
         try:
-            if peer := await self._admit(stream):
-                await self._attend(peer)
+            if isinstance(outcome := await self._admit(stream), Peer):
+                await self._attend(outcome)
             else:
-                self._counters["refused"] += 1
+                self._listener.refuse(client, outcome)
         finally:
             stream.hang_up()
-            del self._streams[stream]
+            self._streams.remove(stream)
 
-    async def _admit(self, stream: Stream) -> Peer | None:
+    async def _admit(self, stream: Stream) -> Peer | str:
+        """The peer, or the cause of its refusal if that is worth a line in the log."""
         try:
             peer = await Peer.greet(stream, self._router, self._too_slow)
         except WrongVersion:
-            self._report(stream, "it must speak MQTT 3.1.1; for another version, use an outside broker")
-            return None
+            return "it must speak MQTT 3.1.1; for another version, use an outside broker"
         except Exception as error:  # amqtt has many ways to fail on what is not MQTT
             log.debug("a client of the MQTT broker did not speak MQTT 3.1.1: %r", error)
-            return None
+            return ""
         given = (peer.session.username or "", peer.session.password or "")
         pairs = zip(given, self._settings.login, strict=True)
         admitted = not self._settings.user or all(
             hmac.compare_digest(a.encode(), b.encode()) for a, b in pairs
         )
-        if not admitted:
-            self._report(stream, "its user or password is wrong")
         await peer.mqtt_connack_authorize(admitted)
-        return peer if admitted else None
-
-    def _report(self, stream: Stream, cause: str) -> None:
-        if cause not in self._reported:
-            self._reported.add(cause)
-            host = stream.get_peer_info()[0]
-            log.warning(
-                "the MQTT broker refused a client at %s: %s; further ones are only counted", host, cause
-            )
+        return peer if admitted else "its user or password is wrong"
 
     async def _attend(self, peer: Peer) -> None:
         self._counters["connections"] += 1

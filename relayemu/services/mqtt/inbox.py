@@ -50,7 +50,6 @@ class Inbox:
             self._arrived.set()
 
     async def run(self) -> None:
-        await self._host.started()
         while await self._arrived.wait():
             for _ in range(min(len(self._waiting), _TURN)):
                 topic, payload, retained = self._waiting.popleft()

@@ -54,10 +54,9 @@ class Outbox:
         self.counters["events_dropped"] += count
 
     def attach(self, wire: Wire) -> None:
-        """Start again from the first event that was not acknowledged."""
-        self._wire = wire
-        unsure, self._sent = self._sent, {}
-        for event in unsure.values():
+        """Start again from the first event that was not acknowledged, unless the connection is the same."""
+        unsure, self._wire = [] if self._wire else list(self._sent.values()), wire
+        for event in unsure:
             self._hand_over(wire, event)
         self._send()
 

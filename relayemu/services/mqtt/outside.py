@@ -7,13 +7,13 @@ import logging
 import socket
 import ssl
 import threading
-import time
 from collections.abc import AsyncIterator
 
 from relayemu.services.mqtt.connection import Connection
 from relayemu.services.mqtt.tls import tls_context
 from relayemu.services.mqtt.wire import BrokerError, Receiver, Wire
 from relayemu.settings.mqtt import BrokerUrl, MqttSettings
+from relayemu.system import clock
 
 ATTEMPTS_AT_ONCE = 4  # however many relays there are, an absent broker is tried by this many
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0
@@ -53,8 +53,8 @@ class OutsideBroker:
             with contextlib.suppress(BrokerError):
                 await connection.close()
         except BrokerError as error:
-            if time.monotonic() > self._quiet_until:
-                self._quiet_until = time.monotonic() + QUIET_AFTER_LOSS
+            if clock.now() > self._quiet_until:
+                self._quiet_until = clock.now() + QUIET_AFTER_LOSS
                 log.warning("%s and the MQTT broker at %s: %s; connecting again", relay, self._url, error)
             raise
         finally:

@@ -5,8 +5,7 @@ import contextlib
 import itertools
 import logging
 import time
-from collections.abc import AsyncIterator, Coroutine
-from typing import Any
+from collections.abc import AsyncIterator
 
 from relayemu.engine.readings import Event
 from relayemu.services.host import Host
@@ -14,6 +13,7 @@ from relayemu.services.mqtt.lockstep import lockstep_relays
 from relayemu.services.mqtt.session import Session, Shared
 from relayemu.services.mqtt.wire import Broker
 from relayemu.settings.mqtt import MqttSettings
+from relayemu.system import clock
 
 TICKS_PER_SECOND = 20
 RELAYS_PER_TURN = 25  # refreshed before events and commands get the event loop again
@@ -32,22 +32,20 @@ async def running(host: Host) -> AsyncIterator[None]:
         shared = Shared(broker, settings.queue, lockstep_relays(host), asyncio.Lock())
         sessions = {name: Session(host, relay, shared) for name, relay in host.relays.items()}
         _hook_up(host, sessions)
-        connections = [_supervised(host, session.run()) for session in sessions.values()]
-        workers = [_supervised(host, session.inbox.run()) for session in sessions.values()]
-        workers.append(_supervised(host, _pace(list(sessions.values()))))
-        started = asyncio.create_task(host.started())
-        try:
-            yield
-        finally:
-            ran = started.done()
-            await _cancel([started, *workers])
-            for session in sessions.values():
-                session.stop()
-            if ran and (broker.reachable or any(session.connected for session in sessions.values())):
-                await asyncio.wait(connections, timeout=STOP_TIMEOUT + STOP_TIMEOUT_PER_RELAY * len(sessions))
-            await _cancel(connections)
-            if unsent := sum(session.unsent for session in sessions.values()):
-                log.warning("%d events did not reach the MQTT broker before the stop", unsent)
+        ran = asyncio.Event()
+        host.before_start(ran.set)
+        workers = [session.inbox.run() for session in sessions.values()]
+        async with host.spawn(*(session.run() for session in sessions.values()), at_once=True) as connections:
+            try:
+                async with host.spawn(*workers, _pace(list(sessions.values()))):
+                    yield
+            finally:
+                for session in sessions.values():
+                    session.stop()
+                if ran.is_set() and (broker.reachable or any(each.connected for each in sessions.values())):
+                    await connections.wait(STOP_TIMEOUT + STOP_TIMEOUT_PER_RELAY * len(sessions))
+        if unsent := sum(session.unsent for session in sessions.values()):
+            log.warning("%d events did not reach the MQTT broker before the stop", unsent)
 
 
 @contextlib.asynccontextmanager
@@ -82,36 +80,20 @@ def _hook_up(host: Host, sessions: dict[str, Session]) -> None:
 
 async def _pace(sessions: list[Session]) -> None:
     """Refresh each relay every tick and in full every second, not all in the same tick."""
-    due = time.monotonic()
+    due = clock.now()
     full_due = [due + number / len(sessions) for number in range(len(sessions))]
     while True:
         busy = time.thread_time()
         for number, session in enumerate(sessions):
-            if in_full := (now := time.monotonic()) >= full_due[number]:
+            if in_full := (now := clock.now()) >= full_due[number]:
                 full_due[number] += 1 + (now - full_due[number]) // 1
             session.refresh(in_full=in_full)
             if number % RELAYS_PER_TURN == RELAYS_PER_TURN - 1:
                 await asyncio.sleep(0)
         # Under load, travel is shown less often rather than take more than half of the event loop.
         busy = time.thread_time() - busy
-        due = max(due + 1 / TICKS_PER_SECOND, time.monotonic() + min(busy, 0.5))
-        await asyncio.sleep(due - time.monotonic())
-
-
-def _supervised(host: Host, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
-    def ended(task: asyncio.Task[None]) -> None:
-        if not task.cancelled() and (error := task.exception()):
-            host.fail(error)
-
-    task = asyncio.create_task(work)
-    task.add_done_callback(ended)
-    return task
-
-
-async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
-    for task in tasks:
-        task.cancel()
-    await asyncio.gather(*tasks, return_exceptions=True)
+        due = max(due + 1 / TICKS_PER_SECOND, clock.now() + min(busy, 0.5))
+        await asyncio.sleep(due - clock.now())
 
 
 def _allow_open_files(count: int) -> None:

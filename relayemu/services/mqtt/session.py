@@ -3,21 +3,22 @@
 import asyncio
 import json
 import logging
-import time
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
 from relayemu.engine.readings import Event
 from relayemu.services.health import Health
-from relayemu.services.host import Host, Relay
+from relayemu.services.host import Host, Relay, ServedRelay
 from relayemu.services.mqtt.inbox import Inbox
 from relayemu.services.mqtt.links import Links
 from relayemu.services.mqtt.lockstep import Stamps
 from relayemu.services.mqtt.outbox import Outbox
 from relayemu.services.mqtt.state import State
 from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
-from relayemu.services.mqtt.wire import Broker, BrokerError, Wire
+from relayemu.services.mqtt.wire import Broker, BrokerError, FailingWire, Wire
+from relayemu.system import clock
+from relayemu.system.tasks import together
 
 # Two daemons with the same relay throw each other off the broker; this keeps that slow.
 SHORT_LIFE, PAUSE_AFTER_SHORT_LIFE = 2.0, 1.0
@@ -38,7 +39,10 @@ class Shared:
 
 class Session:
     def __init__(self, host: Host, relay: Relay, shared: Shared) -> None:
-        self._host, self._relay, self._broker, self._turn = host, relay, shared.broker, shared.turn
+        self._host, self._broker, self._turn = host, shared.broker, shared.turn
+        self._relay = ServedRelay(host, relay, "mqtt")
+        self._line, self._status = self._relay.line, b""
+        self._line.watchers.append(self._failure_changed)
         self._prefix = prefix(relay.name)
         self._outbox = Outbox(relay.name, shared.capacity)
         self._links = Links(host, relay)
@@ -60,37 +64,37 @@ class Session:
             opened = None
             try:
                 async with self._broker.connect(self._relay.name, self._receive) as wire:
-                    opened = time.monotonic()
+                    opened = clock.now()
                     await self._use(wire)
                 return
             except BrokerError as error:
                 self._fault = f"no broker: {error}"
             finally:
                 self._wire = self._state = None
+                self._status = b""
                 self._outbox.detach()
             if self._stopping:
                 return
             self._links.cut_off()
-            if opened and time.monotonic() - opened < SHORT_LIFE and self._counters["connections"] > 1:
+            if opened and clock.now() - opened < SHORT_LIFE and self._counters["connections"] > 1:
                 await asyncio.sleep(PAUSE_AFTER_SHORT_LIFE)
 
     def stop(self) -> None:
         self._stopping = True
+        self._line.set(None)  # so that the events held back are not lost
         self._wake.set()
 
     async def _use(self, wire: Wire) -> None:
         self._wire = wire
         self._counters["connections"] += 1
-        tasks = [asyncio.create_task(self._attend(wire)), asyncio.create_task(wire.watch())]
-        try:
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-        finally:
-            for task in tasks:
-                task.cancel()
-            outcomes = await asyncio.gather(*tasks, return_exceptions=True)
-        for outcome in outcomes:
-            if isinstance(outcome, Exception):
-                raise outcome
+        async with together() as group:
+            watching = group.create_task(wire.watch())
+            try:
+                await self._attend(wire)
+            finally:
+                watching.cancel()
+                self._outbox.detach()
+                self._line.flush()
 
     async def _attend(self, wire: Wire) -> None:
         # A glance at our own retained topics finds those that earlier settings have left behind.
@@ -100,9 +104,7 @@ class Session:
         await wire.ignore(own)
         await self._host.started()
         async with self._turn:
-            self._state = State(self._relay, wire)
-            wire.send_acknowledged(self._prefix + "status", ONLINE, lambda: None, retain=True)
-            self._outbox.attach(wire)
+            self._present(wire)
             self._note_refusals([each for each in refused if each in filters])
             await asyncio.sleep(0)
         while not self._stopping:
@@ -112,6 +114,26 @@ class Session:
             if not self._stopping and (filters := self._links.filters):
                 self._note_refusals(await wire.listen(filters))
         await self._take_leave(wire)
+
+    def _present(self, wire: Wire) -> None:
+        """Publish the whole state, then the status, then the events that wait, as far as the line allows.
+
+        `disconnect` only says `offline`: the connection also brings protection its phasors and links.
+        """
+        failing = FailingWire(wire, self._line) if self._line.mode else wire
+        self._state = State(self._relay, failing)
+        is_offline = self._line.mode == "disconnect" or (self._stopping and self._status == OFFLINE)
+        if (status := OFFLINE if is_offline else ONLINE) != self._status:
+            self._status = status
+            wire.send_acknowledged(self._prefix + "status", status, lambda: None, retain=True)
+        if self._line.is_mute or self._line.mode == "frozen":
+            self._outbox.detach()
+        else:
+            self._outbox.attach(failing)
+
+    def _failure_changed(self) -> None:
+        if self._wire and self._state:
+            self._present(self._wire)
 
     def _note_refusals(self, filters: list[str]) -> None:
         self._fault = f"the broker refused a subscription to {', '.join(filters)}" if filters else ""
@@ -134,7 +156,10 @@ class Session:
         if not topic.startswith(self._prefix):
             self._links.receive(topic, payload, retained)
         elif kind not in ("bit", "element"):
-            self.inbox.receive(topic, payload, retained)
+            if kind == "phasors" or not (self._line.is_mute or self._line.mode == "busy"):
+                self.inbox.receive(topic, payload, retained)
+            else:
+                self._refuse(topic, "the relay is busy")
         elif retained and self._wire and not self._is_ours(kind, name):
             self._wire.send(topic, b"", retain=True)
 
@@ -149,14 +174,14 @@ class Session:
         self._send_error({"topic": topic[:MAX_CAUSE], "error": cause[:MAX_CAUSE]})
 
     def _send_error(self, report: dict[str, object]) -> bool:
-        if not self._wire or self._wire.congested:
+        if not self._wire or self._wire.congested or self._line.is_mute:
             return False
-        self._wire.send(self._prefix + "error", json.dumps(report).encode())
+        FailingWire(self._wire, self._line).send(self._prefix + "error", json.dumps(report).encode())
         return True
 
     def publish(self, changes: list[Event]) -> None:
         """The changes of value and of quality in one interval."""
-        if self._state:
+        if self._state and self._line.mode != "frozen":
             self._state.changed(changes)
         for event in changes:
             if event.seq and not self._outbox.add(event) and self._state:

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
-from typing import Protocol
+from functools import partial
+from typing import Any, Protocol
+
+from relayemu.system.net.failures import Line
 
 Receiver = Callable[[str, bytes, bool], None]  # topic, payload, and whether it is a retained one replayed
 
@@ -33,6 +36,24 @@ class Wire(Protocol):
 
     async def watch(self) -> None:
         """Raises `BrokerError` when the connection is lost, and never returns."""
+
+
+class FailingWire:
+    """A `Wire` whose messages go by the relay's line."""
+
+    def __init__(self, wire: Wire, line: Line) -> None:
+        self._wire, self._line = wire, line
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._wire, name)
+
+    def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
+        self._line.send(partial(self._wire.send, topic, payload, retain))
+
+    def send_acknowledged(
+        self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
+    ) -> None:
+        self._line.send(partial(self._wire.send_acknowledged, topic, payload, done, retain))
 
 
 class Broker(Protocol):

@@ -30,11 +30,10 @@ async def serve(host: Host) -> AsyncIterator[None]:
     with contextlib.ExitStack() as stack:
         stack.callback(claim.release)
         recorder = Recorder(host, claim, await asyncio.to_thread(_open_folder, claim))
-        polling = asyncio.create_task(recorder.run())
         try:
-            yield
+            async with host.spawn(recorder.run()):
+                yield
         finally:
-            polling.cancel()
             await recorder.close()
 
 
@@ -108,17 +107,13 @@ class Recorder:
             self._log.offer([], self._retained_now(name))
 
     async def run(self) -> None:
-        try:
-            await self._host.started()
-            sources = [relay.settings.source for relay in self._host.relays.values()]
-            hurried = any(each and each.lockstep and each.feed.samples for each in sources)
-            while True:
-                for capture in self._captures.values():
-                    capture.poll()
-                self._watch_writers()
-                await asyncio.sleep(FAST_POLL_SECONDS if hurried else POLL_SECONDS)
-        except Exception as error:
-            self._host.fail(error)
+        sources = [relay.settings.source for relay in self._host.relays.values()]
+        hurried = any(each and each.lockstep and each.feed.samples for each in sources)
+        while True:
+            for capture in self._captures.values():
+                capture.poll()
+            self._watch_writers()
+            await asyncio.sleep(FAST_POLL_SECONDS if hurried else POLL_SECONDS)
 
     def _watch_writers(self) -> None:
         before = self._problems

@@ -1,7 +1,6 @@
 """Samples for the strip chart, taken faster than a page asks and only while one does."""
 
 import asyncio
-import time
 from collections import deque
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from relayemu.engine import word as w
 from relayemu.services.host import Relay
+from relayemu.system import clock
 from relayemu.system.native.layout import Floats
 
 PERIOD = 0.025
@@ -53,7 +53,7 @@ class Sampler:
             trace = _Trace(relay)
             if relay.name in self._traces or len(self._traces) < MAX_RELAYS:
                 self._traces[relay.name] = trace
-        trace.wanted_until = time.monotonic() + LEASE
+        trace.wanted_until = clock.now() + LEASE
         trace.sample()
         self._schedule()
         return trace.since(t)
@@ -63,7 +63,7 @@ class Sampler:
             self._timer = asyncio.get_running_loop().call_later(PERIOD, self._sample)
 
     def _sample(self) -> None:
-        now, self._timer = time.monotonic(), None
+        now, self._timer = clock.now(), None
         self._traces = {name: trace for name, trace in self._traces.items() if trace.wanted_until > now}
         for trace in self._traces.values():
             trace.sample()

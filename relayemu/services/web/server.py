@@ -1,10 +1,9 @@
 """The listener, and what every request passes through."""
 
-import asyncio
 import ipaddress
 import logging
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -26,7 +25,8 @@ from relayemu.services.web.stimulus import StimulusRoutes
 from relayemu.services.web.views import ViewRoutes
 from relayemu.settings.web import WebSettings
 from relayemu.system.net.address import HostPort
-from relayemu.system.net.listeners import listen_error
+from relayemu.system.net.listeners import Gate
+from relayemu.system.net.server import Listener
 
 MAX_CONNECTIONS = 256  # a browser opens up to six
 _IDLE_SECONDS = 75.0
@@ -51,19 +51,27 @@ log.addFilter(_is_our_fault)
 class WebServer:
     def __init__(self, host: Host, settings: WebSettings) -> None:
         self._host, self._settings = host, settings
-        self._counters = {"requests": 0, "refused": 0, "dropped_clients": 0}
+        self._counters = {"requests": 0, "refused": 0}
         # Commands and liveness probes have a queue of their own, and never wait behind readers.
         self._reads, self._urgent = Pacer(), Pacer()
 
-    async def start(self) -> None:
-        host, address = self._host, self._settings.listen
-        try:
-            self._listener = await asyncio.get_running_loop().create_server(
-                self._accept, address.host, address.port, start_serving=False
-            )
-        except OSError as error:
-            raise listen_error("the front panel", address, error) from None
-        bound = [each.getsockname() for each in self._listener.sockets]
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        # Vanished clients can neither pile up nor lock others out. A live one simply connects again.
+        self._listener = Listener("the front panel", self._settings.listen, Gate(MAX_CONNECTIONS), idle=0)
+        async with self._listener.speaking(lambda _: self._server(), start_serving=False):
+            await self._start()
+            try:
+                yield
+            finally:
+                self._listener.server.close()
+                self._views.stop()
+                self._stimulus.stop()
+                await self._runner.cleanup()
+
+    async def _start(self) -> None:
+        host = self._host
+        bound = [each.getsockname() for each in self._listener.server.sockets]
         on_loopback = all(ipaddress.ip_address(each[0]).is_loopback for each in bound)
         self._guard = Guard(self._settings, on_loopback=on_loopback)
         self._address = HostPort(*bound[0][:2])
@@ -91,36 +99,11 @@ class WebServer:
         await self._runner.setup()
         assert self._runner.server
         self._server = self._runner.server
-        await self._listener.start_serving()
+        await self._listener.server.start_serving()
         host.add_health(self._health)
         host.listening("web", self._address)
         if self._guard.writes == "off" and not self._settings.read_only:
             log.warning("the front panel on %s refuses writes until web.token is set", self._address)
-
-    async def stop(self) -> None:
-        self._listener.close()
-        self._views.stop()
-        self._stimulus.stop()
-        transports = self._transports()
-        await self._runner.cleanup()
-        for transport in transports:
-            transport.abort()  # closing alone would wait for a client that has stopped reading
-
-    def _transports(self) -> list[asyncio.Transport]:
-        return [each.transport for each in self._server.connections if each.transport]
-
-    def _accept(self) -> asyncio.Protocol:
-        # Checked once the newcomer is counted, as many can arrive in one turn of the loop.
-        loop = asyncio.get_running_loop()
-        loop.call_soon(loop.call_soon, self._drop_the_oldest)
-        return self._server()
-
-    def _drop_the_oldest(self) -> None:
-        """Vanished clients can neither pile up nor lock others out. A live one simply connects again."""
-        alive = [transport for transport in self._transports() if not transport.is_closing()]
-        for transport in alive[:-MAX_CONNECTIONS]:
-            self._counters["dropped_clients"] += 1
-            transport.abort()
 
     @web.middleware
     async def _handle(self, request: web.Request, handler: Handler) -> web.StreamResponse:
@@ -150,16 +133,11 @@ class WebServer:
         response.headers.update(_HEADERS)
 
     def _health(self) -> list[Health]:
-        gauges = {"clients": len(self._transports()), "watched_relays": self._views.watched}
-        return [Health("web", str(self._address), True, counters=dict(self._counters), gauges=gauges)]
+        gauges = {"clients": len(self._listener.clients), "watched_relays": self._views.watched}
+        counters = self._counters | {"dropped_clients": self._listener.counters["evicted"]}
+        return [Health("web", str(self._address), True, counters=counters, gauges=gauges)]
 
 
-@asynccontextmanager
-async def serve(host: Host) -> AsyncIterator[None]:
+def serve(host: Host) -> AbstractAsyncContextManager[None]:
     assert host.lab.settings.web
-    server = WebServer(host, host.lab.settings.web)
-    await server.start()
-    try:
-        yield
-    finally:
-        await server.stop()
+    return WebServer(host, host.lab.settings.web).running()

@@ -1,7 +1,6 @@
 """Reading and writing signals."""
 
 import asyncio
-import time
 
 from aiohttp import web
 
@@ -19,6 +18,7 @@ from relayemu.services.web.messages import (
     relay_of,
 )
 from relayemu.services.web.pacing import Pacer
+from relayemu.system import clock
 
 WRITE_PATIENCE = 0.25  # seconds; a debounce may be longer, and a relay's stream may just have stopped
 _PULSE_TAKES = 0.025  # seconds of relay time, which may be a few intervals behind as the write comes
@@ -39,8 +39,8 @@ async def _until_shown(relay: Relay, signal: Signal, value: float) -> None:
     """So that a client which reads next finds what it has written. In lockstep no interval may come."""
     if relay.settings.source and relay.settings.source.lockstep:
         return
-    pulse_ends, give_up = relay.snapshot().t + _PULSE_TAKES, time.monotonic() + WRITE_PATIENCE
-    while time.monotonic() < give_up:
+    pulse_ends, give_up = relay.snapshot().t + _PULSE_TAKES, clock.now() + WRITE_PATIENCE
+    while clock.now() < give_up:
         await asyncio.sleep(0.001)
         now = relay.snapshot()
         if now.t >= pulse_ends if signal.slot in PULSED else now[signal.name] == value:

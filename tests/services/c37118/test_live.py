@@ -8,7 +8,6 @@ from relayemu.engine import rows
 from relayemu.errors import RunError, UserError
 from relayemu.formats import c37118 as c
 from relayemu.services import c37118
-from relayemu.services.c37118 import session
 from tests.support.peers import free_port
 from tests.support.pmu import START, ScriptedPmu, announce, balanced, configuration, data, pmu
 from tests.support.stepped_host import eventually, serving
@@ -51,26 +50,27 @@ async def test_a_digital_changes_the_dial_in_mid_fault_and_the_trip_is_on_time(p
 
 
 @pytest.mark.parametrize("protocol", ["tcp", "udp"])
-async def test_a_late_and_then_restarted_pmu_is_found_again(protocol):
+async def test_a_late_and_then_restarted_pmu_is_found_again(protocol, clock):
     port, reordered = free_port(), configuration(pmu(["VA", "IA"]))
     async with serving(c37118, lab(f"{protocol}: {port}")) as host:
         await eventually(lambda: host.health()[0].detail == "connection refused")
         for config, phasors, amperes in ((CONFIG, balanced(1), 1), (reordered, [66, 2], 2)):
             async with ScriptedPmu(config).on(protocol, port) as device:
-                await eventually(lambda: device.starts)
+                await eventually(clock.hurrying(lambda: device.starts, 0.05))
                 device.send(data(config, 0, phasors))
                 await eventually(lambda amperes=amperes: current(host) == amperes)
-            await eventually(lambda: host.relays["R0"].batches[-1]["kind"][-1] == rows.LOST)
+            await eventually(
+                clock.hurrying(lambda: host.relays["R0"].batches[-1]["kind"][-1] == rows.LOST, 0.05)
+            )
             assert not host.health()[0].ok
 
 
-async def test_a_silent_connection_is_given_up(monkeypatch):
-    monkeypatch.setattr(session, "DEAD_SECONDS", 0.1)
+async def test_a_silent_connection_is_given_up(clock):
     async with (
         ScriptedPmu(CONFIG).on("tcp") as device,
         serving(c37118, lab(f"tcp: {device.port}, idcode: 2", keys="")) as host,
     ):
-        await eventually(lambda: len(device.writers) > 1)
+        await eventually(clock.hurrying(lambda: len(device.writers) > 1, 0.25))
         assert device.commands == [] and not host.health()[0].ok
 
 
@@ -91,12 +91,11 @@ async def test_a_changed_configuration_is_fetched_and_no_frame_is_misread(flagge
         assert host.relays["R0"].times("51P") == []
 
 
-async def test_cfg3_is_asked_for_when_set_or_when_the_pmu_has_no_other(monkeypatch):
-    monkeypatch.setattr(session, "ASK_AGAIN_SECONDS", 0.2)
+async def test_cfg3_is_asked_for_when_set_or_when_the_pmu_has_no_other(clock):
     for keys, first in (("configuration: cfg-3", c.Command.SEND_CFG3), ("", c.Command.SEND_CFG2)):
         async with ScriptedPmu(CONFIG, [c.Kind.CFG3]).on("tcp") as device:
             async with serving(c37118, lab(f"tcp: {device.port}, {keys}")):
-                await eventually(lambda: device.starts)
+                await eventually(clock.hurrying(lambda: device.starts, 0.1))
             assert device.commands[0] == first
 
 

@@ -73,14 +73,14 @@ def test_a_frozen_client_holds_up_nobody_and_is_dropped(caplog):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGSTOP], ids=["killed", "hung"])
-def test_a_failed_process_leaves_the_trip_time_and_comes_back_with_the_events(how, monkeypatch):
-    monkeypatch.setattr("relayemu.services.mms.service.TICK", 0.4)
+def test_a_failed_process_leaves_the_trip_time_and_comes_back_with_the_events(how, clock):
     with Bay(feeder()) as bay:
         before = bay.switch("IN107", 1)
         (process,) = server_processes()
         process.send_signal(how)
         assert trip_time(bay) == TRIP_TIME
-        wait_for(lambda: bay.health().counters["restarts"] and bay.health().ok)
+        wait_for(clock.hurrying(lambda: bay.health().counters["restarts"], 1))
+        wait_for(lambda: bay.health().ok)
         client = bay.client()
         client.enable(BUFFERED)
         reports = client.until(tripped)

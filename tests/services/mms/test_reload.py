@@ -39,12 +39,13 @@ def test_a_new_dial_keeps_the_clients_and_a_new_element_rebuilds_that_server_alo
         )
 
 
-def test_a_server_moved_to_a_port_in_use_says_so_and_waits_for_it():
+def test_a_server_moved_to_a_port_in_use_says_so_and_waits_for_it(clock):
     with Bay(feeder()) as bay:
         with socket.create_server(("127.0.0.1", 0)) as taken:
             port = taken.getsockname()[1]
             reload(bay, feeder().replace("listen: 0", f"listen: {port}"))
             wait_for(lambda: "the port is in use" in bay.health().detail)
+        clock.advance(1)
         wait_for(lambda: bay.health().ok)
         assert bay.address().port == port and bay.client().read("T1PROT/LLN0.Mod.stVal") == 1
 

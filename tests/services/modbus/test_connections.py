@@ -7,7 +7,6 @@ import pytest
 
 from relayemu.errors import RunError
 from relayemu.services import modbus
-from relayemu.services.modbus import tcp
 from tests.support.modbus import Refused, connected, framed, served
 from tests.support.stepped_host import eventually, serving
 
@@ -45,12 +44,12 @@ async def test_silent_and_half_sent_connections_give_way_and_a_working_client_st
             assert (host.health()[0].gauges["clients"], host.health()[0].counters["evicted"]) == (4, 98)
 
 
-async def test_at_the_limit_a_newcomer_is_refused_until_a_client_has_been_idle(monkeypatch):
+async def test_at_the_limit_a_newcomer_is_refused_until_a_client_has_been_idle(clock):
     async with served(server="max_clients: 1") as (host, _, client):
         await client.ask(READ)
         async with connected(host.addresses["modbus"]) as newcomer:
             assert await newcomer.is_closed()
-        monkeypatch.setattr(tcp, "IDLE_SECONDS", 0)
+        clock.advance(10)
         async with connected(host.addresses["modbus"]) as newcomer:
             assert await newcomer.ask(READ)
         assert await client.is_closed()

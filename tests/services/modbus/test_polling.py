@@ -78,7 +78,7 @@ async def test_a_late_bad_and_restarted_server_blocks_the_relay_until_it_is_good
             await eventually(lambda: relay.run()["IA"] == approx(7))
 
 
-async def test_a_frozen_server_drops_srcok():
+async def test_a_frozen_server_drops_srcok(clock):
     port, thawed = free_port(), asyncio.Event()
 
     async def wait_while_frozen(*_):
@@ -87,17 +87,20 @@ async def test_a_frozen_server_drops_srcok():
     async with simulator(port, [*words(5), 0, 0], wait_while_frozen), serving(modbus, lab(port)) as host:
         for running in (True, False, True):
             thawed.set() if running else thawed.clear()
-            await eventually(lambda running=running: host.relays["R"].run()["SRCOK"] == running)
+            await eventually(
+                clock.hurrying(lambda running=running: host.relays["R"].run()["SRCOK"] == running, 0.05)
+            )
 
 
-async def test_voltages_that_are_not_polled_are_not_taken_for_zero_and_the_period_is_kept():
+async def test_voltages_that_are_not_polled_are_not_taken_for_zero_and_the_period_is_kept(clock):
     port = free_port()
     async with (
         simulator(port, [*words(5), 0, 0]),
         serving(modbus, lab(port, "period: 60 s", reads="VA")) as host,
     ):
         await eventually(lambda: "need voltages" in host.health()[0].detail)
-        await asyncio.sleep(0.2)
+        clock.advance(30)
+        await asyncio.sleep(0.02)
         assert (host.relays["R"].run()["SRCOK"], host.health()[0].counters["polls"]) == (0, 1)
 
 

@@ -1,6 +1,7 @@
 """The embedded broker, against Mosquitto's clients."""
 
 import asyncio
+import select
 import socket
 
 import pytest
@@ -69,7 +70,7 @@ def connect_packet(name, keepalive):
 
 
 @pytest.mark.parametrize("ending", ["closed", "silent", "replaced", "too large", "goodbye"])
-def test_a_will_is_sent_unless_the_client_says_goodbye(daemon, ending):
+def test_a_will_is_sent_unless_the_client_says_goodbye(clock, daemon, ending):
     with (
         Subscriber(daemon.port, "will") as heard,
         socket.create_connection(("127.0.0.1", daemon.port)) as client,
@@ -79,6 +80,8 @@ def test_a_will_is_sent_unless_the_client_says_goodbye(daemon, ending):
         client.sendall({"too large": b"\x30\xff\xff\xff\x7f", "goodbye": b"\xe0\0"}.get(ending, b""))
         if ending == "closed":
             client.shutdown(socket.SHUT_WR)
+        elif ending == "silent":
+            wait_for(clock.hurrying(lambda: select.select([client], [], [], 0)[0], 0.5))
         elif ending == "replaced":
             publish(daemon.port, "other", "", "-i", "plc")
         assert client.recv(1) == b""
@@ -97,13 +100,15 @@ def test_what_is_not_mqtt_3_is_turned_away(daemon):
     publish(daemon.port, "a", "")
 
 
-def test_limits_on_clients_and_retained_messages(daemon, monkeypatch):
+def test_limits_on_clients_and_retained_messages(start, monkeypatch):
+    monkeypatch.setattr(embedded, "MAX_CLIENTS", 1)
+    daemon = start("mqtt: {listen: 0}" + RELAY)
     wait_for(lambda: daemon.health("T1").ok)
     monkeypatch.setattr(router, "MAX_RETAINED_BYTES", 100_000)
     publish(daemon.port, "large", bytes(100_000), "-r")
     assert not daemon.health("broker").ok
+    wait_for(lambda: clients(daemon) == 0)
     with Subscriber(daemon.port, STATUS):
-        monkeypatch.setattr(embedded, "MAX_CLIENTS", 1)
         assert publish(daemon.port, "a", "", check=False).returncode
 
 

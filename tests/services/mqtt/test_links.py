@@ -75,11 +75,10 @@ def test_in_lockstep_a_reader_whose_phasors_come_first_still_trips_with_its_send
     assert trip["t"] == pytest.approx(0.5, abs=2 / 480)
 
 
-def test_in_lockstep_a_reader_does_not_wait_for_ever_on_an_idle_sender(start, monkeypatch):
-    monkeypatch.setattr(lockstep, "PATIENCE", 0.05)
+def test_in_lockstep_a_reader_does_not_wait_for_ever_on_an_idle_sender(clock, start):
     daemon = start(LOCKSTEP)
     publish(daemon.port, "relayemu/Reader/phasors", STEPS, "-l")
-    wait_for(lambda: daemon.host.relays["Reader"].snapshot().t >= 1)
+    wait_for(clock.hurrying(lambda: daemon.host.relays["Reader"].snapshot().t >= 1, 1))
 
 
 BLOCKING = """

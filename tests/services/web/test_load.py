@@ -47,7 +47,7 @@ async def test_the_pacer_rests_three_times_as_long_as_it_works(monkeypatch):
     assert 0.24 < clock["worked"] / (clock["now"] - 100) < 0.26
 
 
-async def test_a_relay_is_sampled_between_requests_and_not_once_they_end(monkeypatch):
+async def test_a_relay_is_sampled_between_requests_and_not_once_they_end(monkeypatch, clock):
     async with running_panel() as panel:
         assert own_health(panel).gauges["watched_relays"] == 0
         monkeypatch.setattr(sampler, "LEASE", 60)
@@ -55,9 +55,9 @@ async def test_a_relay_is_sampled_between_requests_and_not_once_they_end(monkeyp
         for amperes in (7, 2):
             await panel.feed(0.1, amperes)
             await asyncio.sleep(3 * sampler.PERIOD)
-        monkeypatch.setattr(sampler, "LEASE", 0.1)
         trace = (await panel.get("/api/relays/T1/live?after=0.05"))["trace"]
         assert {round(quantity) for quantity, _, _ in trace["elements"]["51P"]} == {7, 2}
+        clock.advance(60)
         await until(lambda: own_health(panel).gauges["watched_relays"] == 0)
 
 
@@ -72,11 +72,12 @@ async def test_silent_clients_are_bounded_and_lock_nobody_out(monkeypatch):
         each.close()
 
 
-async def test_a_client_that_stops_reading_loses_its_download(monkeypatch):
-    monkeypatch.setattr(disk_work, "STALL_SECONDS", 0.1)
+async def test_a_client_that_stops_reading_loses_its_download(monkeypatch, clock):
     monkeypatch.setattr(events, "_csv", lambda *_: itertools.repeat(bytes(1 << 20)))
     async with running_panel() as panel:
         with socket.create_connection(("127.0.0.1", panel.port)) as frozen:
             frozen.sendall(b"GET /api/events.csv HTTP/1.1\r\nHost: localhost\r\n\r\n")
             await until(lambda: own_health(panel).counters["requests"] == 1)
-            await until(lambda: own_health(panel).gauges["clients"] == 0)
+            await until(
+                clock.hurrying(lambda: own_health(panel).gauges["clients"] == 0, disk_work.STALL_SECONDS / 10)
+            )

@@ -37,6 +37,12 @@ def main() -> None:
             servers[fields[0]].values.change(*fields[1:])
         elif kind == "answer":
             link.answered(*fields)
+        elif kind == "failure":
+            name, mode, delay = fields
+            link.failures[name] = mode, delay
+            if mode == "disconnect" and name in servers:
+                servers[name].disconnect()
+            link.tell("obeying")
         elif kind in ("serve", "close"):
             if old := servers.pop(fields[0], None):
                 old.stop()

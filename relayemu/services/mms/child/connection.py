@@ -4,6 +4,7 @@ import contextlib
 import queue
 import socket
 import threading
+import time
 from collections.abc import Callable
 
 from open61850 import ber
@@ -17,6 +18,9 @@ ASSOCIATION_TIMEOUT = 10.0  # seconds from connecting
 MAX_UNREAD = 4 * 2**20  # bytes; every report buffer of a relay at once is less
 MAX_REQUEST = 2**17  # twice the largest message that the server agrees to
 _SERVICE_ERROR, _PDU_SIZE = 4, 3
+_RESOURCE_ERROR, _OTHER = 3, 0
+_TEMPORARILY_UNAVAILABLE = 2
+_LOOK_EVERY = 0.005  # seconds, while a failure holds a message back
 _SMALLEST_VALUE = 3  # bytes
 _FINISH, _DISCONNECT, _USER_DATA = 0x09, 0x0A, 0xC1  # of the session layer
 _RELEASED = bytes.fromhex("6303800100")  # ACSE's RLRE, with the reason "normal"
@@ -48,16 +52,30 @@ class _Metered(socket.socket):
 
 class Connection(ServerConnection):
     def __init__(
-        self, server: MmsServer, accepted: socket.socket, address: str, dropped: Callable[[str], None]
+        self,
+        server: MmsServer,
+        accepted: socket.socket,
+        address: str,
+        dropped: Callable[[str], None],
+        failure: Callable[[], tuple[str, float]] = lambda: ("", 0.0),
     ):
         self._socket = _Metered(fileno=accepted.detach())
         super().__init__(server, IsoConnection(self._socket), (address,))
-        self._dropped = dropped
-        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()
+        self._dropped, self._failure = dropped, failure
+        self._outbox: queue.SimpleQueue[tuple[float, bytes] | None] = queue.SimpleQueue()
         self._lock = threading.RLock()
         self._unread = self._values_read = 0
         self._held: list[bytes] | None = None
         self._deadline = threading.Timer(ASSOCIATION_TIMEOUT, self._drop, ["did not associate in time"])
+
+    @property
+    def _mode(self) -> str:
+        return self._failure()[0]
+
+    def _wait_out_failure(self, since: float) -> None:
+        while self._mode == "silent" or time.monotonic() < since + self._failure()[1]:
+            if self.closed.wait(_LOOK_EVERY):
+                return
 
     def run(self) -> None:
         """Returns when the client has gone."""
@@ -74,11 +92,19 @@ class Connection(ServerConnection):
                 nesting_level=self.server.nesting_level,
             )
             self.mms_context = request.mms_context
-            self.iso.send(accept)
             self._deadline.cancel()
+            if self._mode == "silent":  # unanswered, until the client gives up
+                self.iso.recv()
+                return
+            self._wait_out_failure(time.monotonic())
+            self.iso.send(accept)
             writer.start()
             while not self.closed.is_set() and (data := self.iso.recv()) is not None:
                 self._socket.taken = 0
+                if self._mode == "disconnect":
+                    break
+                if self._mode == "silent":
+                    continue
                 if data[0] == _FINISH:
                     self._outbox.put(None)
                     writer.join()
@@ -131,11 +157,12 @@ class Connection(ServerConnection):
         if self._unread > MAX_UNREAD:
             self._drop("stopped reading")
         elif not self.closed.is_set():
-            self._outbox.put(mms_pdu)
+            self._outbox.put((time.monotonic(), mms_pdu))
 
     def _write_out(self) -> None:
         try:
-            while (mms_pdu := self._outbox.get()) is not None:
+            for since, mms_pdu in iter(self._outbox.get, None):
+                self._wait_out_failure(since)
                 super().send(mms_pdu)
                 with self._lock:
                     self._unread -= len(mms_pdu)
@@ -159,6 +186,9 @@ class Connection(ServerConnection):
 
     def _service(self, request: protocol.ConfirmedRequest) -> bytes:
         self._values_read = 0
+        is_busy_read = self._mode == "busy" and request.service == pdu.SERVICE_READ
+        if is_busy_read and isinstance(protocol.read_request(request.content)[0], ObjectName):  # a dataset
+            return protocol.confirmed_error(request.invoke_id, _RESOURCE_ERROR, _OTHER)
         with contextlib.suppress(_TooLarge):
             if len(response := self._consistently(request)) <= self.pdu_size:
                 return response
@@ -175,4 +205,7 @@ class Connection(ServerConnection):
         self._values_read += sum(1 for _ in node.leaves()) if node else 1
         if self._values_read * _SMALLEST_VALUE > self.pdu_size:
             raise _TooLarge
-        return super()._read(name)
+        return _TEMPORARILY_UNAVAILABLE if self._mode == "busy" else super()._read(name)
+
+    def _write(self, name: ObjectName, value: IECData) -> int | None:
+        return _TEMPORARILY_UNAVAILABLE if self._mode == "busy" else super()._write(name, value)

@@ -13,6 +13,7 @@ from typing import Any
 class Link:
     def __init__(self) -> None:
         self._lock, self._numbers = threading.Lock(), itertools.count()
+        self.failures: dict[str, tuple[str, float]] = {}  # by relay: the mode and the delay
         self._waiting: dict[int, queue.SimpleQueue[str]] = {}
 
     def messages(self) -> Iterator[list[Any]]:

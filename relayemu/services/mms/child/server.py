@@ -1,10 +1,7 @@
 """One relay's server: who may connect, what they may write, and the parts put together."""
 
-import contextlib
 import functools
 import io
-import ipaddress
-import os
 import socket
 import threading
 import time
@@ -23,6 +20,7 @@ from relayemu.services.mms.child.controls import Controls
 from relayemu.services.mms.child.link import Link
 from relayemu.services.mms.child.reports import Reports
 from relayemu.services.mms.child.values import Values
+from relayemu.system.net.listeners import Gate, bind, plain_address
 
 WARNING_SPACING = 10.0  # seconds between warnings about one relay's clients
 _ANSWERS = {
@@ -43,14 +41,13 @@ class RelayServer(MmsServer):
         definition: dict[str, Any],
         history: dict[str, Any],
     ) -> None:
-        listener = _listen(*address)
+        listener = bind(*address)
         text: Any = io.StringIO(definition["scl"])
         model = IedModel.from_scl(text, definition["ied"])
         super().__init__(model, vendor="relayemu", model_name="relayemu", revision=__version__)
         _describe_goose(self.model, definition["scl"])
         self._link, self._name, self._sock, self.port = link, name, listener, listener.getsockname()[1]
-        self._max_clients = definition["max_clients"]
-        self._allowed = [ipaddress.ip_network(each) for each in definition["allow"] or ()]
+        self._gate = Gate(definition["max_clients"], definition["allow"])
         self._counts: Counter[str] = Counter()
         self._warned_at: dict[str, float] = {}
         self._names: dict[tuple[int, str | None], list[str]] = {}
@@ -81,9 +78,15 @@ class RelayServer(MmsServer):
 
     def stop(self) -> None:
         super().stop()
-        for connection in list(self.connections):  # one may have come in meanwhile
-            connection.close()
+        self.disconnect()  # one may have come in meanwhile
         self._link.tell("clients", self._name, 0)
+
+    def disconnect(self) -> None:
+        for connection in list(self.connections):
+            connection.close()
+
+    def _failure(self) -> tuple[str, float]:
+        return self._link.failures.get(self._name, ("", 0.0))
 
     def _accept_loop(self) -> None:
         while listener := self._sock:
@@ -92,17 +95,14 @@ class RelayServer(MmsServer):
             except OSError:  # stopped, or out of descriptors for now
                 time.sleep(0.02)
                 continue
-            address = ipaddress.ip_address(peer[0])
-            address = getattr(address, "ipv4_mapped", None) or address
-            if self._allowed and not any(address in network for network in self._allowed):
-                cause = "its address is not in allow"
-            elif len(self.connections) >= self._max_clients:
-                cause = f"max_clients is {self._max_clients}"
+            address = str(plain_address(peer[0]))
+            if self._failure()[0] == "disconnect":
+                accepted.close()
+            elif cause := self._gate.refusal(address, len(self.connections)):
+                self._warn("refused", f"MMS client {address} was refused: {cause}")
+                accepted.close()
             else:
-                self._admit(accepted, str(address))
-                continue
-            self._warn("refused", f"MMS client {address} was refused: {cause}")
-            accepted.close()
+                self._admit(accepted, address)
 
     def _admit(self, accepted: socket.socket, address: str) -> None:
         def dropped(cause: str) -> None:
@@ -116,7 +116,7 @@ class RelayServer(MmsServer):
                 self._forget(connection)
                 self._tell_clients()
 
-        connection = Connection(self, accepted, address, dropped)
+        connection = Connection(self, accepted, address, dropped, self._failure)
         with self._lock:
             self.connections.append(connection)
             self._counts["connections"] += 1
@@ -150,18 +150,6 @@ class RelayServer(MmsServer):
         assert isinstance(value, FloatData)
         question = connection.address, leaf.item, self.values.keys.get(leaf, ""), value.value
         return _ANSWERS[self._link.ask(self._name, "setting", *question)]
-
-
-def _listen(host: str, port: int) -> socket.socket:
-    found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
-    family, *_, address = min(found, key=lambda each: each[0] != socket.AF_INET)
-    with contextlib.ExitStack() as on_failure:
-        listener = on_failure.enter_context(socket.socket(family))
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, os.name == "posix")
-        listener.bind(address)
-        listener.listen()
-        on_failure.pop_all()
-    return listener
 
 
 def _describe_goose(model: IedModel, text: str) -> None:
