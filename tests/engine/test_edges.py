@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from relayemu.engine import rows
+from relayemu.engine.machine import Machine
 from relayemu.records.store.checkpoint import Checkpoint, restore_named
 from tests.engine.test_direction import at, direction, directional, sequences
 from tests.engine.test_distortion import fault, on_phase_b, through_ct
 from tests.engine.test_frequency import BAND, trips, wave
 from tests.engine.test_potential import GUARDED, LOAD, through
-from tests.support.bench import Bench, balanced, element, played
+from tests.support.bench import Bench, balanced, element, played, waveform
 
 
 @pytest.mark.parametrize("hertz", [57, 63.5])
@@ -101,3 +102,15 @@ def test_a_version_1_state_keeps_its_answer_in_a_close_in_fault(lag, count, expe
     restore_named(resumed.machine, named)
     resumed.sample_count = bench.sample_count
     assert (direction(resumed.play(0.2, close_in)), resumed.events) == (expected, [])
+
+
+def test_a_bolted_fault_behind_does_not_trip_on_the_loads_answer():
+    body = element("67P", "directional", angle=80) + "  50P: {type: instantaneous, OQ: IMAX, PU: 6, TC: 67P}"
+    t, program = np.arange(1200) / 4800, Bench(body).program
+    load = waveform(t, balanced(3, 66))
+    behind = waveform(t, {"VA": (76, 0), "IA": (3, 18), "IB": (8, -28), "IC": (9.3, -173)})
+    for first in range(960, 1040):
+        values = np.concatenate([load[:first], behind[first:]])
+        values[first:, :3] += (load - behind)[first, :3] * np.exp((t[first] - t[first:]) / 0.04)[:, None]
+        bits = {event.name for event in Machine(program).feed(rows.samples(t, values, 1 / 4800))}
+        assert bits & {"67P", "67P.REV", "TRIP"} == {"67P", "67P.REV"}
