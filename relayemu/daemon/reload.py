@@ -46,7 +46,8 @@ def _read_at_start(lab: Lab, running: Iterable[str]) -> Iterator[tuple[KeyPath, 
 def _needing_restart(old: Lab, new: Lab, running: Collection[str]) -> Iterator[str]:
     same_relays = old.programs.keys() == new.programs.keys()
     running = running if same_relays else ()
-    before, after = dict(_read_at_start(old, running)), dict(_read_at_start(new, running))
+    changed = [name for name in running if old.settings.relays[name] != new.settings.relays[name]]
+    before, after = dict(_read_at_start(old, changed)), dict(_read_at_start(new, changed))
     for path in before | after:
         if path not in before or path not in after or before[path] != after[path]:
             yield place(path[:3] if path[2:3] == ("iec61850",) and "mms" not in path[3:] else path)
