@@ -1,7 +1,7 @@
 """Compiles all of relayemu into RELAYEMU_CACHE by using each part once. Fails if a part is left out."""
 
 import asyncio
-import importlib
+import importlib.util
 import socket
 import struct
 import sys
@@ -15,7 +15,8 @@ import relayemu
 from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.host import Daemon
-from relayemu.engine import rows
+from relayemu.engine import opcodes, rows
+from relayemu.engine.dispatch import kernel_address
 from relayemu.engine.machine import Machine
 from relayemu.formats.pcap import read_packets
 from relayemu.formats.sv import SvStream
@@ -74,9 +75,12 @@ def main() -> None:
     asyncio.run(run_daemon("runtime: {sockets: plain}\n" + RELAYS))
     lab = lab_from_text(RELAYS)
     Machine(lab.programs["T1"]).feed(rows.advance(0.1))
+    for folder in opcodes.KERNELS:
+        if importlib.util.find_spec(f"relayemu.elements.{folder}.kernel"):
+            kernel_address(folder)
     for content in captures():
-        with tempfile.TemporaryDirectory() as folder:
-            (path := Path(folder, "capture.pcap")).write_bytes(content)
+        with tempfile.TemporaryDirectory() as scratch:
+            (path := Path(scratch, "capture.pcap")).write_bytes(content)
             runs = list(read_packets(path))
             inject(path)
         [stream] = sv_capture.survey(runs)

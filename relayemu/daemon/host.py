@@ -17,6 +17,7 @@ from relayemu.daemon.bus.sharing import share_out
 from relayemu.daemon.bus.thread import Bus
 from relayemu.daemon.relay import LiveRelay
 from relayemu.daemon.supervisor import Supervisor
+from relayemu.engine.dispatch import kernel_table
 from relayemu.engine.machine import Machine
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError
@@ -27,6 +28,14 @@ from relayemu.system.net.failures import FailurePlan
 from relayemu.system.tasks import Tasks, Work
 
 log = logging.getLogger(__name__)
+
+
+def _with_kernels(load: Callable[[], Lab]) -> Lab:
+    """A new type of element may have to be compiled, and the relays must not be paused for that."""
+    lab = load()
+    for program in lab.programs.values():
+        kernel_table(program)
+    return lab
 
 
 class Daemon:
@@ -143,7 +152,7 @@ class Daemon:
     async def change_settings(self, load: Callable[[], Lab]) -> list[str]:
         """Returns the relays that changed. After a `UserError` the old settings are still running."""
         async with self._changing:
-            return self._apply(await asyncio.to_thread(load), is_reload=True)
+            return self._apply(await asyncio.to_thread(_with_kernels, load), is_reload=True)
 
     def _apply(self, lab: Lab, is_reload: bool = False) -> list[str]:
         reload.check_change(self.lab, lab, {name: relay.bus.number for name, relay in self.relays.items()})

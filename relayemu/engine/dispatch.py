@@ -1,41 +1,50 @@
-"""Joins the kernels of all element types into one function, which the interpreter calls."""
+"""The elements' kernels. Each is compiled apart, once a relay uses it, and called by its address."""
 
-import importlib.util
+import functools
+import importlib
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from relayemu.engine import opcodes as op
-from relayemu.system.native.compiled import inlined, record_at
-from relayemu.system.native.layout import Floats, Levels, Record
+from relayemu.engine.program import Program
+from relayemu.engine.state import RELAY
+from relayemu.system.native.compiled import address_of, call_at, implemented_by, record_at
+from relayemu.system.native.layout import Floats, Levels, Record, Records
 
-COMPILED_WITH = "elements/*/kernel.py elements/*/record.py"  # no import names them to the cache
-Run = Callable[[Record, Floats, Levels, Record, int], None]
-
-
-@inlined
-def _run_none(relay: Record, word: Floats, quality: Levels, instruction: Record, address: int) -> None:
-    pass
+_uncompiled: dict[int, tuple[Callable[..., None], Any]] = {}
 
 
-def _before(others: Run, code: int, step: Callable[..., None], dtype: Any) -> Run:
-    @inlined
-    def run(relay: Record, word: Floats, quality: Levels, instruction: Record, address: int) -> None:
-        if instruction.op == code:
-            step(relay, word, quality, record_at(address, dtype), instruction.b)
-        else:
-            others(relay, word, quality, instruction, address)
-
-    return run
-
-
-def _joined() -> Run:
-    run: Run = _run_none
-    for place, folder in reversed(list(enumerate(op.KERNELS))):
-        package = f"relayemu.elements.{folder}"
-        if importlib.util.find_spec(f"{package}.kernel"):
-            kernel, record = (importlib.import_module(f"{package}.{name}") for name in ("kernel", "record"))
-            run = _before(run, op.FIRST_ELEMENT + place, kernel.step, record.BLOCK.dtype)
-    return run
+@functools.cache
+def kernel_address(folder: str) -> int:
+    kernel, record = (
+        importlib.import_module(f"relayemu.elements.{folder}.{name}") for name in ("kernel", "record")
+    )
+    examples = (
+        np.zeros(1, RELAY)[0],
+        np.zeros(1),
+        np.zeros(1, np.uint8),
+        np.zeros(1, record.BLOCK.dtype)[0],
+        0,
+    )
+    address = address_of(kernel.step, *examples)
+    _uncompiled[address] = kernel.step, record.BLOCK.dtype
+    return address
 
 
-run_element = _joined()
+def kernel_table(program: Program) -> Records:
+    """By the place of a type's folder; 0 for those that the program does not use. It may have to compile."""
+    used = set(program.code["op"].tolist())
+    codes = enumerate(op.KERNELS, op.FIRST_ELEMENT)
+    return np.array([kernel_address(folder) if code in used else 0 for code, folder in codes], np.int64)
+
+
+@implemented_by(
+    lambda at, relay, word, quality, block, stage: (
+        lambda at, relay, word, quality, block, stage: call_at(at, (relay, word, quality, block, stage))
+    )
+)
+def run_element(at: int, relay: Record, word: Floats, quality: Levels, block: int, stage: Any) -> None:
+    step, dtype = _uncompiled[at]
+    step(relay, word, quality, record_at(block, dtype), stage)

@@ -11,7 +11,7 @@ from relayemu.engine.blocks import breaker, groups, trip
 from relayemu.engine.dispatch import run_element
 from relayemu.engine.quality import GOOD, LOST, PENDING
 from relayemu.system.native.compiled import array_at, inlined, kernel, record_at
-from relayemu.system.native.layout import Floats, Levels, Record
+from relayemu.system.native.layout import INT, Floats, Levels, Record
 
 # Compiled code takes a record type only from a plain global.
 _TRIP = kinds.TRIP.dtype
@@ -36,7 +36,10 @@ def run_program(relay: Record, word: Floats, quality: Levels) -> None:
             if doubt:
                 _settle(word, quality, instruction)
         elif instruction.op >= op.FIRST_ELEMENT:
-            run_element(relay, word, quality, instruction, relay.blocks_at + int(instruction.a))
+            at = array_at(relay.kernels_at, relay.kernels_length, INT)[instruction.op - op.FIRST_ELEMENT]
+            run_element(
+                at, relay, word, quality, relay.blocks_at + int(instruction.a), np.int64(instruction.b)
+            )
         elif instruction.op >= op.FIRST_BLOCK:
             _run_block(relay, word, quality, instruction.op, relay.blocks_at + int(instruction.a))
         elif instruction.op == op.SKIP_UNLESS:

@@ -8,6 +8,7 @@ import numpy as np
 
 from relayemu.engine import rows, state
 from relayemu.engine import word as w
+from relayemu.engine.dispatch import kernel_table
 from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import PORT_STATE, Program
@@ -61,6 +62,7 @@ class Machine:
         self._attach("word", program.initial_word.copy())
         self._attach("quality", program.initial_quality.copy())
         self._attach("code", program.code)
+        self._attach("kernels", kernel_table(program))
         self._attach("ports", program.ports.copy())
         self._attach("blocks", program.block_memory.copy())
         self._attach("bits", np.array([signal.slot for signal in program.event_order], np.int64))

@@ -153,7 +153,7 @@ PROGRAM = {
 # What a relay must be given, with its word, ports and blocks, to go on exactly as another would.
 DYNAMIC = CLOCK | FILTER | TUNING | FREQUENCY | POTENTIAL | METER | PROGRAM
 
-_ARRAYS = "word quality code ports blocks bits shown events traces taps timed terminals"
+_ARRAYS = "word quality code kernels ports blocks bits shown events traces taps timed terminals"
 
 RELAY = record(
     **SETTINGS,

@@ -1,10 +1,10 @@
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import show_bits, show_quality
-from relayemu.system.native.compiled import kernel
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Floats, Levels, Record
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     first, rate, doubt = element.first_slot, word[element.rate_slot], quality[element.rate_slot]
     if not doubt:

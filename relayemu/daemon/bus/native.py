@@ -3,10 +3,10 @@
 from typing import Any
 
 import llvmlite.binding
-from numba.core import config, types
+from numba.core import types
 
 from relayemu.engine.intake import take_rows
-from relayemu.system.native.compiled import announce_if_cold, implemented_by
+from relayemu.system.native.compiled import address_of, implemented_by
 
 _ENGINE = "relayemu_take_rows"
 
@@ -26,12 +26,4 @@ def run_engine(relay_at: int, row_at: int) -> int:
 
 def link_engine() -> None:
     """Call this before any compiled code that uses `run_engine`."""
-    if config.DISABLE_JIT:
-        return
-    announce_if_cold(take_rows)
-    dispatcher: Any = take_rows
-    signature = (types.int64,) * 3
-    dispatcher.compile(signature)
-    compiled = dispatcher.overloads[signature]
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name)
-    llvmlite.binding.add_symbol(_ENGINE, address)
+    llvmlite.binding.add_symbol(_ENGINE, address_of(take_rows, 0, 0, 0))

@@ -2,11 +2,11 @@
 
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true, show_bits
-from relayemu.system.native.compiled import kernel
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Floats, Levels, Record
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, counter: Record, stage: int) -> None:
     """`up` and `down` are already edges between known values, so the count is a fact."""
     first = counter.first_slot

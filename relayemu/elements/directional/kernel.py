@@ -16,7 +16,7 @@ from relayemu.engine import word as w
 from relayemu.engine.blocks.common import pickup_doubt, show_bits, show_quality
 from relayemu.engine.phasors import magnitude
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.compiled import entry, inlined, kernel
 from relayemu.system.native.layout import Floats, Levels, Record
 
 _I1, _V1 = w.SEQUENCE, w.SEQUENCE + 3
@@ -220,7 +220,7 @@ def _judge(relay: Record, word: Floats, element: Record) -> tuple[bool, float]:
     return _decide(element, own), cosine
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     first, tc = element.first_slot, word[element.tc_slot]
     measured = (LOST if word[w.LOP] else GOOD) | quality[_I1] | quality[_V1]

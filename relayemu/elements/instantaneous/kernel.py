@@ -6,13 +6,13 @@ from relayemu.engine import saturation
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.system.native.compiled import kernel
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Floats, Levels, Record
 
 _BETWEEN_LOBES = 0.98  # of the last interval's quantity: an offset can starve a CT for a cycle or more
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     first = element.first_slot
     oq, pu, tc = word[element.oq_slot], word[element.pu_slot], word[element.tc_slot]

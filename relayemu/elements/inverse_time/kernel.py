@@ -9,7 +9,7 @@ from relayemu.engine import curves
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.compiled import entry, inlined, kernel
 from relayemu.system.native.layout import Floats, Levels, Record
 
 _LARGEST_MULTIPLE = 1e30
@@ -154,7 +154,7 @@ def _integrate(relay: Record, word: Floats, element: Record) -> None:
     common.show_bits(word, first, picked_up, timed_out, reset)
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: int) -> None:
     if stage != TRAVEL:
         _find_multiple(relay, word, quality, element)

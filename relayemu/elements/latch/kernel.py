@@ -3,11 +3,11 @@
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true, show_bits, show_quality
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.system.native.compiled import kernel
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Floats, Levels, Record
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, latch: Record, stage: int) -> None:
     first, set_doubt, reset_doubt = latch.first_slot, quality[latch.set_slot], quality[latch.reset_slot]
     setting, resetting = is_true(word, quality, latch.set_slot), is_true(word, quality, latch.reset_slot)

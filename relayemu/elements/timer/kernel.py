@@ -3,11 +3,11 @@
 from relayemu.engine import word as w
 from relayemu.engine.blocks.common import is_true, show_bits, show_quality, show_timing
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.system.native.compiled import kernel
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Floats, Levels, Record
 
 
-@kernel
+@entry
 def step(relay: Record, word: Floats, quality: Levels, timer: Record, stage: int) -> None:
     first, doubt = timer.first_slot, int(quality[timer.input_slot])
     if doubt != GOOD and doubt != LOST:

@@ -17,7 +17,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching, config, types
+from llvmlite import ir
+from numba.core import caching, cgutils, config, types
 from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -27,7 +28,6 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (relayemu[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_COMPILED_WITH = re.compile(r'^COMPILED_WITH = "(.*?)"', re.MULTILINE)  # files that a module loads by name
 log = logging.getLogger(__name__)
 
 
@@ -75,7 +75,23 @@ def fence() -> None:
     """Order memory accesses between the bus thread and its readers. In Python the GIL does."""
 
 
-# These three are lowered in place: without reference counting, Numba lets no function return an array.
+def call_at(address: int, arguments: tuple[Any, ...]) -> None:
+    """Only in compiled code: call what `address_of` gave. A record may be passed as its address."""
+    raise NotImplementedError
+
+
+def address_of(function: Any, *examples: Any) -> int:
+    """Compile an `entry` for arguments like these, and return where other compiled code can call it."""
+    if config.DISABLE_JIT:
+        return id(function)
+    announce_if_cold(function)
+    signature = tuple(map(numba.typeof, examples))
+    function.compile(signature)
+    compiled = function.overloads[signature]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_cfunc_wrapper_name))
+
+
+# These are lowered in place: without reference counting, Numba lets no function return an array.
 def _lower_array(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     kind = signature.return_type
     item = context.get_data_type(kind.dtype)
@@ -91,6 +107,13 @@ def _lower_record(context: Any, builder: Any, signature: Any, arguments: Any) ->
     return builder.inttoptr(arguments[0], context.get_value_type(signature.return_type))
 
 
+def _lower_call(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    values = cgutils.unpack_tuple(builder, arguments[1])
+    kind = ir.FunctionType(ir.VoidType(), [each.type for each in values])
+    builder.call(builder.inttoptr(arguments[0], kind.as_pointer()), values)
+    return context.get_dummy_value()
+
+
 def _lower_fence(context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
     builder.fence("seq_cst")
     return context.get_dummy_value()
@@ -101,6 +124,8 @@ type_callable(record_at)(lambda _: lambda address, dtype: dtype.dtype)
 type_callable(fence)(lambda _: lambda: types.none)
 lower_builtin(array_at, types.Integer, types.Integer, types.DType)(_lower_array)
 lower_builtin(record_at, types.Integer, types.DType)(_lower_record)
+type_callable(call_at)(lambda _: lambda address, arguments: types.none)
+lower_builtin(call_at, types.Integer, types.Any)(_lower_call)
 lower_builtin(fence)(_lower_fence)
 
 
@@ -112,16 +137,10 @@ def _module_file(module: str) -> Path | None:
 
 @functools.cache
 def _imported_files(file: Path) -> frozenset[Path]:
-    modules, text = [], file.read_text(encoding="utf-8")
-    for module, names in _IMPORT.findall(text):
+    modules = []
+    for module, names in _IMPORT.findall(file.read_text(encoding="utf-8")):
         modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
-    loaded = [
-        each
-        for globs in _COMPILED_WITH.findall(text)
-        for glob in globs.split()
-        for each in _PACKAGE.glob(glob)
-    ]
-    return frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"}))).union(loaded)
+    return frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"})))
 
 
 @functools.cache
