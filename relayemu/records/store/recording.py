@@ -125,8 +125,9 @@ def _stored_rows(archive: zipfile.ZipFile, number: int) -> Records:
 
 
 def until(batch: Records, relay_time: float) -> Records:
-    """A copy in which the clock is never advanced past this time."""
-    clipped = batch.copy()
+    """A copy that ends where the clock is first advanced to this time, and stops the clock there."""
+    beyond = np.flatnonzero((batch["kind"] == rows.ADVANCE) & (batch["t"] >= relay_time))
+    clipped = batch[: beyond[0] + 1 if len(beyond) else None].copy()
     advancing = clipped["kind"] == rows.ADVANCE
     clipped["t"][advancing] = np.minimum(clipped["t"][advancing], relay_time)
     return clipped

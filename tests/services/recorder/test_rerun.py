@@ -8,6 +8,7 @@ import zipfile
 import numpy as np
 import pytest
 
+import relayemu
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.errors import UserError
@@ -201,3 +202,12 @@ def test_damaged_bytes_give_our_own_error_or_the_right_answer(report, tmp_path):
             refused += 1
         reports.list_reports(tmp_path)
     assert refused > 150
+
+
+def test_a_stop_after_a_reports_end_is_no_part_of_it(tmp_path):
+    (file := tmp_path / "lab.yaml").write_text("relays: {F1: {source: {clock: lockstep}, trip: IA > 5}}")
+    with relayemu.start(file, state_dir=tmp_path) as lab:
+        lab["F1"].apply(IA=15)
+        lab.advance(5)
+    rerun = rerun_report(load_lab(file), next(tmp_path.glob("F1/*.cfg")))
+    assert (rerun.final.is_known("IA"), rerun.final["IA"]) == (True, 15)
