@@ -161,4 +161,4 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     if stage != MULTIPLE:
         if element.doubt == GOOD or element.doubt == LOST:
             _integrate(relay, word, element)
-        common.show_quality(quality, element.first_slot, element.doubt, element.waiting * element.seconds)
+        common.show_quality(quality, element.first_slot, element.doubt, w.NEVER * element.waiting)
