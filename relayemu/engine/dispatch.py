@@ -28,7 +28,11 @@ def kernel_address(folder: str) -> int:
         np.zeros(1, record.BLOCK.dtype)[0],
         0,
     )
-    address = address_of(kernel.step, *examples)
+    try:
+        address = address_of(kernel.step, *examples)
+    except Exception as error:
+        error.add_note(f"while compiling {kernel.__file__}; NUMBA_DISABLE_JIT=1 shows the line")
+        raise
     _uncompiled[address] = kernel.step, record.BLOCK.dtype
     return address
 

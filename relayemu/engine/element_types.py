@@ -39,6 +39,7 @@ class Display:
     # that signal, and a tone. With none, the state follows from pickup and time-out.
     states: tuple[tuple[str | None, str, str], ...] = ()
     keys: tuple[str, ...] = ()  # the settings to list beside its equations
+    chart: str = ""  # its characteristic: curve, definite, or none
 
 
 @dataclass(frozen=True, eq=False)

@@ -49,6 +49,7 @@ with relayemu.start("lab.yaml", state_dir="state") as lab:
     lab.advance(0.1)
     ask("/elements/HEAT", b'{"limit": 3}')
     seen = {"trip": lab["R"].wait_for("TRIP"), "total": lab["R"]["HEAT.TOTAL"], "panel": ask("/settings")}
+    seen["quality"] = ask("/quality")
     lab["R"].apply(IA=0)
     lab.advance(0.3)
     with ModbusTcpClient(lab.address("modbus")[0], port=lab.address("modbus")[1]) as modbus:
@@ -82,8 +83,9 @@ def test_it_trips_under_the_fixture_and_keeps_its_state_through_a_live_change(se
 
 def test_the_front_panel_draws_it(seen):
     (element,) = seen["panel"]["elements"]
-    assert (element["gauge"], element["fixed"], list(element["equations"])) == (
+    assert (element["gauge"], element["chart"], element["fixed"], list(element["equations"])) == (
         "bar",
+        "",
         {"limit": "3"},
         ["rate"],
     )
@@ -97,6 +99,7 @@ def test_the_protocols_and_the_recorder_have_it(seen):
 
 def test_its_own_signal_is_served(seen):
     total = seen["served"]["relay"]
+    assert "HEAT.TOTAL" not in seen["quality"] and "HEAT.PU" in seen["quality"]
     assert total > 1 and seen["served"] == pytest.approx(dict.fromkeys(seen["served"], total))
 
 

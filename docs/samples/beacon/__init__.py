@@ -5,7 +5,7 @@ import contextlib
 import socket
 from collections.abc import AsyncIterator
 
-from relayemu.services.host import Host
+from relayemu.services.host import Health, Host
 from relayemu.system.net.address import HostPort
 
 
@@ -23,5 +23,6 @@ async def serve(host: Host) -> AsyncIterator[None]:
                         link.sendto(bits, (peer.host, peer.port))
 
     async with await asyncio.start_server(answer, settings.listen.host, settings.listen.port) as server:
-        host.listening("beacon", HostPort(*server.sockets[0].getsockname()[:2]))
+        host.listening("beacon", address := HostPort(*server.sockets[0].getsockname()[:2]))
+        host.add_health(lambda: [Health("beacon", str(address), server.is_serving())])
         yield

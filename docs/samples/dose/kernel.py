@@ -12,4 +12,5 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
         show_bits(word, first, rate > 0.0, element.total >= element.limit, element.total == 0.0)
         word[first + w.TRAVEL] = min(element.total / element.limit, 1.0)
         word[first + w.EXTRA] = element.total
-    show_quality(quality, first, doubt, 0.0)
+    show_quality(quality, first, doubt, 0.0)  # 0.0: no delay of its own keeps HEATT in doubt
+    quality[first + w.EXTRA] = doubt

@@ -54,6 +54,6 @@ TYPE = ElementType(
     protection=True,
     measuring=True,
     delay_key="delay",
-    display=Display(keys=("delay", "mode")),
+    display=Display(keys=("delay", "mode"), chart="definite"),
     resume=_resume,
 )

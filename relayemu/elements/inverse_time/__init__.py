@@ -12,5 +12,5 @@ TYPE = ElementType(
     equation_keys=("OQ", "PU", "TD"),
     protection=True,
     measuring=True,
-    display=Display("disk", keys=_KEYS),
+    display=Display("disk", keys=_KEYS, chart="curve"),
 )

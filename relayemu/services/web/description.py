@@ -57,6 +57,7 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
         "name": element.name,
         "type": element.kind.name,
         "gauge": element.kind.display.gauge,
+        "chart": element.kind.display.chart,
         "states": element.kind.display.states,
         "timed": element.protection or element.kind.timer,
         "description": settings.elements[element.name].description,

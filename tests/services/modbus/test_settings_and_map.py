@@ -22,7 +22,7 @@ MISTAKES = [
     ("modbus:\nrelays: {A: {unit: 2}, B: }", "place in the file is its unit"),
     ("modbus:\nrelays: {A: , B: {unit: 1, modbus: {listen: 5020}}}", "A already has Modbus unit 1"),
     ("modbus: {serial: /dev/ttyS0}\nrelays: {A: {unit: 248}}", "a serial line has the units 1 to 247"),
-    ("modbus: {allow: plc}\nrelays: {A: }", "'plc' is not an IP address"),
+    ("modbus: {allow: plc}\nrelays: {A: }", "'plc' is not an address"),
     ("relays: {A: {modbus: {listen: 5021}}}", "Modbus is off"),
     ("modbus: {read_only: on}\nrelays: {A: {source: {modbus: {}}}}", "read_only is set"),
     ("modbus:\nrelays: {A: {source: {modbus: {}, clock: lockstep}}}", "would never advance"),

@@ -95,7 +95,7 @@ async def test_every_type_of_element_shows_its_equations_values():
             "32P": {"TC": 0},
             "SV1": {"input": 1},
             "LT1": {"set": 1, "reset": 0},
-            "CT1": {"reset": 1},
+            "CT1": {"input": 1, "down": 0, "reset": 1},
         }
         assert (await panel.get("/api/relays/T1/settings"))["elements"][0]["fixed"] == {"delay": "2 cycles"}
         assert (await panel.ask("GET", "/api/relays/T1/elements/SV1/curve"))[0] == 404

@@ -158,7 +158,7 @@ export function curveChart(relay, element, known) {
   return {
     node: h("figure", {}, chart, h("figcaption", { class: "legend" }, now, before)),
     update(live) {
-      if (element.gauge === "disk") follow(live);
+      if (element.chart === "curve") follow(live);
       else accept(definiteTime(element, live.signals));
       if (!curve || !chart.clientWidth) return;
       const size = [curve.settings, chart.clientWidth, chart.clientHeight];

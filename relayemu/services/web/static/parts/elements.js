@@ -48,7 +48,7 @@ function elementBlock(relay, element) {
       { class: "summary" },
       h("div", { class: "row spread" }, h("h3", {}, name), state.node),
       h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
-      element.timed && h("dl", { class: "readouts" }, left.node, element.protection && multiple.node),
+      element.timed && h("dl", { class: "readouts" }, left.node, element.chart && multiple.node),
       element.gauge === "bar" && gauge.node,
     ),
     h(

@@ -28,7 +28,7 @@ function chartCards(settings, history, chosen) {
   if (!elements.length) return { node: null, update() {} };
   const first =
     elements.find(({ name }) => name === chosen.element) ??
-    elements.find(({ gauge }) => gauge === "disk");
+    elements.find(({ chart }) => chart === "curve");
   const which = choice(
     "Element on the charts",
     elements.map(({ name }) => [name, name]),
@@ -45,7 +45,9 @@ function chartCards(settings, history, chosen) {
     chosen.element = which.value;
     const element = elements[which.selectedIndex];
     charts = [
-      curveChart(settings.name, element, chosen.curves),
+      element.chart
+        ? curveChart(settings.name, element, chosen.curves)
+        : { node: empty("This element has no curve."), update() {} },
       stripChart(element, history, () => chosen.span),
     ];
     upper.replaceChildren(charts[0].node);
