@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import relayemu
-from relayemu.compiler import lab_from_text
+from relayemu.compiler import lab_from_text, load_lab
 from relayemu.engine import rows
 from relayemu.errors import UserError
 from relayemu.records.store import reports
