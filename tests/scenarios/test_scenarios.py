@@ -7,3 +7,7 @@ def test_no_false_and_no_missed_operation():
     tally = runner.run(range(400))
     assert tally.failures == []
     assert tally.undecidable.total() < 0.07 * tally.bits
+
+
+def test_a_stale_memory_is_dropped_before_the_next_fault():
+    assert runner.run([10053]).failures == []

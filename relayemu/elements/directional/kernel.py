@@ -27,6 +27,7 @@ _ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or pickup
 _STEP_LAG = cmath.rect(1, -math.radians(45))  # midway between a resistive fault and a bolted one
 _STEP_MARGIN = 0.2
 _NORMAL = 0.2  # the share by which a healthy V1 may differ from the last
+_UNMOVED = 0.05  # the same, where a series capacitor may hold it up through a fault
 _LOAD_FACTOR = 0.9  # a power factor that no fault through a series capacitor shows
 _ADRIFT = 0.3  # radians
 _LONGEST_TURNED = 120 * w.INTERVALS_PER_CYCLE
@@ -62,7 +63,8 @@ def _is_normal_again(relay: Record, word: Floats, element: Record) -> bool:
     if abs(word[_V1] - element.level) >= _NORMAL * element.level or _is_absent(word, element):
         return False
     like_load = abs(_cosine(relay.phasors[_V1], relay.phasors[_I1])) > _LOAD_FACTOR
-    if like_load and element.calm_for >= _OVER and not element.has_thresholds:
+    is_plain = not element.has_thresholds or abs(word[_V1] - element.level) < _UNMOVED * element.level
+    if like_load and element.calm_for >= _OVER and is_plain:
         return True
     return bool(abs(element.drift) > _ADRIFT or element.collapsed_for > _LONGEST_TURNED)
 
