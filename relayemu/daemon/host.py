@@ -62,6 +62,7 @@ class Daemon:
         self._event_listeners: list[Callable[[list[Event]], None]] = []
         self._change_listeners: list[Callable[[list[Event]], None]] = []
         self._settings_listeners: list[Callable[[list[str]], None]] = []
+        self._restart_listeners: list[Callable[[str], None]] = []
         self._before_start: list[Callable[[], None]] = []
         self._health_reports: list[Callable[[], list[Health]]] = []
         self._last_seq = dict.fromkeys(names, 0)
@@ -192,6 +193,9 @@ class Daemon:
 
     def on_settings(self, listener: Callable[[list[str]], None]) -> None:
         self._settings_listeners.append(listener)
+
+    def on_restart(self, listener: Callable[[str], None]) -> None:
+        self._restart_listeners.append(listener)
 
     def before_start(self, callback: Callable[[], None]) -> None:
         self._before_start.append(callback)

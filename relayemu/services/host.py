@@ -111,6 +111,12 @@ class Host(Protocol):
     def on_settings(self, listener: Callable[[list[str]], None]) -> None:
         """Get the names of the relays whose program has just changed, while the bus is still paused."""
 
+    def on_restart(self, listener: Callable[[str], None]) -> None:
+        """Get the name of a relay that has just restarted: forget what it kept, such as queued events.
+
+        Its lines are in `disconnect` meanwhile, and its events up to the restart have been handed out.
+        """
+
     def add_health(self, report: Callable[[], list[Health]]) -> None: ...
 
     def health(self) -> list[Health]: ...
