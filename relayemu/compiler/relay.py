@@ -33,7 +33,7 @@ def compile_relay(context: Context) -> Program:
     elements = [groups.emit_in_every_group(context, name, slot) for name, slot in element_slots.items()]
     first_late = len(assembler.steps)
     tripping.emit_trip(context, elements)
-    tripping.emit_switching(context)
+    tripping.emit_switching(context, elements)
     first_output = len(assembler.steps)
     tripping.emit_outputs(context)
     ordered = _ordered(assembler.steps, first_late, first_output)

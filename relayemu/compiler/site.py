@@ -1,16 +1,19 @@
 """One element while it is compiled."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
+from relayemu.compiler.terminals import first_slot
+from relayemu.engine import opcodes as op
 from relayemu.engine.block_kinds import BlockKind
 from relayemu.engine.curves import Curve
 from relayemu.engine.quality import FREQUENCY
 from relayemu.engine.rows import ALL_VALID
 from relayemu.engine.word import TERMINAL_BITS
+from relayemu.errors import quoted
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.constants import constant_value
 from relayemu.settings.logic.syntax import names
@@ -48,6 +51,27 @@ class Site:
             self.constants[".".join(keys)] = value
         slot = self.results[".".join(keys)] = self.context.evaluate(self.step, expression, path)
         return slot
+
+    def positive(self, text: str | None, *keys: str) -> int:
+        slot = self.analog(text, *keys)
+        if (value := self.constants.get(".".join(keys), 1)) <= 0:
+            self.report(f"must be above 0, not {value:g}", *keys)
+        return slot
+
+    def scaled(self, slot: int, factor: float) -> int:
+        assembler = self.context.assembler
+        self.step.emit(op.MULTIPLY, result := assembler.scratch(), slot, assembler.constant(factor))
+        return result
+
+    def terminal(self, name: str, reads: Iterable[int], *keys: str) -> int:
+        """A terminal's number. `reads` is what the kernel takes from it, by the main one's slots."""
+        names = ["MAIN", *self.context.settings.terminals]
+        if name not in names:
+            self.report(f"the relay has no terminal {quoted(name)}; it has {', '.join(names)}", *keys)
+            return 0
+        first = first_slot(self.context, "" if name == "MAIN" else name)
+        self.step.reads |= {first + slot for slot in reads}
+        return names.index(name)
 
     def reads_bare(self, key: str) -> bool:
         """Whether an equation is one signal's name and no more."""

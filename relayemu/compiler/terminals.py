@@ -30,9 +30,13 @@ def meter_terminals(context: Context) -> tuple[Metering, ...]:
     settings, read = context.settings, set[int]().union(*(step.reads for step in context.assembler.steps))
     if settings.demand.time.amount == 0:
         context.report(("demand", "time"), "must be above 0")
-    metered = []
+    metered, lender = [], settings.terminals.get(settings.voltage_terminal or "")
     for name, terminal in {"": settings, **settings.terminals}.items():
-        first, needed, delta = first_slot(context, name), 0, terminal.voltages == "delta"
+        first, needed, delta = (
+            first_slot(context, name),
+            0,
+            (lender if lender and not name else terminal).voltages == "delta",
+        )
         for signal in w.FIXED_SIGNALS[: w.TERMINAL_SLOTS]:
             needed |= signal.channels & ALL_VALID if first + signal.slot in read else 0
         for slot in range(w.DEMAND, w.IDEMMAX + 1):
@@ -40,6 +44,9 @@ def meter_terminals(context: Context) -> tuple[Metering, ...]:
         metering = Metering(
             name=name,
             first_slot=first,
+            voltage_terminal=["", *settings.terminals].index(settings.voltage_terminal or "")
+            if lender and not name
+            else 0,
             has_source=bool(name or (settings.source and settings.source.kind)),
             needed_channels=needed & ~PHASE_VOLTAGES | DELTA_VOLTAGES
             if delta and needed & PHASE_VOLTAGES

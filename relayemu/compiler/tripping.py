@@ -46,10 +46,15 @@ def _emit_targets(context: Context, protection: Sequence[Element]) -> None:
         step.writes.add(target)
 
 
-def emit_switching(context: Context) -> None:
+def emit_switching(context: Context, elements: Sequence[Element]) -> None:
     assembler, settings = context.assembler, context.settings
     step = assembler.step("CLOSE", facts=True)
     cause = context.bit(step, settings.close, ("close",))
+    for element in elements:
+        for slot in (slot for slot, own in enumerate(element.own, element.slot + w.EXTRA) if own.closes):
+            step.emit(op.OR, joined := assembler.scratch(), cause, slot)
+            step.reads.add(slot)
+            cause = joined
     fields = {"cause_slot": cause, "duration": context.intervals(settings.trip_duration)}
     step.emit(op.CLOSE, a=assembler.block("close", kinds.CLOSE, fields))
     step.reads.add(w.TRIP)

@@ -13,6 +13,11 @@ FOLDERS = {
     "instantaneous": "instantaneous",
     "definite-time": "instantaneous",
     "directional": "directional",
+    "differential": "differential",
+    "thermal": "thermal",
+    "recloser": "recloser",
+    "breaker-failure": "breaker_failure",
+    "synch-check": "synch_check",
     "timer": "timer",
     "latch": "latch",
     "counter": "counter",
@@ -28,6 +33,7 @@ class OwnSignal:
     meaning: str
     bit: bool = False
     unit: str = ""
+    closes: bool = False  # its rise raises CLOSE, as the `close` equation does
 
 
 @dataclass(frozen=True)

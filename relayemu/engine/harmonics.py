@@ -36,7 +36,7 @@ def _times(weight: complex, value: float) -> complex:
 
 
 @kernel
-def _second_and_fifth(relay: Record, phase: int) -> tuple[float, float]:
+def second_and_fifth(relay: Record, phase: int) -> tuple[complex, complex]:
     """In RMS amperes. The wave's drift over the cycle is taken out, or a fault's offset would count."""
     if relay.harmonic_step != relay.gain_step:
         _set_gains(relay)
@@ -47,7 +47,7 @@ def _second_and_fifth(relay: Record, phase: int) -> tuple[float, float]:
         c, d = bin_at(relay, age + 2 * QUARTER, phase), bin_at(relay, age + 3 * QUARTER, phase)
         second += _times(_SECOND[age], (a + c) - (b + d))
         fifth += _times(_FIFTH[age], a - c) + _times(_FIFTH[age + QUARTER], b - d)
-    return magnitude(second) * relay.harmonic_gains[0], magnitude(fifth) * relay.harmonic_gains[1]
+    return _times(second, relay.harmonic_gains[0]), _times(fifth, relay.harmonic_gains[1])
 
 
 @inlined
@@ -58,7 +58,7 @@ def show(relay: Record, word: Floats, phase: int, current: float) -> None:
         steady = abs(current - relay.harmonics_at[phase]) < _STEADY * current
         if steady and relay.intervals % (w.INTERVALS_PER_CYCLE // 2):
             return
-        second, fifth = _second_and_fifth(relay, phase)
-        second, fifth = second / current, fifth / current
+        parts = second_and_fifth(relay, phase)
+        second, fifth = magnitude(parts[0]) / current, magnitude(parts[1]) / current
     relay.harmonics_at[phase] = current
     word[w.SECOND_HARMONIC + phase], word[w.FIFTH_HARMONIC + phase] = second, fifth

@@ -27,16 +27,17 @@ def take_rows(address: int, rows_at: int, count: int) -> int:
 
 
 @kernel
-def take_row(relay: Record, row: Record) -> bool:
+def take_row(relay: Record, given: Record) -> bool:
     """False means that the row is not finished and must be given again."""
     if not has_room(relay):
         return False
     if relay.taps_length:
         relay.taps_begun = relay.taps_written + 1
         fence()
-    done = True
+    done, row = True, given
     if row.kind <= rows.HELD:
         relay.has_source = True  # whatever the settings say: a record is a source too
+        row = terminals.with_lent_voltages(relay, given) if relay.voltage_terminal else given
     if row.kind == rows.SAMPLE:
         done = _take_sample(relay, row)
     elif row.kind == rows.PHASOR:
@@ -59,12 +60,12 @@ def take_row(relay: Record, row: Record) -> bool:
         if row.kind == rows.HALT:
             relay.halted = True
             run_interval(relay)
-    if done and row.kind == rows.SAMPLE:
-        relay.synchronized = row.port > 0
+    if done and row.kind == rows.SAMPLE and row.valid:
+        terminals.note_clock(relay, row)
     if done and row.kind <= rows.HELD:
         terminals.withdraw_offers(relay)
     if done and relay.taps_length:
-        array_at(relay.taps_at, relay.taps_length, rows.ROW)[relay.taps_written % relay.taps_length] = row
+        array_at(relay.taps_at, relay.taps_length, rows.ROW)[relay.taps_written % relay.taps_length] = given
         fence()
         relay.taps_written += 1
     return done
@@ -138,7 +139,7 @@ def _take_phasors(relay: Record, row: Record) -> bool:
 
 @kernel
 def _hold(relay: Record, row: Record, relay_time: float) -> None:
-    relay.synchronized = row.port > 0
+    terminals.note_clock(relay, row)
     hold_phasors(relay, int(row.kind), row.values, int(row.valid), relay_time)
     terminals.hold(relay)
     frequency.take_stated(relay, row.frequency if 0.0 < row.frequency < filter.LARGEST_VALUE else 0.0)

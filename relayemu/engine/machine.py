@@ -42,6 +42,7 @@ class Machine:
         self._unread: list[Event] = []
         for name in ("traces", "taps", "timed"):
             self._attach(name, np.zeros(0))
+        self._attach("spare", np.zeros(1, rows.ROW))
         self._attach("terminals", self._memory[1:])
         self._install(program)
         self.mark_bits_as_seen()

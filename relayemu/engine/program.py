@@ -66,6 +66,7 @@ class Metering:
 
     name: str  # empty for the main one
     first_slot: int
+    voltage_terminal: int
     has_source: bool
     needed_channels: int
     acb: bool

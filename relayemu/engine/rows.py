@@ -14,6 +14,7 @@ from relayemu.engine.quality import GOOD
 from relayemu.system.native.layout import Records, record
 
 CHANNELS = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN")
+MAX_TERMINALS = 8
 ALL_VALID = 0xFF
 PHASE_CURRENTS = 0x07
 PHASE_VOLTAGES = 0x70
@@ -21,10 +22,13 @@ DELTA_VOLTAGES = 0x30  # VAB and VBC arrive on the channels of VA and VB
 
 SAMPLE, PHASOR, HELD, WRITE, ADVANCE, TERMINAL, LOST, HALT = range(8)
 
+# The `port` of samples and phasors. ADRIFT: their time is not that of the relay's other terminals.
+SYNCHRONIZED, ADRIFT, PER_TERMINAL = 1, 2, 4
+
 ROW = record(
     kind="u1",
     valid="u1",  # bit n: channel n is good; in a write, the quality of the value
-    port="i4",  # in samples and phasors, 1 if the source's clock is synchronised
+    port="i4",
     t="f8",
     period="f8",  # samples: their spacing; phasors: the longest gap that is no loss, or 0 for any
     frequency="f8",  # phasors: the source's own measurement, or 0
@@ -79,7 +83,7 @@ def held(values: ArrayLike, valid: int = ALL_VALID, frequency: float = 0.0) -> R
 def of_terminal(number: int, batch: Records) -> Records:
     """Samples or phasors as a further terminal's, from 1. Without a row for an instant it is invalid."""
     rows = batch.copy()
-    rows["kind"], rows["port"] = TERMINAL, 2 * number + (batch["port"] > 0)
+    rows["kind"], rows["port"] = TERMINAL, PER_TERMINAL * number + batch["port"]
     return rows
 
 

@@ -28,6 +28,7 @@ SETTINGS = {
     "delta": "?",
     "demand_gain": "f8",
     "nominal_voltage": "f8",
+    "voltage_terminal": "i8",  # the one whose voltages stand in for its own, or 0
     "first_slot": "i8",  # of a further terminal's signals
     "ride_through": "i8",  # intervals for which a bad channel is HELD
     "longest_gap": "f8",  # a longer silence in the source's time is cut to this
@@ -133,6 +134,7 @@ METER = {
     "source_up": "?",
     "valid": "i8",
     "synchronized": "?",
+    "adrift": "?",  # its angles cannot be compared with another terminal's
     "hold_left": ("i8", (8,)),  # intervals until a bad channel is LOST
     "held_channels": "i8",
     "lost_channels": "i8",
@@ -153,7 +155,7 @@ PROGRAM = {
 # What a relay must be given, with its word, ports and blocks, to go on exactly as another would.
 DYNAMIC = CLOCK | FILTER | TUNING | FREQUENCY | POTENTIAL | METER | PROGRAM
 
-_ARRAYS = "word quality code kernels ports blocks bits shown events traces taps timed terminals"
+_ARRAYS = "word quality code kernels ports blocks bits shown events traces taps timed terminals spare"
 
 RELAY = record(
     **SETTINGS,

@@ -3,21 +3,47 @@
 Their filters keep step with the main one, bin for bin, so that all phasors are of one window and one frame.
 """
 
-from relayemu.engine import filter
+from relayemu.engine import filter, rows
 from relayemu.engine import word as w
 from relayemu.engine.meter import hold_phasors, measure
 from relayemu.engine.state import RELAY
-from relayemu.system.native.compiled import array_at, inlined, kernel
+from relayemu.system.native.compiled import array_at, inlined, kernel, record_at
 from relayemu.system.native.layout import BYTE, FLOAT, Record
 
-_SLOT_BYTES = FLOAT.itemsize
+_SLOT_BYTES, _SIZE = FLOAT.itemsize, RELAY.itemsize
+
+
+@inlined
+def terminal_of(relay: Record, number: int) -> Record:
+    """The main one is 0."""
+    return record_at(relay.terminals_at + (number - 1) * _SIZE, RELAY) if number else relay
+
+
+@inlined
+def note_clock(terminal: Record, row: Record) -> None:
+    terminal.synchronized, terminal.adrift = row.port & rows.SYNCHRONIZED, row.port & rows.ADRIFT
+
+
+@kernel
+def with_lent_voltages(relay: Record, row: Record) -> Record:
+    """A copy of the main terminal's row, with the voltages of the terminal that has them."""
+    lender, copies = terminal_of(relay, relay.voltage_terminal), array_at(relay.spare_at, 1, rows.ROW)
+    copies[0] = row
+    copy = copies[0]
+    for channel in range(4, 8):
+        copy.values[channel], copy.values[8 + channel] = lender.offered[channel], lender.offered[8 + channel]
+    in_step = not (lender.adrift or row.port & rows.ADRIFT)
+    copy.valid = row.valid & 0x0F | (lender.offered_valid & 0xF0 if in_step else 0)
+    return copy
 
 
 @kernel
 def offer(relay: Record, row: Record) -> None:
-    if 1 <= row.port // 2 <= relay.terminals_length:
-        terminal = array_at(relay.terminals_at, relay.terminals_length, RELAY)[row.port // 2 - 1]
-        terminal.offered_valid, terminal.synchronized = row.valid, row.port & 1
+    if 1 <= row.port // rows.PER_TERMINAL <= relay.terminals_length:
+        terminal = terminal_of(relay, row.port // rows.PER_TERMINAL)
+        terminal.offered_valid = row.valid
+        if row.valid:
+            note_clock(terminal, row)
         for place in range(len(row.values)):
             terminal.offered[place] = row.values[place]
 

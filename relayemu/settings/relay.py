@@ -1,10 +1,12 @@
 """One relay's settings."""
 
+import itertools
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from relayemu.engine.block_kinds import MAX_GROUPS
+from relayemu.engine.rows import MAX_TERMINALS
 from relayemu.errors import quoted
 from relayemu.settings.elements import AnyElement
 from relayemu.settings.elements import BreakerSettings as BreakerSettings
@@ -14,7 +16,7 @@ from relayemu.settings.mms import MmsSettings
 from relayemu.settings.modbus import RelayModbus
 from relayemu.settings.needs import CONNECTION, OUTSIDE, RESTART, RESTART_TO_ADD, Feed, Service
 from relayemu.settings.recorder import ReportSettings
-from relayemu.settings.section import Section
+from relayemu.settings.section import Scope, Section
 from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
@@ -32,7 +34,7 @@ from relayemu.settings.values import (
 from relayemu.system.net.address import HostPort
 
 MAX_ELEMENTS = 2000
-MAX_TERMINALS = 8
+MAX_WAIT = 0.25  # seconds
 
 
 def _frequency(value: Any) -> int:
@@ -93,6 +95,8 @@ class RelaySettings(TerminalSettings):
     terminals: Annotated[
         dict[SignalName, TerminalSettings], MAY_BE_EMPTY, Field(max_length=MAX_TERMINALS - 1), RESTART
     ] = {}
+    terminal_wait: Annotated[Duration | None, RESTART, CONNECTION] = None
+    voltage_terminal: Annotated[SignalName | None, RESTART] = None
     ride_through: Duration | None = None
     inputs: Annotated[dict[SignalName, InputSettings], MAY_BE_EMPTY] = {}
     logic: str = ""
@@ -118,6 +122,52 @@ class RelaySettings(TerminalSettings):
         listed = (each for each in self.elements.values() if isinstance(each, BreakerSettings))
         self.__dict__["breaker"] = self.breaker or next(listed, None)
         return self
+
+    def check(self, scope: Scope) -> None:
+        if self.voltage_terminal and self.voltage_terminal not in self.terminals:
+            scope.at("voltage_terminal").report(
+                f"is none of this relay's terminals: {', '.join(self.terminals)}"
+            )
+        if not 0 < self.longest_wait <= MAX_WAIT:
+            scope.at("terminal_wait").report(f"must be above 0 and up to {MAX_WAIT:g} s")
+        self._check_streams_differ(scope)
+        for name, terminal in self.terminals.items():
+            if (source := terminal.source) and source.kind and not source.sv:
+                scope.at("terminals", name, "source").report("a further terminal takes Sampled Values only")
+            if source and (own := source.model_fields_set & {"clock", "timeout"}) and self.source:
+                for key in (key for key in own if getattr(source, key) != getattr(self.source, key)):
+                    scope.at("terminals", name, "source", key).report(
+                        "must be that of the relay's own source"
+                    )
+
+    def _check_streams_differ(self, scope: Scope) -> None:
+        """One stream on two terminals would read as twice the load in a differential element."""
+        sources = [(name, view.source) for name, view in self.by_terminal().items() if view.source]
+        for (first, one), (name, other) in itertools.combinations(sources, 2):
+            if one.sv and other.sv and one.channels == other.channels and one.sv.overlaps(other.sv):
+                cause = f"may be the same stream as that of {first or 'main'}; give each its svid"
+                scope.at("terminals", name, "source").report(cause)
+
+    def lacks(self, lab: Any) -> str | None:
+        kinds = {view.source.kind if view.source else None for view in self.by_terminal().values()}
+        if len(kinds) > 1 and not self.feed.played:
+            return "the relay and each of its terminals need `source: {sv: ...}`"
+        return None
+
+    def by_terminal(self) -> dict[str, "RelaySettings"]:
+        """The relay as each terminal sees it: with its ratios and stream. The main one has no name."""
+        shared = {key: getattr(self.source, key) for key in ("clock", "timeout")} if self.source else {}
+        views = {"": self}
+        for name, terminal in self.terminals.items():
+            source = (terminal.source or SourceSettings()).model_copy(update=shared)
+            views[name] = self.model_copy(update={**dict(terminal), "source": source, "terminals": {}})
+        return views
+
+    @property
+    def longest_wait(self) -> float:
+        """Seconds by which a terminal's stream may trail the foremost."""
+        usual = MAX_WAIT if self.source and self.source.lockstep else 0.02
+        return self.terminal_wait.seconds(self.frequency) if self.terminal_wait else usual
 
     @property
     def longest_hold(self) -> Span:

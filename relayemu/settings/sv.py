@@ -50,6 +50,13 @@ class SvSource(Section):
                 cause = f"Sampled Values map a channel to a place from 1 to {MAX_MEMBERS}, or to IA ... VN"
                 scope.at("channels", name).report(cause)
 
+    def overlaps(self, other: "SvSource") -> bool:
+        """Whether one stream could fit both."""
+        pairs = ((self.svid, other.svid), (self.appid, other.appid), (self.mac, other.mac))
+        same_medium = (self.udp, self.interface) == (other.udp, other.interface)
+        is_own_port = self.udp is not None and self.udp.port == 0
+        return same_medium and not is_own_port and all(None in pair or pair[0] == pair[1] for pair in pairs)
+
     def lacks(self, lab: Any) -> str | None:
         return None if self.udp or self.interface else "the stream needs udp or interface"
 

@@ -37,6 +37,9 @@ SUBSCRIPTION = record(
     refused_size="i8",
     is_mismatched="?",  # the last frame had the wrong revision or dataset
     valid="i8",
+    synch="i8",
+    aligner_at="i8",  # or 0 where the relay has one stream
+    terminal="i8",
     frames="i8",
     invalid="i8",  # samples with a bad channel
     test_ignored="i8",
@@ -153,7 +156,7 @@ def take_asdu(
     subscription.valid = row.valid
     subscription.invalid += row.valid != rows.ALL_VALID
     row.kind, row.t, row.period = rows.SAMPLE, subscription.t, 1.0 / subscription.rate
-    row.port = asdu.synch != 0
+    row.port, subscription.synch = asdu.synch != 0, asdu.synch
     return True
 
 

@@ -11,11 +11,11 @@ from relayemu.formats import ber, ethernet, sv
 from relayemu.formats.ber import Bytes
 from relayemu.formats.packets import Packets
 from relayemu.settings.relay import RelaySettings
-from relayemu.sources import sv_counter
+from relayemu.sources import aligner, sv_counter
 from relayemu.sources.sv import ANY, SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
 from relayemu.sources.sv_health import sv_remarks
 from relayemu.system.native.compiled import announce_if_cold, entry
-from relayemu.system.native.layout import Records, record
+from relayemu.system.native.layout import Record, Records, record
 
 MAX_STREAMS = 1024
 log = logging.getLogger(__name__)
@@ -27,6 +27,7 @@ _SIGHTING = record(
     first_time="f8",
     last_time="f8",
 )
+_NO_APPID = 2**16
 
 
 @dataclass(frozen=True)
@@ -135,33 +136,59 @@ def _decode(
     subscriptions: Records,
     modes: tuple[bool, bool],
     out: Records,
+    room: int,
 ) -> tuple[int, int, int]:
-    """Returns the numbers of packets read, rows written and broken frames."""
-    envelope, subscription, written, broken = envelopes[0], subscriptions[0], 0, 0
+    """Returns the numbers of packets read, rows written and broken frames. A packet may need `room` rows."""
+    envelope, written, broken = envelopes[0], 0, 0
     for place in range(len(index)):
-        if written + len(asdus) > len(out):
+        if written + room > len(out):
             return place, written, broken
         ethernet.open_packet(data, index[place], envelope)
         count = sv.parse(data, envelope, asdus) if envelope.kind == ethernet.SV else 0
         broken += envelope.kind == ethernet.MALFORMED or (envelope.kind == ethernet.SV and count == 0)
         for asdu in asdus[:count]:
-            if is_addressed(subscription, envelope, asdu):
-                written += take_asdu(subscription, data, envelope, asdu, count, modes, out[written])
+            for each in subscriptions:
+                if not (
+                    is_addressed(each, envelope, asdu)
+                    and take_asdu(each, data, envelope, asdu, count, modes, out[written])
+                ):
+                    continue
+                if not each.aligner_at:
+                    written += 1
+                    continue
+                aligner.put(each, out[written])
+                while written + 1 < len(out) and aligner.take(each.aligner_at, out[written]):
+                    written += 1
     return len(index), written, broken
 
 
 class SvCapture:
-    """One stream for one relay, through the same subscription as a live one."""
+    """A relay's streams, through the same subscriptions as live ones. One that is missing is None."""
 
-    def __init__(self, name: str, relay: RelaySettings, stream: StreamInfo) -> None:
-        self._name, self._stream = name, stream
+    def __init__(
+        self, name: str, relay: RelaySettings, stream: StreamInfo | None, *further: StreamInfo | None
+    ) -> None:
+        streams = (stream, *further)
+        self._name, self._asdus_each = name, max(each.asdus for each in streams if each)
         self._envelope, self._asdus = np.zeros(1, ethernet.ENVELOPE), np.zeros(sv.MAX_ASDUS, sv.ASDU)
-        self._memory = np.zeros(1, SUBSCRIPTION)
-        self.subscription = subscription = self._memory[0]
+        self._memory = np.zeros(len(streams), SUBSCRIPTION)
+        self.subscription = self._memory[0]
         self.malformed = 0
         self._said: set[str] = set()
         self._modes = relay.modes
-        subscribe(subscription, relay)
+        for subscription, view, info in zip(
+            self._memory, relay.by_terminal().values(), streams, strict=False
+        ):
+            subscribe(subscription, view)
+            if info:
+                self._follow(subscription, view, info)
+            else:
+                subscription.appid = _NO_APPID
+        self._aligner = aligner.Aligner(self._memory, relay.longest_wait) if further else None
+        announce_if_cold(_decode)
+
+    @staticmethod
+    def _follow(subscription: Record, relay: RelaySettings, stream: StreamInfo) -> None:
         subscription.followed_svid, subscription.followed_appid = stream.digest, stream.appid
         subscription.has_rival = True  # so that it never changes streams
         svid = list(stream.svid.encode()[: len(subscription.followed_name)])
@@ -172,7 +199,6 @@ class SvCapture:
         # A live relay learns an unusual wrap when it comes; here it is known from the first sample.
         if stream.wraps >= (1 if sv_counter.is_usual_wrap(subscription, stream.wrap) else 2):
             sv_counter.follow_wrap(subscription, stream.wrap, stream.pace)
-        announce_if_cold(_decode)
 
     @property
     def rate(self) -> int:
@@ -182,14 +208,15 @@ class SvCapture:
     def rows(self, packets: Packets) -> Records:
         """The samples in the next run of packets: secondary, and timed from the stream's first."""
         parts, index = [], packets.index
+        room = sv.MAX_ASDUS + (self._aligner.most_rows if self._aligner else 0)
         while len(index):
-            out = np.zeros(len(index) * self._stream.asdus + sv.MAX_ASDUS, rows.ROW)
+            out = np.zeros(len(index) * self._asdus_each + room, rows.ROW)
             read, written, broken = _decode(
-                packets.data, index, self._envelope, self._asdus, self._memory, self._modes, out
+                packets.data, index, self._envelope, self._asdus, self._memory, self._modes, out, room
             )
             parts.append(out[:written])
             index, self.malformed = index[read:], self.malformed + broken
-        for topic, remark in sv_remarks(self.subscription).items():
+        for topic, remark in (pair for each in self._memory for pair in sv_remarks(each).items()):
             if topic not in self._said:
                 self._said.add(topic)
                 log.warning("%s: %s", self._name, remark)
@@ -198,7 +225,7 @@ class SvCapture:
     def summary(self) -> str:
         """What was wrong with the stream so far; empty if nothing."""
         counts = {"malformed frames": self.malformed} | {
-            what: int(self.subscription[field])
+            what: int(self._memory[field].sum())
             for field, what in (
                 ("lost", "samples lost"),
                 ("duplicates", "duplicates"),
@@ -206,4 +233,5 @@ class SvCapture:
                 ("restarts", "restarts"),
             )
         }
+        counts["later than terminal_wait"] = int(self._aligner.streams["late"].sum()) if self._aligner else 0
         return ", ".join(f"{what}: {count}" for what, count in counts.items() if count)

@@ -5,6 +5,7 @@ from relayemu.daemon.bus.tables import ROUTE, STATION
 from relayemu.engine import rows
 from relayemu.formats import ethernet, goose, sv
 from relayemu.formats.ber import Bytes
+from relayemu.sources import aligner
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 from relayemu.system.native.compiled import array_at, kernel, record_at
@@ -48,7 +49,12 @@ def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) 
             row = record_at(bus.sample_at, _ROW)
             if sv_source.take_asdu(subscription, data, envelope, asdu, count, station.modes(subscriber), row):
                 station.catch_up(bus, subscriber, envelope.arrival)
-                station.run_row(bus, subscriber, bus.sample_at)
+                if subscription.aligner_at:
+                    aligner.put(subscription, row)
+                    while aligner.take(subscription.aligner_at, row):
+                        station.run_row(bus, subscriber, bus.sample_at)
+                else:
+                    station.run_row(bus, subscriber, bus.sample_at)
                 station.hear_stream(subscriber, envelope.arrival)
     return claims if count else -1
 

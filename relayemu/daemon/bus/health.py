@@ -64,8 +64,7 @@ class BusHealth:
             },
         )
         for station in bus.stations.values():
-            if len(station.sv):
-                yield _stream_health(station)
+            yield from (_stream_health(station, terminal) for terminal in range(len(station.sv)))
             yield from _subscription_health(station)
             if station.publication:
                 went = not station.publisher.is_failing
@@ -82,11 +81,12 @@ class BusHealth:
                 )
 
 
-def _stream_health(station: Station) -> Health:
-    subscription, source = station.sv[0], station.settings.source
-    bad = station.machine.program.metering.needed_channels & ~int(subscription.valid)
+def _stream_health(station: Station, terminal: int) -> Health:
+    subscription, metering = station.sv[terminal], station.machine.program.terminals[terminal]
+    source = station.settings.by_terminal()[metering.name].source
+    bad = metering.needed_channels & ~int(subscription.valid) & (0x0F if metering.voltage_terminal else 0xFF)
     remarks = sv_remarks(subscription)
-    if not station.record.streaming:
+    if not station.record.streaming or (station.aligner and station.aligner.is_silent(terminal)):
         refusals = [remarks[name] for name in SV_COUNTERS_OF_REFUSALS if name in remarks]
         trouble = "; ".join(
             ["the stream is silent" if subscription.last_count >= 0 else "no samples yet", *refusals]
@@ -94,17 +94,22 @@ def _stream_health(station: Station) -> Health:
     else:
         names = [name for channel, name in enumerate(rows.CHANNELS) if bad >> channel & 1]
         trouble = f"needed channels are invalid or absent: {', '.join(names)}" if names else ""
+        if station.aligner and station.aligner.is_adrift(terminal):
+            trouble = (
+                trouble or "it is not synchronised, or is more than terminal_wait from the other streams"
+            )
         if subscription.t < subscription.distrust_until:
             trouble = remarks.get("twins", trouble)
     wanted = source.sv.svid if source and source.sv else None
     return Health(
         "sv",
-        wanted or followed_name(subscription) or "any stream",
+        wanted or followed_name(subscription) or metering.name or "any stream",
         not trouble,
         station.name,
         trouble,
         _counters(subscription, SV_COUNTERS + SV_COUNTERS_OF_REFUSALS)
-        | {"bridged": int(station.machine.record.bridged)},
+        | {"bridged": int(station.machine.record.bridged)}
+        | ({"late": int(station.aligner.streams[terminal].late)} if station.aligner else {}),
         {
             "rate": int(subscription.rate),
             "simulated": int(subscription.simulating),
@@ -138,7 +143,7 @@ def _subscription_health(station: Station) -> Iterator[Health]:
 
 def remarks(station: Station) -> dict[str, str]:
     """What should be said once in the log, by topic."""
-    found = sv_remarks(station.sv[0]) if len(station.sv) else {}
+    found = {topic: text for each in station.sv for topic, text in sv_remarks(each).items()}
     if len(station.goose) and station.goose["simulated_ignored"].any():
         found["simulated goose"] = f"GOOSE frames {IGNORED_SIMULATION}"
     return found

@@ -15,7 +15,6 @@ from relayemu.formats.packets import GOOSE_ETHERTYPE
 from relayemu.settings.goose import GooseMember
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.sv import SvSource
-from relayemu.sources import goose as goose_source
 from relayemu.sources import link
 from relayemu.system.native.layout import address
 from relayemu.system.net.address import HostPort
@@ -25,8 +24,9 @@ Medium = str | HostPort  # an interface's name, or a UDP address
 
 def media_of(relay: RelaySettings) -> Iterator[tuple[int, Medium, SvSource | GooseMember]]:
     """Each subscription's kind, medium and settings: Sampled Values first, then GOOSE in input order."""
-    if relay.source and relay.source.sv and (medium := relay.source.sv.interface or relay.source.sv.udp):
-        yield ethernet.SV, medium, relay.source.sv
+    for each in relay.by_terminal().values():
+        if each.source and each.source.sv and (medium := each.source.sv.interface or each.source.sv.udp):
+            yield ethernet.SV, medium, each.source.sv
     for given in relay.inputs.values():
         if given.goose and (medium := relay.goose_medium):
             yield ethernet.GOOSE, medium, given.goose
@@ -58,15 +58,14 @@ class Receiver:
 def _plan(stations: Iterable[Station]) -> list[Receiver]:
     plan: dict[object, Receiver] = {}
     for station in stations:
-        next_goose = address(station.goose)
-        for kind, medium, wanted in media_of(station.settings):
+        subscriptions = [each[place:] for each in (station.sv, station.goose) for place in range(len(each))]
+        for subscription, (kind, medium, wanted) in zip(
+            subscriptions, media_of(station.settings), strict=True
+        ):
             listener = f"{'sv' if kind == ethernet.SV else 'goose'}.{station.name}"
             takes_any_port = isinstance(medium, HostPort) and medium.port == 0
             receiver = plan.setdefault(listener if takes_any_port else medium, Receiver(medium))
-            receiver.routes.append(
-                (station.place, address(station.sv) if kind == ethernet.SV else next_goose, kind)
-            )
-            next_goose += goose_source.SUBSCRIPTION.itemsize * (kind == ethernet.GOOSE)
+            receiver.routes.append((station.place, address(subscription), kind))
             receiver.wanted.append(wanted)
             receiver.listeners.add(listener)
             receiver.is_paced |= not station.record.lockstep

@@ -15,6 +15,7 @@ from relayemu.settings.goose import GoosePublication, control_block_reference, d
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
+from relayemu.sources.aligner import Aligner
 from relayemu.system.native.layout import Record, Records, address
 from relayemu.system.net.failures import Line
 
@@ -62,9 +63,11 @@ class Station:
         self._inlet = self.arrays.attach("inlet", np.zeros((capacity, rows.ROW.itemsize), np.uint8))
         self._arrivals = self.arrays.attach("arrivals", np.zeros(capacity))
         self.goose = self.arrays.attach("goose", goose_source.subscribe(machine.program, settings))
-        self.sv = np.zeros(1 if source and source.sv else 0, sv_source.SUBSCRIPTION)
-        if len(self.sv):
-            sv_source.subscribe(self.sv[0], settings)
+        views = list(settings.by_terminal().values()) if source and source.sv else []
+        self.sv = np.zeros(len(views), sv_source.SUBSCRIPTION)
+        for subscription, view in zip(self.sv, views, strict=True):
+            sv_source.subscribe(subscription, view)
+        self.aligner = Aligner(self.sv, settings.longest_wait) if views[1:] else None
         self.publication: GoosePublication | None = settings.goose.publish if settings.goose else None
         self.publisher = self.arrays.attach("publisher", np.zeros(1, tables.PUBLISHER))[0]
         self.publisher_arrays = Arrays(self.publisher)

@@ -95,10 +95,11 @@ class CaptureRecord:
         return Stream(capture.rows, finish, info.start, [str(info), *capture.choices], in_real_time=True)
 
     def _sampled_values(self, request: Request) -> Stream | None:
-        if (info := self._chosen_stream(request)) is None:
-            return None
         settings = _with_channels(request)
-        capture = sv_capture.SvCapture(request.program.name, settings, info)
+        streams = self._terminals_streams(request) if settings.terminals else [self._chosen_stream(request)]
+        if (info := min(filter(None, streams), key=lambda each: each.first_time, default=None)) is None:
+            return None
+        capture = sv_capture.SvCapture(request.program.name, settings, *streams)
         if _USUAL_SYSTEMS.get((info.asdus, info.wrap), settings.frequency) != settings.frequency:
             request.check_frequency(self.path, self._measured_frequency(request.program.name, settings, info))
 
@@ -107,7 +108,11 @@ class CaptureRecord:
                 request.warn(f"{self.path}: {info}: {summary}")
             return rows.join()
 
-        lines = [f"Sampled Values, {info}, {capture.rate} samples a second"]
+        lines = [f"Sampled Values, {streams[0] or 'none'}, {capture.rate} samples a second"]
+        lines += [
+            f"{name:<5} <- {each or 'none'}"
+            for name, each in zip(settings.terminals, streams[1:], strict=True)
+        ]
         lines += [
             f"{name:<5} <- {member}" for name, member in request.channels.items() if name in rows.CHANNELS
         ]
@@ -117,6 +122,22 @@ class CaptureRecord:
         ]
         lateness = info.first_time - min([info.first_time, *others])
         return Stream(capture.rows, finish, info.first_time, lines, in_real_time, lateness)
+
+    def _terminals_streams(self, request: Request) -> list[sv_capture.StreamInfo | None]:
+        """Each must be named: one stream in another's place would be a false differential current."""
+        chosen: list[sv_capture.StreamInfo | None] = []
+        for terminal, view in request.settings.by_terminal().items():
+            name = f"{request.program.name}.{terminal or 'main'}"
+            fitting = {
+                (each.digest, each.appid): each for each in reversed(self.sv_streams) if each.fits(view)
+            }
+            if len(fitting) > 1 or not (view.source and view.source.sv):
+                listed = "".join(f"\n  {stream}" for stream in self.sv_streams[:MOST_LISTED])
+                raise RecordError(self.path, f"choose the stream of {name} with source.sv.svid:{listed}")
+            if not fitting:
+                request.warn(f"{self.path}: no stream fits source.sv of {name}, so it has no samples")
+            chosen.append(next(iter(fitting.values()), None))
+        return chosen
 
     def _chosen_stream(self, request: Request) -> sv_capture.StreamInfo | None:
         streams, name = self._streams_for(request), request.program.name
