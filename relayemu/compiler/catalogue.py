@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
+from relayemu.settings.goose import POSITION_NAME
 from relayemu.settings.relay import RelaySettings
 
-BIT, ANALOG, COUNTER = "bit", "analog", "counter"
+BIT, ANALOG, COUNTER, POSITION = "bit", "analog", "counter", "position"
 LEVEL, PULSE, SETPOINT = "level", "pulse", "setpoint"
 # Protocols give each origin addresses of its own, so that more of one does not move the others.
 FIXED, TERMINAL, ELEMENT, LOGIC = ORIGINS = ("fixed", "terminal", "element", "logic")
@@ -24,6 +25,11 @@ class Point(NamedTuple):
     step: float
     command: str  # how users write it, if they may
     description: str
+
+
+# 52A as a double point, for the protocols that have one: 1 is open and 2 closed. It changes with 52A's
+# events, and is invalid while its slot is among a program's `idle_slots`.
+BREAKER_POSITION = Point(POSITION_NAME, w.BREAKER_CLOSED, POSITION, FIXED, "", 1.0, 0.0, 0.0, "", "")
 
 
 def catalogue(program: Program, settings: RelaySettings) -> dict[str, Point]:

@@ -24,6 +24,7 @@ from relayemu.settings.values import (
 
 MAX_DATASET = 96  # a float and its quality take 12 bytes, and the frame must stay under 1500
 MAX_MEMBER_DEPTH = 4
+POSITION_NAME = "52A.POS"
 
 
 def _member_path(value: Any) -> tuple[int, ...]:
