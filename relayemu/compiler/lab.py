@@ -1,7 +1,7 @@
 """A settings file, checked and compiled."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from relayemu.compiler.context import Context
@@ -15,6 +15,7 @@ from relayemu.settings.lab import LabSettings
 from relayemu.settings.section import Problems, Scope, Section, validate
 from relayemu.settings.templates import expand_templates
 from relayemu.settings.trees import walk
+from relayemu.system.files.text import keeping_files
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Lab:
     settings: LabSettings
     programs: dict[str, Program]
     warnings: Sequence[Problem] = ()  # of what is legal, but almost surely wrong
+    files: Mapping[Path, bytes] = field(default_factory=dict, repr=False)  # that it names, as they were read
 
     def relay_name(self, name: str) -> str:
         """A relay's name as the file spells it; `UserError` if there is none."""
@@ -49,7 +51,13 @@ def lab_from_text(text: str, file: str = "<settings>", folder: Path | None = Non
     return compile_lab(parse_document(text, file, folder))
 
 
-def compile_lab(document: Document) -> Lab:
+def compile_lab(document: Document, files: Mapping[Path, bytes] | None = None) -> Lab:
+    """With the `files` of an earlier lab, none is read from the disk."""
+    with keeping_files(kept := dict(files or {}), only=files is not None):
+        return _compiled(document, kept)
+
+
+def _compiled(document: Document, files: Mapping[Path, bytes]) -> Lab:
     problems = Problems(expand_templates(document))
     settings = validate(LabSettings, problems)
     if settings is None:
@@ -60,7 +68,7 @@ def compile_lab(document: Document) -> Lab:
             problems.add(("relays", name), f"equations cannot tell this relay from {first}")
     contexts = {name: Context(name, relay, problems, spellings) for name, relay in settings.relays.items()}
     programs = {name: compile_relay(each) for name, each in contexts.items()}
-    lab = Lab(problems.document, settings, programs, problems.warnings)
+    lab = Lab(problems.document, settings, programs, problems.warnings, files)
     check_links(contexts, lab.programs)
     for each in walk(settings):
         if isinstance(each.value, Section):

@@ -17,10 +17,12 @@ from relayemu.daemon.bus.sharing import share_out
 from relayemu.daemon.bus.thread import Bus
 from relayemu.daemon.relay import LiveRelay
 from relayemu.daemon.supervisor import Supervisor
+from relayemu.daemon.upsets import Upsets
 from relayemu.engine.dispatch import kernel_table
 from relayemu.engine.machine import Machine
 from relayemu.engine.readings import Event
-from relayemu.errors import RunError
+from relayemu.engine.restart import restart
+from relayemu.errors import RunError, UserError
 from relayemu.services.health import Health
 from relayemu.settings.runnable import check_runnable
 from relayemu.system.net.address import HostPort
@@ -48,10 +50,13 @@ class Daemon:
         for problem in lab.warnings:
             log.warning("%s", problem)
         self.lab, self.state_dir = lab, state_dir
+        self.filed = lab
+        self.read_again: Callable[[], Lab] | None = None  # set by whoever started it from a file
         self.test_set: object | None = None
         self.addresses: dict[str, HostPort] = {}
         self.failure: BaseException | None = None
         self.failures = FailurePlan()
+        self.upsets = Upsets(self)
         parts = {name: (lab.settings.relays[name], Machine(lab.programs[name], live=True)) for name in names}
         self._buses = [
             Bus(number, {name: parts[name] for name in thread}, lab.settings.runtime)
@@ -64,7 +69,7 @@ class Daemon:
         self._settings_listeners: list[Callable[[list[str]], None]] = []
         self._restart_listeners: list[Callable[[str], None]] = []
         self._before_start: list[Callable[[], None]] = []
-        self._health_reports: list[Callable[[], list[Health]]] = []
+        self._health_reports: list[Callable[[], list[Health]]] = [self.upsets.health]
         self._last_seq = dict.fromkeys(names, 0)
         self._started, self._failed, self._changing = asyncio.Event(), asyncio.Event(), asyncio.Lock()
 
@@ -121,12 +126,15 @@ class Daemon:
                     )
                 self._last_seq[station.name] = new[-1].seq
                 events += new
-        if changes:
-            self._tell(self._change_listeners, changes)
+        self.publish(changes)
         if events:
-            self._tell(self._event_listeners, events)
+            self.tell(self._event_listeners, events)
 
-    def _tell(self, listeners: Iterable[Callable[..., None]], news: object) -> None:
+    def publish(self, changes: list[Event]) -> None:
+        if changes:
+            self.tell(self._change_listeners, list(map(self.upsets.as_published, changes)))
+
+    def tell(self, listeners: Iterable[Callable[..., None]], news: object) -> None:
         for listener in listeners:
             try:
                 listener(news)
@@ -155,6 +163,27 @@ class Daemon:
         async with self._changing:
             return self._apply(await asyncio.to_thread(_with_kernels, load), is_reload=True)
 
+    async def reload(self) -> list[str]:
+        if not self.read_again:
+            raise UserError("only a lab that `relayemu run` has started can be reloaded")
+        file = self.lab.document.file
+        try:
+            changed = await self.change_settings(self.read_again)
+        except UserError as error:
+            log.error("%s was not reloaded, and the old settings stay in use:\n%s", file, error)
+            raise
+        log.info("reloaded %s; changed: %s", file, ", ".join(changed) or "nothing")
+        return changed
+
+    def clear_relay(self, name: str) -> int:
+        """The heart of a restart. Returns how many intervals had run."""
+        relay = self.relays[name]
+        with relay.bus.paused():
+            self._hand_out_events(relay.bus)
+            restart(relay.machine)
+            self.tell(self._restart_listeners, name)
+            return relay.machine.intervals
+
     def _apply(self, lab: Lab, is_reload: bool = False) -> list[str]:
         reload.check_change(self.lab, lab, {name: relay.bus.number for name, relay in self.relays.items()})
         changed = [name for name, relay in self.relays.items() if relay.settings != lab.settings.relays[name]]
@@ -162,10 +191,11 @@ class Daemon:
             for bus in self._buses:
                 pause.enter_context(bus.paused())
                 self._hand_out_events(bus)
-            self.lab = lab
+            self.lab, self.filed = lab, lab if is_reload else self.filed
             for name in changed:
                 self.relays[name].machine.change_program(lab.programs[name])
                 self.relays[name].station.wire(lab.settings.relays[name])
+                self.upsets.forget_missing(name)
             for relay in self.relays.values() if is_reload else ():
                 relay.station.forget_goose_shapes()
             for bus in self._buses:
@@ -174,7 +204,7 @@ class Daemon:
                 self._refresh_links(self.relays[name])
                 self.relays[name].drive("SETCHG", 1)
             if changed:
-                self._tell(self._settings_listeners, changed)
+                self.tell(self._settings_listeners, changed)
         return changed
 
     def _refresh_links(self, relay: LiveRelay) -> None:

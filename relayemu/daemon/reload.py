@@ -98,6 +98,6 @@ def with_element_changed(lab: Lab, relay: str, element: str, changes: Mapping[st
         node = node[place]
     node[find_key(node, element)] = overlay(node[find_key(node, element)], nested)
     try:
-        return compile_lab(replace(lab.document, tree=tree))
+        return compile_lab(replace(lab.document, tree=tree), lab.files)
     except SettingsError as error:
         raise UserError("; ".join(problem.cause for problem in error.problems)) from None

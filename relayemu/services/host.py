@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any, Protocol
 
 from relayemu.compiler import Lab
 from relayemu.engine.program import Program
-from relayemu.engine.quality import GOOD
+from relayemu.engine.quality import GOOD, LOST
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.services.health import Health
 from relayemu.settings.relay import RelaySettings
 from relayemu.system.native.layout import Records
 from relayemu.system.net.address import HostPort
-from relayemu.system.net.failures import FailurePlan
+from relayemu.system.net.failures import Failure, FailurePlan, Forced
 from relayemu.system.tasks import Tasks, Work
 
 if TYPE_CHECKING:
@@ -56,10 +56,11 @@ class Relay(Protocol):
 
 
 class ServedRelay:
-    """A `Relay` as one protocol shows it: while its line is frozen, with the values of that moment."""
+    """A `Relay` as one protocol shows it: with what is forced, and as it was when its line froze."""
 
     def __init__(self, host: "Host", relay: Relay, protocol: str) -> None:
         self._relay, self.line = relay, host.failures.line(relay.name, protocol)
+        self.forced = host.failures.forced(relay.name)
         self._held: Snapshot | None = None
         self._commands: dict[str, float] = {}
         self.line.watchers.append(self._freeze)
@@ -70,26 +71,61 @@ class ServedRelay:
     def _freeze(self) -> None:
         self._held, self._commands = None, {}
         if self.line.mode == "frozen":
-            self._held = held = self._relay.snapshot()
+            self._held = held = self._present()
             names = map(held.program.port_name, range(len(held.program.ports)))
-            self._commands = {name: self._relay.commanded(name) for name in names}
+            self._commands = {name: self.commanded(name) for name in names}
 
     def snapshot(self) -> Snapshot:
         if (old := self._held) and old.program is not self._relay.program:  # the slots may have moved
-            self._held = new = self._relay.snapshot()
+            self._held = new = self._present()
             for signal in new.program.signals:
                 if before := old.program.find(signal.name):
                     new.values[signal.slot] = old.values[before.slot]
                     new.quality[signal.slot] = old.quality[before.slot]
-        return self._held or self._relay.snapshot()
+        return self._held or self._present()
+
+    def _present(self) -> Snapshot:
+        now = self._relay.snapshot()
+        for name, forced in self.forced.items():
+            slot = now.program.signal(name).slot
+            if forced.value is not None:
+                now.values[slot] = forced.value
+            if forced.is_known is not None:
+                now.quality[slot] = GOOD if forced.is_known else LOST
+        return now
 
     def commanded(self, name: str) -> float:
-        return self._commands[name] if name in self._commands else self._relay.commanded(name)
+        if name in self._commands:
+            return self._commands[name]
+        forced = self.forced.get(name)
+        return forced.value if forced and forced.value is not None else self._relay.commanded(name)
+
+
+class Upsets(Protocol):
+    """A user's requests. Each holds on return, or raises `UserError` and changes nothing."""
+
+    async def fail(self, relay: str, protocol: str, failure: Failure | None) -> None:
+        """Start or replace a failure of one protocol or `all`; None mends it."""
+
+    async def force(self, relay: str, signals: Mapping[str, Forced | None]) -> None:
+        """None releases a signal."""
+
+    async def restart(self, relay: str) -> None: ...
+
+    def on_notes(self, listener: Callable[[list[Event]], None]) -> None:
+        """Get the event log's lines for these requests. They name no signal, and their `seq` is 0."""
 
 
 class Host(Protocol):
     failures: FailurePlan
     test_set: object | None  # set by the demo, for the front panel to drive
+
+    @property
+    def upsets(self) -> Upsets: ...
+
+    @property
+    def filed(self) -> Lab:
+        """The settings as last read, without live changes."""
 
     @property
     def lab(self) -> Lab:
@@ -106,7 +142,7 @@ class Host(Protocol):
         """Get every event, each relay's in order. The listener must return quickly."""
 
     def on_changes(self, listener: Callable[[list[Event]], None]) -> None:
-        """Like `on_events`, with the changes of a bit's quality alone, whose `seq` is 0."""
+        """What a protocol publishes: the events, and with `seq` 0 those of quality alone and of forcing."""
 
     def on_settings(self, listener: Callable[[list[str]], None]) -> None:
         """Get the names of the relays whose program has just changed, while the bus is still paused."""
@@ -126,6 +162,9 @@ class Host(Protocol):
 
     async def change_element(self, relay: str, element: str, changes: Mapping[str, str]) -> None:
         """Change keys such as TD or backup.PU live. Raises `UserError` if refused or not allowed."""
+
+    async def reload(self) -> list[str]:
+        """Read the file again, and return the relays that changed. After a `UserError` none has."""
 
     def before_start(self, callback: Callable[[], None]) -> None:
         """Be called when every service is up and links are preset, just before the first row is taken."""

@@ -10,6 +10,7 @@ from pydantic import Field, PlainValidator
 from relayemu.settings.needs import SECRET, Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import Duration, Endpoint, FilePath, Integer, Span, parse_endpoint, text_of
+from relayemu.system.files.text import is_file
 from relayemu.system.net.address import HostPort
 
 PLAIN_PORT, TLS_PORT = 1883, 8883
@@ -59,7 +60,7 @@ class TlsSettings(Section):
 
     def check(self, scope: Scope) -> None:
         for name, path in self:
-            if path and not path.is_file():
+            if path and not is_file(path):
                 scope.at(name).report(f"there is no file {path}")
         if self.key and not self.cert:
             scope.at("cert").report("a key needs its certificate")

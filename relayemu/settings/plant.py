@@ -23,6 +23,7 @@ from relayemu.settings.values import (
     plain_name,
     text_of,
 )
+from relayemu.system.files.text import is_file
 
 MAX_ACTIONS = 10_000
 MAX_BREAKERS = 4000
@@ -130,7 +131,7 @@ class PlantSettings(Section):
     asdus: Annotated[Integer, Field(ge=1, le=8)] = 1
 
     def check(self, scope: Scope) -> None:
-        if not self.feeder.is_file():
+        if not is_file(self.feeder):
             scope.at("feeder").report(f"there is no file {self.feeder}")
         for name, binding in self.relays.items():
             if relay := _known_relay(name, scope.at("relays", name)):

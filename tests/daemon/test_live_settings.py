@@ -6,6 +6,7 @@ import pytest
 
 from relayemu.compiler import lab_from_text
 from relayemu.daemon import supervisor
+from relayemu.daemon.reload import with_element_changed
 from relayemu.engine import rows
 from relayemu.errors import RunError, SettingsError, UserError
 from tests.support.bench import balanced
@@ -117,3 +118,21 @@ async def test_an_engine_thread_that_makes_no_progress_fails_the_daemon(clock):
             with pytest.raises(RunError, match="the engine thread has stopped"):
                 await lab.until_failure()
             assert not lab.entry("bus").ok
+
+
+def test_a_live_change_reads_no_file(tmp_path):
+    elements = "elements: {51: {type: inverse-time, OQ: IMAX, PU: 1, TD: 1, curve: fuse.csv}}"
+    text = f"relays: {{A: {{live_settings: true, {elements}}}, B: {{{elements}}}}}"
+    for name in ("fuse.csv", "other.csv"):
+        (tmp_path / name).write_text("2,100\n10,20\n")
+    lab = lab_from_text(text, folder=tmp_path)
+    (tmp_path / "fuse.csv").unlink()
+    edited = with_element_changed(with_element_changed(lab, "A", "51", {"TD": "2"}), "A", "51", {"PU": "3"})
+    assert edited.settings.relays["B"] == lab.settings.relays["B"]
+    assert edited.programs["A"].elements[0].curve.points == ((2, 100), (10, 20))
+    answers = set()
+    for name in ("other.csv", "absent.csv", str(tmp_path / "other.csv")):
+        with pytest.raises(UserError, match="reads no file") as refusal:
+            with_element_changed(lab, "A", "51", {"curve": name})
+        answers.add(str(refusal.value))
+    assert len(answers) == 1

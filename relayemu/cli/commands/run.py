@@ -1,6 +1,5 @@
 import contextlib
 import gc
-import logging
 import os
 import signal
 from pathlib import Path
@@ -14,7 +13,6 @@ if TYPE_CHECKING:
     from relayemu.daemon.host import Daemon
 
 MAX_ADDRESSES_SHOWN = 200
-log = logging.getLogger(__name__)
 
 
 def run(
@@ -42,7 +40,9 @@ def run(
 
     _allow_many_files()
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
-        runner.run(_serve(Daemon(lab, only, state_dir), file))
+        daemon = Daemon(lab, only, state_dir)
+        daemon.read_again = lambda: load_lab(file)
+        runner.run(_serve(daemon))
 
 
 def _allow_many_files() -> None:
@@ -54,13 +54,13 @@ def _allow_many_files() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
-async def _serve(daemon: "Daemon", file: Path) -> None:
+async def _serve(daemon: "Daemon") -> None:
     import asyncio
 
     loop, stopping, reloads = asyncio.get_running_loop(), asyncio.Event(), set[asyncio.Task[None]]()
 
     def start_reload() -> None:
-        reloads.add(task := asyncio.create_task(_reload(daemon, file)))
+        reloads.add(task := asyncio.create_task(_reload(daemon)))
         task.add_done_callback(reloads.discard)
 
     async with daemon:
@@ -81,14 +81,9 @@ async def _serve(daemon: "Daemon", file: Path) -> None:
             task.result()
 
 
-async def _reload(daemon: "Daemon", file: Path) -> None:
-    from relayemu.compiler import load_lab
-
+async def _reload(daemon: "Daemon") -> None:
     try:
-        changed = await daemon.change_settings(lambda: load_lab(file))
-    except UserError as error:
-        log.error("%s was not reloaded, and the old settings stay in use:\n%s", file, error)
+        with contextlib.suppress(UserError):  # it is in the log
+            await daemon.reload()
     except Exception as error:
         daemon.fail(error)
-    else:
-        log.info("reloaded %s; changed: %s", file, ", ".join(changed) or "nothing")

@@ -8,13 +8,13 @@ from collections.abc import Callable, Mapping
 from numbers import Real
 
 from relayemu.compiler import Lab
+from relayemu.daemon.api.goose_wires import goose_wires
 from relayemu.daemon.host import Daemon
 from relayemu.engine import rows
 from relayemu.engine.program import PULSE, Program
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError, UserError, quoted
 from relayemu.settings.values import MAX_SECONDS
-from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
 from relayemu.system.native.layout import Records
 
 MOST_EVENTS = 1_000_000
@@ -28,14 +28,16 @@ class Bench:
         self.daemon, self.realtime = daemon, realtime
         self.events: deque[Event] = deque(maxlen=MOST_EVENTS)
         self._latest: dict[tuple[str, str, int], Event] = {}
-        self._goose = _goose_wiring(filed)
+        self._wires = [
+            each for each in goose_wires(daemon, filed, lambda: self.time).values() if each.readers
+        ]
         self._order = filed.senders_first(filed.programs)
         self._sourced = [name for name, program in filed.programs.items() if program.metering.has_source]
         self._applied: dict[str, dict[int, Records]] = {}  # by relay and terminal
         self._time = 0.0
         self._stepping = asyncio.Lock()
         daemon.on_events(self._see)
-        daemon.on_changes(self._pass_on_goose)
+        daemon.upsets.on_notes(self.events.extend)
         daemon.before_start(self._await_phasors)
         daemon.before_start(self._preset_goose_inputs)
 
@@ -53,11 +55,8 @@ class Bench:
         relays = self.daemon.relays
         for relay in relays.values():
             relay.machine.preset({f"{n}.OK": 1 for n, given in relay.settings.inputs.items() if given.goose})
-        for (sender, bit), readers in self._goose.items():
-            now = relays[sender].snapshot()
-            for reader, name in readers:
-                levels = subscribed_levels(relays[reader].settings, name, now[bit], now.is_known(bit))
-                relays[reader].machine.preset(levels)
+        for wire in self._wires:
+            wire.preset()
 
     async def begin(self) -> None:
         """Run the first interval, in which no value is an edge, so that a test's first write is one."""
@@ -72,13 +71,6 @@ class Bench:
         self.events += events
         for event in events:
             self._latest[event.relay, event.name, event.value] = event
-
-    def _pass_on_goose(self, changes: list[Event]) -> None:
-        for event in changes:
-            for reader, name in self._goose.get((event.relay, event.name), ()):
-                relay = self.daemon.relays[reader]
-                for pair in subscribed_levels(relay.settings, name, event.value, not event.quality).items():
-                    relay.drive(*pair)
 
     async def _settle(self) -> None:
         await self.daemon.settled()
@@ -151,7 +143,7 @@ class Bench:
         lab = self.daemon.lab
         place = {name: number for number, name in enumerate(self._order)}
         links = [(link.relay, name) for name, program in lab.programs.items() for link in program.links]
-        if self._goose or any(place[sender] > place[reader] for sender, reader in links):
+        if self._wires or any(place[sender] > place[reader] for sender, reader in links):
             return 1 / max(program.rate for program in lab.programs.values())
         return 0.05 if links else _LONGEST_STEP
 
@@ -161,6 +153,15 @@ class Bench:
             await self.submit(name, tick)
         self._time = relay_time
         await self._settle()
+        for wire in self._wires:
+            wire.catch_up()
+
+    async def tend_wires(self) -> None:
+        """In real time nothing steps, so what is late on a wire needs a task."""
+        while self.realtime and self._wires:
+            await asyncio.sleep(_LOOK_EVERY)
+            for wire in self._wires:
+                wire.catch_up()
 
 
 def _write_row(program: Program, name: str, value: float) -> Records:
@@ -181,12 +182,3 @@ def _duration(seconds: object) -> float:
     if not (isinstance(seconds, Real) and 0 <= float(seconds) <= MAX_SECONDS):
         raise UserError(f"give a number of seconds from 0 to a year, not {quoted(seconds)}")
     return float(seconds)
-
-
-def _goose_wiring(lab: Lab) -> dict[tuple[str, str], list[tuple[str, str]]]:
-    """For each bit that one relay publishes to others of the file: the relays and inputs that it drives."""
-    wiring: dict[tuple[str, str], list[tuple[str, str]]] = {}
-    for reader, name, followed in subscriptions(lab.settings):
-        if followed and (signal := lab.programs[followed[0]].signal(followed[1])).bit:
-            wiring.setdefault((followed[0], signal.name), []).append((reader, name))
-    return wiring

@@ -3,19 +3,21 @@
 import asyncio
 import atexit
 import concurrent.futures
+import contextlib
 import os
 import threading
-from collections.abc import Coroutine, Iterator, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from relayemu.compiler import Lab
 from relayemu.daemon.api.bench import Bench
-from relayemu.daemon.api.isolation import isolated, read_lab
+from relayemu.daemon.api.isolation import isolated, read_lab, with_sharers
 from relayemu.daemon.api.phasors import Phasor, held_row
 from relayemu.daemon.host import Daemon
 from relayemu.engine.readings import Event
 from relayemu.errors import RunError, UserError, quoted, suggestion
+from relayemu.settings.upsets import parse_failure, parse_forced
 
 Result = TypeVar("Result")
 
@@ -40,7 +42,7 @@ class RunningLab:
     """What `start` returns. Use it in a `with`, or `close` it. `lab["T1"]` is a relay."""
 
     def __init__(self, filed: Lab, lab: Lab, realtime: bool, state_dir: Path | None) -> None:
-        self._closed = False
+        self._closed, self._filed = False, filed
         started: concurrent.futures.Future[None] = concurrent.futures.Future()
         serving = self._serve(filed, lab, realtime, state_dir, started)
         self._thread = threading.Thread(target=asyncio.run, args=(serving,), name="relayemu", daemon=True)
@@ -60,7 +62,7 @@ class RunningLab:
         self._loop, self._stop = asyncio.get_running_loop(), asyncio.Event()
         try:
             self._bench = Bench(Daemon(lab, state_dir=state_dir), filed, realtime)
-            async with self._bench.daemon:
+            async with self._bench.daemon as daemon, daemon.spawn(self._bench.tend_wires()):
                 await self._bench.begin()
                 started.set_result(None)
                 await self._stop.wait()
@@ -90,7 +92,7 @@ class RunningLab:
 
     def address(self, service: str) -> tuple[str, int]:
         """The host and port of `modbus`, `mqtt`, `web`, `mms.<relay>` or `modbus.<relay>`."""
-        addresses = self._bench.daemon.addresses
+        addresses = with_sharers(self._bench.daemon.addresses, self._filed.settings)
         for name, address in addresses.items():
             if name.casefold() == service.casefold():
                 return address.host, address.port
@@ -129,12 +131,19 @@ class RunningLab:
         self.close()
 
 
+def _ended_by(end: Callable[[str], None], name: str) -> contextlib.ExitStack:
+    stack = contextlib.ExitStack()
+    stack.callback(end, name)
+    return stack
+
+
 class RunningRelay:
     """One relay of a `RunningLab`. `relay["51P.TRAVEL"]` reads a signal."""
 
     def __init__(self, lab: RunningLab, name: str) -> None:
         self.name = name
         self._lab, self._bench, self._live = lab, lab._bench, lab._bench.daemon.relays[name]
+        self._upsets = lab._bench.daemon.upsets
 
     def apply(
         self,
@@ -159,6 +168,39 @@ class RunningRelay:
     def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> None:
         """Write inputs, remote bits, remote analogs or commands, from the next interval on."""
         self._lab._now(self._bench.write(self.name, {**(values or {}), **more}))
+
+    def fail(
+        self, protocol: str, mode: str, *, time: float | str | None = None
+    ) -> contextlib.AbstractContextManager[object]:
+        """Make one protocol, or `all`, fail until `mend` or the end of the `with`. Protection goes on.
+
+        The modes are `silent`, `delay` (by `time` seconds), `busy`, `frozen` and `disconnect`.
+        """
+        self._lab._now(self._upsets.fail(self.name, protocol, parse_failure({"mode": mode, "time": time})))
+        return _ended_by(self.mend, protocol)
+
+    def mend(self, protocol: str = "all") -> None:
+        self._lab._now(self._upsets.fail(self.name, protocol, None))
+
+    def force(
+        self, signal: str, value: float | None = None, *, quality: str | None = None
+    ) -> contextlib.AbstractContextManager[object]:
+        """Publish this value, or the quality `good` or `invalid`, until `release` or the end of the `with`.
+
+        The relay's own logic, and reading it from Python, still have the true signal.
+        """
+        forced = parse_forced({"value": value, "quality": quality})
+        self._lab._now(self._upsets.force(self.name, {signal: forced}))
+        return _ended_by(self.release, signal)
+
+    def release(self, *signals: str) -> None:
+        """Stop forcing these signals, or all."""
+        names = signals or list(self._bench.daemon.failures.forced(self.name))
+        self._lab._now(self._upsets.force(self.name, dict.fromkeys(names)))
+
+    def restart(self) -> None:
+        """Drop the relay's connections, and clear its remote bits, timers and counts."""
+        self._lab._now(self._upsets.restart(self.name))
 
     def __getitem__(self, signal: str) -> float:
         return self._live.snapshot()[signal]

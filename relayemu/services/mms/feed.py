@@ -72,6 +72,12 @@ class Feed:
             "readings": self._sent,
         }
 
+    def forget_history(self) -> None:
+        self.read_bits()
+        self._before_journal = {name: (value, time.time()) for name, value in self._bits.items()}
+        self._journal.clear()
+        self._forgot = False
+
     def take(self, events: list[Event]) -> None:
         for _, group in itertools.groupby(events, lambda event: event.interval):
             together = list(group)

@@ -70,6 +70,7 @@ class Service:
         self._follow_settings()
         self._host.on_changes(self._take)
         self._host.on_settings(self._settings_changed)
+        self._host.on_restart(self._restarted)
         self._host.add_health(self._health)
         for server in self._servers.values():
             self._host.before_start(server.feed.read_bits)  # restored latches and targets
@@ -87,6 +88,12 @@ class Service:
             server.feed.read_bits()
             server.feed.sample()
         return self._send_failure(name)
+
+    def _restarted(self, name: str) -> None:
+        """A new server, with empty report buffers and no control block enabled."""
+        if server := self._servers.get(name):
+            server.feed.forget_history()
+            self._serve(name)
 
     def _send_failure(self, name: str) -> asyncio.Future[None] | None:
         if not self._child:

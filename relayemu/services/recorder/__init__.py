@@ -72,6 +72,8 @@ class Recorder:
         host.before_start(self._begin)
         host.on_events(self._see)
         host.on_settings(self._settings_changed)
+        host.on_restart(lambda name: self._captures[name].history.cut())
+        host.upsets.on_notes(lambda notes: self._log.offer(notes, {}))
         host.add_health(self._health)
         self._log.start()
         self._reports.start()

@@ -4,9 +4,8 @@ import logging
 import time
 from collections.abc import Callable
 
-from relayemu.engine import word as w
-from relayemu.engine.program import Program
 from relayemu.engine.readings import Event
+from relayemu.engine.restart import retained_bits
 from relayemu.records.store.recording import Tree
 from relayemu.services.host import Relay
 from relayemu.services.recorder.history import History
@@ -16,13 +15,6 @@ from relayemu.services.recorder.triggers import Triggers, Window
 STANDSTILL_SECONDS = 2.0  # in lockstep the clock may stop for good just after a trip
 
 log = logging.getLogger(__name__)
-
-
-def retained_bits(program: Program) -> set[str]:
-    latches = {each.name for each in program.elements if each.kind.retained}
-    return latches | {
-        program.signals[each.slot + w.TARGET].name for each in program.elements if each.protection
-    }
 
 
 class Capture:

@@ -1,5 +1,6 @@
 """Events on their way to the log, with each run of a chattering bit folded into one."""
 
+import itertools
 from collections import deque
 
 from relayemu.engine.readings import Event
@@ -15,6 +16,7 @@ class Unsaved:
         self._settings = settings
         self.summarized = self.dropped = 0
         self._events: dict[tuple[str, int], StoredEvent] = {}
+        self._note_keys = itertools.count(-1, -1)  # a failure on demand has no `seq`
         self._superseded: list[StoredEvent] = []
         self._recent: dict[tuple[str, str], deque[float]] = {}
         self._runs: dict[str, dict[str, StoredEvent]] = {}
@@ -26,7 +28,7 @@ class Unsaved:
         stored = StoredEvent(event.relay, event.seq, event.utc, event.t, event.name, event.value)
         runs = self._runs.setdefault(event.relay, {})
         run = runs.pop(event.name, None)
-        if self._chatters(event):
+        if event.seq and self._chatters(event):
             self.summarized += 1
             if run:
                 if self._events.pop((event.relay, run.seq), None) is None:
@@ -37,7 +39,7 @@ class Unsaved:
         elif event.name == "TRIP":
             runs.clear()  # so that the log shows how every bit stood at the trip
         if len(self._events) < MOST_UNSAVED:
-            self._events[event.relay, event.seq] = stored
+            self._events[event.relay, event.seq or next(self._note_keys)] = stored
         else:
             self.dropped += stored.changes
             runs.pop(event.name, None)

@@ -80,6 +80,11 @@ class History:
             self.past_settings = [self.past_settings[0], *self.past_settings[1:][-_PAST_SETTINGS:]]
             self.past_settings.append(digest(self._settings))
 
+    def cut(self) -> None:
+        """The relay has changed by no row, so no report can be run again across this moment."""
+        self.catch_up()
+        self._joined = False
+
     def _copy_rows(self, end: int) -> None:
         first, taken = self._machine.tapped(self._rows_copied)
         if first != self._rows_copied or end - self._open.rows_taken > _MOST_ROWS:

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from relayemu.compiler import Lab
 from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
@@ -35,17 +36,38 @@ def _spelt(span: Span) -> str:
     return f"{span.amount:g} {'cycles' if span.in_cycles else 's'}"
 
 
-def _fixed_settings(relay: Relay, element: Element, by_group: set[str]) -> dict[str, str]:
+def _plain(value: object) -> str:
+    return _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
+
+
+def _fixed_settings(settings: RelaySettings, element: Element, by_group: set[str]) -> dict[str, str]:
     """The settings that are not equations, less any that the active group replaces."""
     fixed = {}
     for key in element.kind.display.keys:
         outer, _, inner = key.rpartition(".")
-        own: Any = relay.settings.elements[element.name]
+        own: Any = settings.elements[element.name]
         own = getattr(own, outer) if outer else own
         if own and inner in own.model_fields_set and (outer or inner).lower() not in by_group:
-            value = getattr(own, inner)
-            fixed[inner] = _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
+            fixed[inner] = _plain(getattr(own, inner))
     return ({"curve": element.curve.name} if element.curve else {}) | fixed
+
+
+def changed_live(relay: Relay, filed: Lab) -> dict[str, dict[str, str | None]]:
+    """By element and key: what the file has, where that is not what runs; None if it has nothing."""
+
+    def texts(settings: RelaySettings, element: Element) -> dict[str, str]:
+        own = settings.elements[element.name]
+        plain = {key: _plain(value) for key, value in own if isinstance(value, str | float | int | Span)}
+        return plain | _fixed_settings(settings, element, set()) | dict(element.equations)
+
+    settings, changed = filed.settings.relays[relay.name], {}
+    for old, new in zip(filed.programs[relay.name].elements, relay.program.elements, strict=True):
+        if settings.elements[old.name] != relay.settings.elements[new.name]:
+            before, now = texts(settings, old), texts(relay.settings, new)
+            keys = [key for key in before | now if before.get(key) != now.get(key)]
+            if keys := keys or ["curve"] * (old.curve != new.curve):
+                changed[new.name] = {key: before.get(key) or None for key in keys}
+    return changed
 
 
 def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
@@ -64,7 +86,7 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
         "protection": element.protection,
         "monitor": element.monitor,
         "unit": quantity.unit if quantity else "",
-        "fixed": _fixed_settings(relay, element, by_group),
+        "fixed": _fixed_settings(settings, element, by_group),
         "equations": {
             key: {
                 "text": text,
@@ -77,7 +99,7 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
     }
 
 
-def describe(relay: Relay, group: int) -> dict[str, Any]:
+def describe(relay: Relay, group: int, filed: Lab) -> dict[str, Any]:
     program, settings = relay.program, relay.settings
     equations = _relay_equations(settings)
     variants = [variant for each in program.elements for variant in (each, *each.by_group.values())]
@@ -95,6 +117,7 @@ def describe(relay: Relay, group: int) -> dict[str, Any]:
         "elements": [
             _element(relay, each.element, group) for each in active_elements(program, group).values()
         ],
+        "changed": changed_live(relay, filed),
         "signals": [
             {"name": name, "bit": point.kind == BIT, "unit": point.unit, "writable": bool(point.command)}
             | {"used": name in used, "description": point.description}

@@ -80,6 +80,7 @@ class ElementRoutes:
         return [
             web.get("/api/relays/{relay}/elements/{element}/curve", self._curve),
             web.patch("/api/relays/{relay}/elements/{element}", self._change),
+            web.post("/api/reload", self._reload),
         ]
 
     async def _curve(self, request: web.Request) -> web.Response:
@@ -96,3 +97,6 @@ class ElementRoutes:
         changes = _changes(await json_body(request))
         await self._host.change_element(relay.name, name, changes)
         return answer(changes)
+
+    async def _reload(self, _: web.Request) -> web.Response:
+        return answer({"changed": await self._host.reload()})

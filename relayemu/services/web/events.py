@@ -45,8 +45,8 @@ def _filter_of(request: web.Request) -> Callable[[str], bool]:
 def _whole_history(stored: Iterable[StoredEvent], recent: list[list[Entry]]) -> Iterator[Event | StoredEvent]:
     """The stored events, then those of `recent` (each relay's, newest first) not yet on the disk."""
 
-    def key(event: Event | StoredEvent) -> tuple[str, float, int]:
-        return event.relay.lower(), event.utc, event.seq
+    def key(event: Event | StoredEvent) -> tuple[str, float, int, str, int]:
+        return event.relay.lower(), event.utc, event.seq, event.name, event.value
 
     unseen = {key(event) for entries in recent for _, event in entries}
     for event in stored:
@@ -86,6 +86,7 @@ class EventRoutes:
         with contextlib.suppress(UserError):
             self._memory.add(await asyncio.to_thread(list, stored))
         self._host.on_events(self._memory.add)
+        self._host.upsets.on_notes(self._memory.add)
 
     def _stored(self, relay: str, count: int) -> list[StoredEvent]:
         folder = self._host.state_dir

@@ -22,6 +22,7 @@ from relayemu.services.web.pacing import Pacer
 from relayemu.services.web.reports import ReportRoutes
 from relayemu.services.web.signals import SignalRoutes
 from relayemu.services.web.stimulus import StimulusRoutes
+from relayemu.services.web.upsets import UpsetRoutes
 from relayemu.services.web.views import ViewRoutes
 from relayemu.settings.web import WebSettings
 from relayemu.system.net.address import HostPort
@@ -87,6 +88,7 @@ class WebServer:
             SignalRoutes(host, self._reads),
             ElementRoutes(host, self._reads),
             ReportRoutes(host, disk),
+            UpsetRoutes(host),
             events,
             HealthRoutes(host, self._reads, self._urgent),
             self._stimulus,

@@ -24,7 +24,7 @@ WRITE_PATIENCE = 0.25  # seconds; a debounce may be longer, and a relay's stream
 _PULSE_TAKES = 0.025  # seconds of relay time, which may be a few intervals behind as the write comes
 
 
-def _signal_of(relay: Relay, request: web.Request) -> Signal:
+def signal_of(relay: Relay, request: web.Request) -> Signal:
     try:
         return relay.program.signal(request.match_info["signal"])
     except UserError as error:
@@ -74,13 +74,13 @@ class SignalRoutes:
 
     async def _read_signal(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
-        signal = _signal_of(relay, request)
+        signal = signal_of(relay, request)
         value = relay.snapshot()[signal.name]
         return answer(int(value) if signal.bit else value)
 
     async def _write_signal(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
-        signal, value = _signal_of(relay, request), await json_body(request)
+        signal, value = signal_of(relay, request), await json_body(request)
         if not isinstance(value, float | bool):
             raise UserError(f"{signal.name} takes a JSON number, true or false, not {as_json(value)}")
         relay.write(signal.name, float(value))

@@ -16,6 +16,7 @@ from relayemu.services.web.messages import answer, answer_encoded, encoded, fini
 from relayemu.services.web.pacing import Pacer
 from relayemu.services.web.sampler import Sampler
 from relayemu.services.web.stimulus import StimulusRoutes
+from relayemu.services.web.upsets import upsets_of
 
 _STATUS = (w.ENABLED, w.TRIP, w.SRCOK, w.LOP, w.MATHERR)
 
@@ -73,14 +74,18 @@ class ViewRoutes:
         return answer_encoded(f"[{','.join(members)}]")
 
     def _revision(self, relay: Relay, group: int) -> str:
-        return f"{self._run}.{self._changes[relay.name]}.{group}"
+        # A reload may only make the live changes the file's own.
+        is_edited = self._host.lab is not self._host.filed
+        return f"{self._run}.{self._changes[relay.name]}.{group}{'*' * is_edited}"
 
     async def _settings(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
 
         def described() -> web.Response:
             group = active_group(relay, relay.snapshot())
-            return answer({"revision": self._revision(relay, group), **describe(relay, group)})
+            return answer(
+                {"revision": self._revision(relay, group), **describe(relay, group, self._host.filed)}
+            )
 
         return await self._pacer.run(described)
 
@@ -103,4 +108,5 @@ class ViewRoutes:
             },
             "trace": trace,
             "stimulus": self._stimulus.state(relay),
+            **upsets_of(self._host, relay),
         }

@@ -1,8 +1,11 @@
 """Text files as editors and spreadsheets save them."""
 
 import codecs
+import contextlib
+import contextvars
 import logging
 import re
+from collections.abc import Iterator
 from pathlib import Path
 
 from relayemu.errors import Problem, SettingsError
@@ -23,6 +26,7 @@ _PLAIN = str.maketrans(
 # Western words have an accent here and there; Cyrillic, Greek or Chinese ones are such bytes throughout.
 _OTHER_SCRIPT = re.compile("[\udc80-\udcff]{4}")
 
+_kept: contextvars.ContextVar[tuple[dict[Path, bytes], bool]] = contextvars.ContextVar("kept files")
 log = logging.getLogger(__name__)
 
 
@@ -44,8 +48,34 @@ def _decode(data: bytes) -> str:
     return data.decode("utf-8", errors="surrogateescape").translate(_AS_CP1252)
 
 
+@contextlib.contextmanager
+def keeping_files(files: dict[Path, bytes], *, only: bool = False) -> Iterator[None]:
+    """In the block each file is read once, and kept in `files`. With `only`, no other is opened."""
+    token = _kept.set((files, only))
+    try:
+        yield
+    finally:
+        _kept.reset(token)
+
+
+def is_file(path: Path) -> bool:
+    """Where no file may be opened, one that was checked before still counts as there."""
+    return _kept.get(({}, False))[1] or path.is_file()
+
+
 def read_bytes(path: Path, limit: int) -> bytes:
     """Read a user's file, or raise `SettingsError` with the cause."""
+    files, only = _kept.get(({}, False))
+    if path not in files:
+        if only:
+            raise SettingsError(
+                [Problem("a live change reads no file", 0, "name it in the settings, and reload")]
+            )
+        files[path] = _read_from_disk(path, limit)
+    return files[path]
+
+
+def _read_from_disk(path: Path, limit: int) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(limit + 1)

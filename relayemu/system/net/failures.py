@@ -1,4 +1,4 @@
-"""Failures on demand, by relay and protocol."""
+"""Failures on demand, by relay and protocol, and the signals that a relay is forced to publish."""
 
 import asyncio
 from collections import deque
@@ -24,13 +24,34 @@ class Failure:
         if not (0 < self.delay <= LONGEST_DELAY if self.mode == "delay" else self.delay == 0):
             raise UserError(f"delay, and no other mode, takes a time: above 0 and up to {LONGEST_DELAY:g} s")
 
+    def __str__(self) -> str:
+        return f"delay of {self.delay:g} s" if self.delay else self.mode
+
+    def as_dict(self) -> dict[str, str | float]:
+        return {"mode": self.mode, "time": self.delay} if self.delay else {"mode": self.mode}
+
+
+@dataclass(frozen=True)
+class Forced:
+    """What is None stays as the relay has it."""
+
+    value: float | None = None
+    is_known: bool | None = None
+
+    def __str__(self) -> str:
+        return ", ".join(each if isinstance(each, str) else f"{each:g}" for each in self.as_dict().values())
+
+    def as_dict(self) -> dict[str, str | float]:
+        quality = None if self.is_known is None else "good" if self.is_known else "invalid"
+        return {key: each for key, each in (("value", self.value), ("quality", quality)) if each is not None}
+
 
 class Line:
     """One relay's way out by one protocol. While it is sound, `mode` is empty."""
 
     def __init__(self) -> None:
         self.mode, self.delay = "", 0.0
-        # Called after each change. One whose effect takes time returns a future.
+        # Called after each change, also of what is forced. One whose effect takes time returns a future.
         self.watchers: list[Callable[[], asyncio.Future[None] | None]] = []
         self._late: deque[tuple[asyncio.TimerHandle, Callable[[], None]]] = deque()
 
@@ -61,12 +82,31 @@ class Line:
             return []
         self.flush()
         self.mode, self.delay = (failure.mode, failure.delay) if failure else ("", 0.0)
+        return self.announce()
+
+    def announce(self) -> list[asyncio.Future[None]]:
         return [pending for watcher in self.watchers if (pending := watcher())]
 
 
 class FailurePlan:
     def __init__(self) -> None:
         self.lines: dict[str, dict[str, Line]] = {}  # by relay, then protocol
+        self._forced: dict[str, dict[str, Forced]] = {}
+
+    def of(self, relay: str) -> dict[str, Failure | None]:
+        """By each protocol that the relay serves."""
+        lines = self.lines.get(relay, {})
+        return {name: Failure(line.mode, line.delay) if line.mode else None for name, line in lines.items()}
+
+    def forced(self, relay: str) -> dict[str, Forced]:
+        """By signal; always the same dictionary."""
+        return self._forced.setdefault(relay, {})
+
+    async def show_forced(self, relay: str) -> None:
+        """Have every protocol read the relay again, but for one that is frozen."""
+        lines = [line for line in self.lines.get(relay, {}).values() if line.mode != "frozen"]
+        if pending := [each for line in lines for each in line.announce()]:
+            await asyncio.wait(pending, timeout=_PATIENCE)
 
     def line(self, relay: str, protocol: str) -> Line:
         """Asking for a line is what makes a protocol known here."""
