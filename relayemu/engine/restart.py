@@ -29,7 +29,7 @@ def restart(machine: Machine) -> None:
     cleared[: w.TERMINAL_SLOTS] = False
     cleared[slots] = is_remote
     cleared[[slot for each in lasting for slot in each.slots]] = False
-    cleared[[s.slot for s in program.signals if s.terminal or s.name in (*retained, "52A.POS")]] = False
+    cleared[[s.slot for s in program.signals if s.terminal or s.name in retained]] = False
     arrays["word"][cleared] = program.initial_word[cleared]
     arrays["quality"][cleared] = program.initial_quality[cleared]
     arrays["ports"][is_remote] = program.ports[is_remote]

@@ -22,7 +22,7 @@ relays:
       PSV02 := F_TRIG RB01 OR R_TRIG IN101
     elements:
       51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 1, curve: IEEE-VI}
-      27: {type: instantaneous, OQ: VMIN, PU: 30, direction: under}
+      27: {type: instantaneous, OQ: VMIN, PU: 30, mode: under}
       L1: {type: latch, set: RB03, reset: RB04}
       CB: {type: breaker}
   T2: {trip: NOT T1.SRCOK AND RB01}
@@ -50,19 +50,21 @@ def test_a_restart_clears_what_is_volatile_and_moves_nothing_else(relay_lab):
     relay.apply(I=1, V=66)
     relay.set(RB02=0)
     relay.wait_for("TRIP", 0)
-    assert relay["TRIP.COUNT"] == relay["PSV01"] == 1 and relay["51P.TRAVEL"] > 0.5
+    assert relay["TRIP.COUNT"] == relay["PSV01"] == 1
     seen = len(lab.events())
     relay.restart()
     for _ in range(2):  # at once, and when it has run again
-        assert [relay[name] for name in ("RB01", "RB03", "PSV01", "TRIP.COUNT", "51P.TRAVEL", "52A")] == [
+        assert [relay[name] for name in ("RB01", "RB03", "PSV01", "TRIP.COUNT", "52A.COUNT", "52A")] == [
             0
         ] * 6
         assert [relay[name] for name in ("IN101", "L1", "51P.TARGET", "CBR", "RA01")] == [1, 1, 1, 1, 2]
         lab.advance(1)
     changed = {event.name for event in lab.events()[seen:]}
-    assert changed - {"51PT"} == {"RESTART", "RB01", "RB03", "PSV01", "51PR"}
+    assert changed == {"RESTART", "RB01", "RB03", "PSV01"}
     assert lab["T2"]["RB01"] and not lab["T2"].events("TRIP")
     relay.apply(I=15, V=66)
+    lab.advance(1)
+    relay.restart()  # with the disk three quarters of the way
     began = lab.time
     assert relay.wait_for("TRIP") - began == pytest.approx(19.61 / 24 + 0.491, abs=0.005)
 
