@@ -62,16 +62,20 @@ End = Annotated[Integer, Field(ge=1, le=32)]
 Wires = Annotated[list[Name], ONE_OR_MORE]  # each a relay, or RELAY.BIT
 
 
-class Binding(Section):
-    """Where a relay's instrument transformers are."""
+class Place(Section):
+    """Where a terminal's instrument transformers are."""
 
     branch: Name
     end: End = 1
     reverse: Flag = False  # forward is into the branch
+    shorthand = "branch"
+
+
+class Binding(Place):
+    terminals: Annotated[dict[SignalName, Place], MAY_BE_EMPTY] = {}
     inputs: Annotated[
         dict[SignalName, Annotated[tuple[Contact, ...], PlainValidator(_contacts)]], MAY_BE_EMPTY
     ] = {}
-    shorthand = "branch"
 
 
 class PlantBreaker(Section):
@@ -135,6 +139,9 @@ class PlantSettings(Section):
             scope.at("feeder").report(f"there is no file {self.feeder}")
         for name, binding in self.relays.items():
             if relay := _known_relay(name, scope.at("relays", name)):
+                if (own := scope.lab.settings.relays[relay].terminals).keys() != binding.terminals.keys():
+                    wanted = f"needs a place for each of {', '.join(own)}" if own else f"{relay} has none"
+                    scope.at("relays", name, "terminals").report(wanted)
                 for signal in binding.inputs:
                     _check_input(relay, signal, scope.at("relays", name, "inputs", signal))
         bound = {name.casefold() for name in self.relays}

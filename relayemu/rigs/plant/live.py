@@ -96,7 +96,7 @@ class Live:
     async def _send(self, t: float, valid: int = ALL_VALID) -> None:
         self._bus.sent_until = t
         for feed in self._feeds:
-            if chunk := feed.signal.until(t, self._system.phasors[feed.relay], valid):
+            if chunk := feed.signal.until(t, self._system.phasors[feed.relay][feed.channels], valid):
                 await feed.sender.send(chunk)
 
     @property

@@ -4,6 +4,8 @@ import logging
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from relayemu.compiler.offline import OfflineLab
 from relayemu.engine import rows
 from relayemu.engine import word as w
@@ -14,6 +16,7 @@ from relayemu.rigs.plant.timeline import Entry
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
 from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
+from relayemu.sources.terminal_rows import interleaved
 from relayemu.system.native.layout import Records
 
 AFTERMATH = 10.0  # seconds run past the schedule's end when no duration is given
@@ -99,6 +102,9 @@ class Lockstep:
         if not (chunk := signal.until(t, self._system.phasors[relay])):
             return []
         times = chunk.numbers / signal.rate
+        terminals = np.hsplit(chunk.values, len(self._system.all_taps[relay]))
         if signal.as_phasors:
-            return [rows.phasors(times, chunk.values, frequency=chunk.frequency)]
-        return [rows.samples(times, chunk.values, 1 / signal.rate)]
+            return [
+                interleaved(*(rows.phasors(times, each, frequency=chunk.frequency) for each in terminals))
+            ]
+        return [interleaved(*(rows.samples(times, each, 1 / signal.rate) for each in terminals))]

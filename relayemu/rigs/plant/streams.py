@@ -5,6 +5,7 @@ from typing import Any
 
 from relayemu.rigs.plant.signal import Signal
 from relayemu.rigs.plant.system import PowerSystem
+from relayemu.rigs.plant.wiring import Tap
 from relayemu.rigs.testset import lab_addresses
 from relayemu.rigs.testset.hookup import sender_for
 from relayemu.rigs.testset.sender import Sender, Stream
@@ -18,6 +19,7 @@ class Feed:
     relay: str
     sender: Sender  # not yet open
     signal: Signal
+    channels: slice  # of the relay's phasors
 
 
 def _stream(relay: RelaySettings, asdus: int) -> Stream:
@@ -35,10 +37,13 @@ def plan_feeds(system: PowerSystem) -> list[Feed]:
     """Raises `SettingsError` for each relay that cannot be fed over the network."""
     lab, problems = system.lab.settings, Problems(system.lab.document)
     feeds: list[Feed] = []
-    senders: dict[tuple[object, ...], str] = {}
-    for name, tap in system.taps.items():
-        source, place = tap.settings.source, ("relays", name, "source")
-        if not (source and (address := lab_addresses.source(lab, name))):
+    senders: dict[tuple[object, ...], tuple[str, Tap]] = {}
+    for name, number, tap in (
+        (name, *each) for name, taps in system.all_taps.items() for each in enumerate(taps)
+    ):
+        source = tap.settings.source
+        place = ("relays", name, *(("terminals", tap.terminal) if number else ()), "source")
+        if not (source and (address := lab_addresses.source(lab, name, tap.terminal))):
             problems.add(place, "a live plant needs sv, c37118 or mqtt here, with a fixed address")
             continue
         sv = source.sv
@@ -48,11 +53,13 @@ def plan_feeds(system: PowerSystem) -> list[Feed]:
             )
             continue
         stream = _stream(tap.settings, system.settings.asdus)
-        first = senders.setdefault((str(address), sv and sv.svid, sv and sv.appid, stream.idcode), name)
-        if first == name:
+        identity = str(address), sv and sv.svid, sv and sv.appid, stream.idcode
+        first, its_tap = senders.setdefault(identity, (name, tap))
+        if its_tap is tap:
             sender = sender_for(address, stream)
-            feeds.append(Feed(name, sender, Signal(stream.frequency, sender.rate, sender.phasors)))
-        elif (system.taps[first].end, system.taps[first].reverse) != (tap.end, tap.reverse):
+            signal = Signal(stream.frequency, sender.rate, sender.phasors)
+            feeds.append(Feed(name, sender, signal, slice(8 * number, 8 * number + 8)))
+        elif (its_tap.end, its_tap.reverse) != (tap.end, tap.reverse):
             problems.add(place, f"{first} takes the same stream, but is bound elsewhere; give each its own")
     problems.raise_if_any()
     return feeds

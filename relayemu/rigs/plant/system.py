@@ -4,6 +4,8 @@ import heapq
 import itertools
 import math
 
+import numpy as np
+
 from relayemu.compiler import Lab
 from relayemu.errors import UserError
 from relayemu.rigs.plant.breaker import Bit, Breaker
@@ -33,8 +35,9 @@ class PowerSystem:
         self._feeder = feeder = Feeder(settings.feeder)
         self._wiring = wiring = Wiring(lab, settings, feeder)
         self.frequency, self.taps, self.breakers = round(feeder.frequency), wiring.taps, wiring.breakers
+        self.all_taps = {name: [tap, *wiring.further.get(name, ())] for name, tap in wiring.taps.items()}
         self.now, self.changed_at = 0.0, 0.0
-        self.phasors: dict[str, Complexes] = {}  # secondary, by relay
+        self.phasors: dict[str, Complexes] = {}  # secondary, by relay: eight for each terminal
         self.inputs: dict[Bit, bool] = {}
         self.wired: dict[Bit, list[Breaker]] = {}
         self._count = itertools.count()
@@ -174,7 +177,10 @@ class PowerSystem:
             self.timeline.note(t, self._feeder.path.name, "unsolved", cause=str(error))
             raise Unsolved(f"at {t:.4f} s {error}; the plant has stopped") from None
         self.timeline.circuit_changed(t)
-        self.phasors = {name: tap.secondary(self._feeder) for name, tap in self.taps.items()}
+        self.phasors = {
+            name: np.concatenate([tap.secondary(self._feeder) for tap in taps])
+            for name, taps in self.all_taps.items()
+        }
         self.inputs = {
             bit: all(self._is_closed(switch) == when_closed for switch, when_closed in contacts)
             for bit, contacts in self._wiring.inputs.items()

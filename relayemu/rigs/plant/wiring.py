@@ -10,7 +10,7 @@ from relayemu.compiler import Lab
 from relayemu.errors import UserError, quoted
 from relayemu.rigs.plant.breaker import Bit, Breaker
 from relayemu.rigs.plant.feeder import PHASES, End, Feeder, near_matches
-from relayemu.settings.plant import BOLTED, Action, Binding, PlantBreaker, PlantSettings
+from relayemu.settings.plant import BOLTED, Action, Binding, Place, PlantBreaker, PlantSettings
 from relayemu.settings.relay import BreakerSettings, RelaySettings
 from relayemu.settings.section import Problems
 from relayemu.sources.sequence.phasors import Complexes
@@ -21,11 +21,12 @@ _USUAL_BITS = {"trip": ("TRIP", "CMD.OPEN"), "close": ("CLOSE",)}
 
 @dataclass(frozen=True)
 class Tap:
-    """A relay's instrument transformers."""
+    """The instrument transformers of one of a relay's terminals."""
 
     end: End
     reverse: bool
-    settings: RelaySettings
+    settings: RelaySettings  # as that terminal sees them
+    terminal: str = ""
 
     def secondary(self, feeder: Feeder) -> Complexes:
         values = feeder.measure(self.end)
@@ -53,7 +54,8 @@ class Wiring:
 
     def __init__(self, lab: Lab, settings: PlantSettings, feeder: Feeder) -> None:
         self._lab, self._feeder, self._problems = lab, feeder, Problems(lab.document)
-        self.taps: dict[str, Tap] = {}
+        self.taps: dict[str, Tap] = {}  # of each relay's main terminal
+        self.further: dict[str, list[Tap]] = {}
         self.breakers: dict[str, Breaker] = {}
         self.inputs: dict[Bit, list[tuple[Switch, bool]]] = {}  # contacts in series
         self.schedule: list[tuple[float, Order]] = []
@@ -85,17 +87,26 @@ class Wiring:
 
     def _bind(self, name: str, binding: Binding) -> None:
         feeder, relay = self._feeder, self._lab.relay_name(name)
-        settings = self._lab.settings.relays[relay]
+        (_, settings), *views = self._lab.settings.relays[relay].by_terminal().items()
+        for terminal, view in views:
+            with self._at("relays", name, "terminals", terminal, "branch"):
+                self.further.setdefault(relay, []).append(
+                    self._tap(binding.terminals[terminal], view, terminal)
+                )
         with self._at("relays", name, "branch"):
-            end = feeder.end(feeder.find_branch(binding.branch), binding.end)
-            if not PHASES.keys() & feeder.nodes(end):
-                raise UserError(f"end {end.number} of {end.branch} is on none of the nodes 1, 2 and 3")
+            tap = self._tap(binding, settings)
             if settings.frequency != feeder.frequency:
                 raise UserError(
                     f"{relay} is set to {settings.frequency} Hz and the feeder to {feeder.frequency:g} Hz; "
                     f"change one, as by `Set DefaultBaseFrequency={settings.frequency}` before `New Circuit`"
                 )
-            self.taps[relay] = Tap(end, binding.reverse, settings)
+            self.taps[relay] = tap
+
+    def _tap(self, place: Place, settings: RelaySettings, terminal: str = "") -> Tap:
+        end = self._feeder.end(self._feeder.find_branch(place.branch), place.end)
+        if not PHASES.keys() & self._feeder.nodes(end):
+            raise UserError(f"end {end.number} of {end.branch} is on none of the nodes 1, 2 and 3")
+        return Tap(end, place.reverse, settings, terminal)
 
     def _place_breakers(self, settings: PlantSettings) -> None:
         own_ends = {name.casefold(): tap.end for name, tap in self.taps.items()}
@@ -116,6 +127,11 @@ class Wiring:
                             f"the breaker {name} is elsewhere; to wire it, give it `trip: {name}`"
                         )
                     self._add_breaker(name, tap.end, PlantBreaker.model_construct())
+        for name, taps in self.further.items():
+            for tap in taps if name not in wired else ():
+                if all(each.end != tap.end for each in self.breakers.values()):
+                    given = PlantBreaker.model_construct(trip=[name])
+                    self._add_breaker(f"{name}_{tap.terminal}", tap.end, given)
 
     def _add_breaker(self, name: str, end: End, given: PlantBreaker) -> None:
         if other := next((each for each in self.breakers.values() if each.end == end), None):
