@@ -13,7 +13,7 @@ def inject(
     settings: Annotated[
         Path | None, option("FILE", "Take addresses, names and ratios from these settings.")
     ] = None,
-    relay: shared.Relay = None,
+    relay: Annotated[list[str] | None, option("NAME", "A relay to feed; may be repeated.")] = None,
     control: shared.Control = None,
     watch: shared.Watch = None,
     trip: Annotated[str, option("BIT", "The bit that counts as the trip.")] = "TRIP",
@@ -38,9 +38,10 @@ def inject(
     from relayemu.rigs.testset.options import Options, parse_options
     from relayemu.sources.records import parse_pairs
 
-    wiring = {"settings": settings, "relay": relay, "to": to, "control": control, "watch": watch}
+    first, *more = relay or [""]
+    wiring = {"settings": settings, "relay": first or None, "to": to, "control": control, "watch": watch}
     signal = {"frequency": frequency, "ctr": ctr, "ptr": ptr, "rate": rate, "idcode": idcode}
     frames = {"svid": svid, "appid": appid, "asdus": asdus, "vlan": vlan, "mac": mac, "simulated": simulated}
     options = parse_options(Options, **wiring, **signal, **frames)
     mapping = parse_pairs("--map", channels or [], "IA=CHANNEL")
-    run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True)).run())
+    run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True), more).run())

@@ -92,6 +92,11 @@ class CapturedFrames:
             raise UserError(
                 f"{path} has {cause}; choose with --svid from {', '.join(map(str, streams[:20]))}"
             )
+        # A relay's terminals must keep their places in time, though each is sent apart.
+        views = hookup.lab.settings.relays[hookup.name].by_terminal().values()
+        self._beside = self.streams + [
+            each for each in streams if len(views) > 1 and any(map(each.fits, views))
+        ]
         self.rates = [
             options.rate or SvCapture(str(path), hookup.settings, each).rate for each in self.streams
         ]
@@ -101,7 +106,7 @@ class CapturedFrames:
         return heapq.merge(*map(self._frames, self.streams, self.rates), key=lambda pair: pair[0])
 
     def _frames(self, stream: StreamInfo, rate: int) -> Iterator[tuple[float, bytes]]:
-        start = stream.first_time - min(each.first_time for each in self.streams)
+        start = stream.first_time - min(each.first_time for each in self._beside)
         pace = _Pace(rate, stream.wrap if stream.wraps else max(stream.wrap, rate), min(start, LONGEST_PAUSE))
         envelope, asdus = np.zeros(1, ethernet.ENVELOPE), np.zeros(sv.MAX_ASDUS, sv.ASDU)
         wanted = stream.digest, stream.appid, stream.simulated

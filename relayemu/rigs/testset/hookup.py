@@ -60,11 +60,16 @@ class Hookup:
     """Without a settings file, a relay with only a frequency and ratios stands in."""
 
     def __init__(
-        self, options: Options, frequency: float | None = None, sequence: StateSequence | None = None
+        self,
+        options: Options,
+        frequency: float | None = None,
+        sequence: StateSequence | None = None,
+        lab: Lab | None = None,
+        terminal: str = "",
     ) -> None:
-        self.options, self._sequence = options, sequence
+        self.options, self._sequence, self.terminal = options, sequence, terminal
         self._svid = options.svid or (sequence.svid if sequence else None)
-        self.lab = load_lab(options.settings) if options.settings else self._stand_in(frequency)
+        self.lab = lab or (load_lab(options.settings) if options.settings else self._stand_in(frequency))
         self.name = self._chosen_relay() if options.settings else "R"
         self._relay_name = self.name if options.settings else options.relay
         if options.frequency not in (None, self.settings.frequency):
@@ -85,11 +90,28 @@ class Hookup:
 
     @property
     def settings(self) -> RelaySettings:
-        return self.lab.settings.relays[self.name]
+        return self.lab.settings.relays[self.name].by_terminal()[self.terminal]
 
     @property
     def program(self) -> Program:
         return self.lab.programs[self.name]
+
+    def beside(self, relay: str) -> "Hookup":
+        """To another relay of the same file."""
+        return Hookup(self.options.model_copy(update={"relay": relay}), None, self._sequence, self.lab)
+
+    def terminals(self) -> list["Hookup"]:
+        """To each further terminal. The options that describe a stream are the main one's."""
+        if (names := list(self.settings.terminals)) and not self.to.carries_samples:
+            raise UserError(f"{self.name} has terminals, which take Sampled Values only")
+        own = dict.fromkeys(("svid", "appid", "mac", "ctr", "ptr")) | {"relay": self.name}
+        return [Hookup(self.options.model_copy(update=own), None, self._sequence, self.lab, n) for n in names]
+
+    def takes_stream_of(self, other: "Hookup") -> bool:
+        own, theirs = (each.settings.source or SourceSettings() for each in (self, other))
+        sent = other._stream(other.settings)
+        is_fed = lab_addresses.takes(own, theirs, sent) or (self.to.carries_samples and not own.sv)
+        return self.to == other.to and (is_fed or self._stream(self.settings) == sent)
 
     @property
     def can_control(self) -> bool:
@@ -101,14 +123,19 @@ class Hookup:
         return self._watch or usual
 
     def stream(self) -> Stream:
-        options, source = self.options, self.settings.source or SourceSettings()
+        source = self.settings.source or SourceSettings()
         sv = source.sv if self.to.carries_samples else None
         if source.channels or (sv and (sv.scale or sv.encoding != "int32" or not sv.quality)):
             log.warning(
                 "%s maps or scales its source's channels; the test set sends the standard eight", self.name
             )
-        own_rate = self._sequence.rate if self._sequence and self.to.carries_samples else None
-        ratios = self.settings.ratios
+        return self._stream(self.settings, self.to.carries_samples)
+
+    def _stream(self, relay: RelaySettings, samples: bool = True) -> Stream:
+        options, source = self.options, relay.source or SourceSettings()
+        sv = source.sv if samples else None
+        own_rate = self._sequence.rate if self._sequence and samples else None
+        ratios = relay.ratios
         fields = {
             "rate": _first(options.rate, sv and sv.rate, own_rate),
             "svid": _first(options.svid, sv and sv.svid, self._svid),
@@ -120,7 +147,7 @@ class Hookup:
             "idcode": _first(options.idcode, source.c37118 and source.c37118.idcode),
         }
         return Stream(
-            self.settings.frequency,
+            relay.frequency,
             (*[options.ctr or each for each in ratios[:4]], *[options.ptr or each for each in ratios[4:]]),
             simulated=options.simulated,
             **{name: value for name, value in fields.items() if value is not None},
@@ -184,9 +211,12 @@ class Hookup:
             n for n, r in relays.items() if r.source and r.source.sv and r.source.sv.svid == self._svid
         ]
         fitting = by_svid if self._svid and by_svid else list(relays)
-        if not set(fitting) <= set(lab_addresses.sharing(self.lab.settings, fitting[0])):
+        if not set(fitting) <= set(self._sharing(fitting[0])):
             raise UserError(f"{self.options.settings} has {', '.join(fitting[:12])}; choose one with --relay")
         return fitting[0]
+
+    def _sharing(self, name: str) -> list[str]:
+        return lab_addresses.sharing(self.lab.settings, name, self._stream(self.lab.settings.relays[name]))
 
     def _parsed(self, option: str, url: str, schemes: tuple[str, ...]) -> Address:
         address, own = parse_address(option, url, schemes), lab_addresses.broker(self.lab.settings, self.name)
@@ -202,9 +232,9 @@ class Hookup:
         return replace(own if own and same else address, relay=address.relay or self._relay_name)
 
     def _source_address(self) -> Address:
-        if address := lab_addresses.source(self.lab.settings, self.name):
+        if address := lab_addresses.source(self.lab.settings, self.name, self.terminal):
             return address
-        known = f"the source of {self.name} has no address to send to"
+        known = f"the source of {self.name}{self.terminal and '.'}{self.terminal} has no address to send to"
         cause = known if self.options.settings else "say where to send"
         raise UserError(f"{cause}: give --to, as in --to udp://127.0.0.1:6185")
 
@@ -214,6 +244,6 @@ class Hookup:
         lab = self.lab.settings
         found = [
             (lab_addresses.broker(lab, name) or lab_addresses.modbus(lab, name), name)
-            for name in lab_addresses.sharing(lab, self.name)
+            for name in self._sharing(self.name)
         ]
         return [(address, name) for address, name in found if address]

@@ -1,6 +1,7 @@
 """Where a settings file says that a relay can be reached. Port 0 says nothing."""
 
 from relayemu.rigs.testset.addresses import Address
+from relayemu.rigs.testset.sender import Stream
 from relayemu.settings.lab import LabSettings
 from relayemu.settings.mqtt import BrokerUrl
 from relayemu.settings.source import SourceSettings
@@ -13,16 +14,23 @@ def _reachable(listener: HostPort) -> HostPort:
     return HostPort(_LOOPBACK_OF.get(listener.host, listener.host), listener.port)
 
 
-def sharing(lab: LabSettings, name: str) -> list[str]:
-    """A relay, and then the others that take the same stream."""
-    streams = {
-        key: each.source and (each.source.sv or each.source.c37118) for key, each in lab.relays.items()
-    }
-    return [name, *(key for key, each in streams.items() if each and each == streams[name] and key != name)]
+def takes(source: SourceSettings, fed: SourceSettings, sent: Stream) -> bool:
+    """Whether a source takes the stream that is sent to another."""
+    if not (source.sv and fed.sv):
+        return bool(source.c37118 and source.c37118 == fed.c37118)
+    wanted = (source.sv.svid, sent.svid), (source.sv.appid, sent.appid), (source.sv.mac, sent.mac)
+    same_wire = (source.sv.interface, source.sv.udp) == (fed.sv.interface, fed.sv.udp)
+    return same_wire and all(given in (None, value) for given, value in wanted)
 
 
-def source(lab: LabSettings, name: str) -> Address | None:
-    given = lab.relays[name].source or SourceSettings()
+def sharing(lab: LabSettings, name: str, sent: Stream) -> list[str]:
+    """A relay, and then the others that take the stream which is sent to it."""
+    sources = {key: each.source or SourceSettings() for key, each in lab.relays.items()}
+    return [name, *(key for key, each in sources.items() if key != name and takes(each, sources[name], sent))]
+
+
+def source(lab: LabSettings, name: str, terminal: str = "") -> Address | None:
+    given = lab.relays[name].by_terminal()[terminal].source or SourceSettings()
     sv, pmu = given.sv, given.c37118
     if sv and sv.interface:
         return Address("eth", interface=sv.interface)

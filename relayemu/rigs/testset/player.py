@@ -1,11 +1,14 @@
 """Real time: each frame leaves when its point is due, counted from one start so that nothing drifts."""
 
 import asyncio
+import bisect
 import gc
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from operator import itemgetter
 
 from relayemu.rigs.testset.link import Edge, Link
 from relayemu.rigs.testset.sender import Sender
@@ -50,15 +53,47 @@ class Clock:
             self._yielded = time.monotonic()
 
 
-class Player:
-    """Plays to one sender. Inputs that the sender cannot carry go over the `controls`."""
+@dataclass(frozen=True)
+class Follower:
+    """A further stream, which keeps step with the first."""
 
-    def __init__(self, sender: Sender, controls: Sequence[Link] = (), watch: Link | None = None) -> None:
+    sender: Sender
+    source: Synthesizer | Iterator[Chunk]
+
+    def chunks(self, first: int, end: float) -> Iterator[Chunk]:
+        """From a point, up to a time or a little past it. A synthesizer never runs ahead into a new state."""
+        last = math.ceil(end * self.sender.rate - 1e-6)
+        while first < last:
+            source = self.source
+            if not (
+                chunk := source.take(last - first) if isinstance(source, Synthesizer) else next(source, None)
+            ):
+                return
+            first = chunk.end
+            yield chunk
+
+
+class Player:
+    """Plays to a sender and its followers. Inputs that they cannot carry go over the `controls`."""
+
+    def __init__(
+        self,
+        sender: Sender,
+        controls: Sequence[Link] = (),
+        watch: Link | None = None,
+        followers: Sequence[Follower] = (),
+    ) -> None:
         self.sender, self.controls, self.watch = sender, controls, watch
+        self.senders = [sender, *(each.sender for each in followers)]
+        self._followers, self._positions = followers, [0] * len(followers)
+        self._waiting: list[tuple[float, Sender, object]] = []
         self.clock = Clock()
         self.frames_sent = 0
         self.chunk_size = max(round(CHUNK_SECONDS * sender.rate), 1)
         self._links = [*controls, *([watch] if watch else [])]
+
+    def carries(self, name: str) -> bool:
+        return all(each.carries(name) for each in self.senders)
 
     def time_of(self, edge: Edge) -> float:
         """When it was heard, in the signal's time."""
@@ -69,22 +104,40 @@ class Player:
         if started and chunk.inputs:
             await self.clock.reach(chunk.first / sender.rate)
         for name, value in chunk.inputs.items():
-            for control in () if sender.carries(name) else self.controls:
+            for control in () if self.carries(name) else self.controls:
                 control.write(name, value)
         if not started:
             await self.settled()
-            sender.start_now()
+            for each in self.senders:
+                each.start_now()
             self.clock.start()
-        for number, frame in sender.frames(chunk):
-            await self.clock.reach(number / sender.rate, sender.evenly)
-            await sender.transmit(frame)
+        for t, each, frame in self._frames(chunk):
+            await self.clock.reach(t, each.evenly)
+            await each.transmit(frame)
             self.frames_sent += 1
         await self.clock.reach((chunk.end - 1) / sender.rate)
         self.check()
 
+    def _frames(self, chunk: Chunk) -> list[tuple[float, Sender, object]]:
+        """Of all senders, as far as the chunk goes, in order of time."""
+        end, parts = chunk.end / self.sender.rate, [(self.sender, chunk)]
+        for place, follower in enumerate(self._followers):
+            for own in follower.chunks(self._positions[place], end):
+                parts.append((follower.sender, own))
+                self._positions[place] = own.end
+        self._waiting += [
+            (n / each.rate, each, frame) for each, own in parts for n, frame in each.frames(own)
+        ]
+        self._waiting.sort(key=itemgetter(0))
+        count = bisect.bisect_left(self._waiting, end, key=itemgetter(0))
+        due, self._waiting = self._waiting[:count], self._waiting[count:]
+        return due
+
     async def apply(self, synthesizer: Synthesizer, state: State, until: Callable[[], object] = bool) -> None:
         """Play a state to its end, or until the condition is true."""
-        synthesizer.begin(state)
+        for source in (synthesizer, *(each.source for each in self._followers)):
+            if isinstance(source, Synthesizer):
+                source.begin(state)
         while chunk := synthesizer.take(self.chunk_size):
             await self.play(chunk)
             if until():

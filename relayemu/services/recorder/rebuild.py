@@ -92,7 +92,9 @@ def _pieces(batch: Records) -> Iterator[Records]:
     places = np.flatnonzero(is_sample)
     with np.errstate(invalid="ignore"):
         steps = np.diff(batch["t"][places])
-    others = np.cumsum(~is_sample & ~np.isin(batch["kind"], (rows.WRITE, rows.ADVANCE)))[places]
+    others = np.cumsum(~is_sample & ~np.isin(batch["kind"], (rows.WRITE, rows.ADVANCE, rows.TERMINAL)))[
+        places
+    ]
     broken = ~((steps > 0) & (steps < 1)) | (np.diff(others) > 0)
     cuts = {*range(0, len(batch), _PIECE), *(places[:-1][broken] + 1).tolist(), *(places[-1:] + 1).tolist()}
     for start, stop in itertools.pairwise(sorted(cuts | {len(batch)})):
@@ -100,7 +102,8 @@ def _pieces(batch: Records) -> Iterator[Records]:
 
 
 def _in_relay_time(piece: Records, machine: Machine) -> Records:
-    samples: Records = piece[(piece["kind"] == rows.SAMPLE) & np.isfinite(piece["t"]) & (piece["period"] > 0)]
+    kinds = (rows.SAMPLE, rows.TERMINAL) if (piece["kind"] == rows.SAMPLE).any() else ()
+    samples: Records = piece[np.isin(piece["kind"], kinds) & np.isfinite(piece["t"]) & (piece["period"] > 0)]
     samples["t"] -= machine.record.anchor_time
     samples["t"] += machine.record.anchor_interval / machine.program.rate
     return samples

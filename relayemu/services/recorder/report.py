@@ -1,6 +1,5 @@
 """Turns a piece of history into the files of an event report."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,12 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from relayemu import __version__
+from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
-from relayemu.engine.rows import CHANNELS
 from relayemu.formats.comtrade_writer import (
-    BAD_CHANNEL,
-    BAD_SAMPLE,
     DEVICE,
     AnalogChannel,
     OutgoingRecord,
@@ -23,16 +20,15 @@ from relayemu.formats.comtrade_writer import (
 from relayemu.records.store.formats import iso_time
 from relayemu.records.store.recording import pack
 from relayemu.records.store.reports import ReportSummary
+from relayemu.services.recorder import channels
 from relayemu.services.recorder.fault import describe_fault
 from relayemu.services.recorder.history import Stretch
 from relayemu.services.recorder.rebuild import Rebuilt, rebuild
 from relayemu.services.recorder.triggers import Window
 from relayemu.settings.document import dump_tree
 from relayemu.settings.relay import RelaySettings
-from relayemu.sources.records.retiming import on_sine
 from relayemu.system.native.layout import Floats, Records
 
-_MOST_SAMPLES_PER_INTERVAL = 64
 _FEW_ELEMENTS = 32  # with more, only those that move get channels
 _MOST_ELEMENT_ANALOGS = 128
 _OPTIONAL = re.compile(r"(IN|OUT|RB|RA)\d+")
@@ -64,11 +60,11 @@ class Report:
 
 
 def make_report(order: Order) -> Report:
-    event, ratios = order.window.trigger, order.settings.ratios
+    event = order.window.trigger
     run = rebuild(order.stretches, event.interval, order.window.first, order.window.last, order.past_settings)
     program, trigger = run.program, event.interval - run.recording.first
-    sampled = len(run.samples) > 1
-    per_interval, inputs, bits = _sampled(run, ratios) if sampled else (1, _phasors(run, ratios), {})
+    sampled = np.count_nonzero(run.samples["kind"] == rows.SAMPLE) > 1
+    per_interval, inputs, bits = (channels.sampled if sampled else channels.phasors)(run, order.settings)
     analogs, statuses = _chosen_signals(run)
     analog_channels = inputs + [
         AnalogChannel(name, _each_sample(v, per_interval), "Hz" if name == "FREQ" else "")
@@ -120,42 +116,6 @@ def _each_sample(values: Records, per_interval: int) -> Records:
     return np.repeat(values, per_interval)[: (len(values) - 1) * per_interval + 1]
 
 
-def _channel(name: str, values: Floats, ratio: float) -> AnalogChannel:
-    return AnalogChannel(name, values, "A" if name[0] == "I" else "V", name[1:], ratio)
-
-
-def _phasors(run: Rebuilt, ratios: Sequence[float]) -> list[AnalogChannel]:
-    sizes = [_channel(name, run.lines[:, w.MAGNITUDES + n], ratios[n]) for n, name in enumerate(CHANNELS)]
-    angles = [
-        AnalogChannel(f"{name}.ANG", run.lines[:, w.ANGLES + n], "deg") for n, name in enumerate(CHANNELS)
-    ]
-    return sizes + angles
-
-
-def _sampled(run: Rebuilt, ratios: Sequence[float]) -> tuple[int, list[AnalogChannel], dict[str, Records]]:
-    """Samples on a grid with one at every interval. At the standard rates those are the source's own."""
-    times, rate = run.samples["t"], run.program.rate
-    samples = run.samples[np.append(True, times[1:] > np.maximum.accumulate(times)[:-1])]
-    times, period = samples["t"], float(np.median(samples["period"]))
-    per_interval = min(max(math.ceil(1 / (period * rate) - 0.01), 1), _MOST_SAMPLES_PER_INTERVAL)
-    grid = (run.recording.first + np.arange((len(run.lines) - 1) * per_interval + 1) / per_interval) / rate
-    nearest = np.rint(np.interp(grid, times, np.arange(len(times)))).astype(int)
-    present = np.abs(times[nearest] - grid) < 0.75 * samples["period"][nearest]
-    names = [*CHANNELS[:4], "VAB", "VBC", *CHANNELS[6:]] if run.program.metering.delta else CHANNELS
-    channels, bad, flags = [], ~present, {}
-    for number, name in enumerate(names):
-        good = (samples["valid"] >> number & 1 == 1) & np.isfinite(samples["values"][:, number])
-        known = np.where(good, samples["values"][:, number], 0.0)
-        values = on_sine(times * run.program.frequency, known, grid * run.program.frequency)
-        values = np.where(np.isnan(values), known[nearest], values)
-        channels.append(_channel(name, np.where(present & good[nearest], values, 0.0), ratios[number]))
-        if run.program.metering.needed_channels >> number & 1:
-            bad |= ~good[nearest]
-        flags[name + BAD_CHANNEL] = ~(present & good[nearest])
-    differ = any((bad & ~flag).any() for flag in flags.values())
-    return per_interval, channels, {BAD_SAMPLE: bad} | (flags if differ else {})
-
-
 def _chosen_signals(run: Rebuilt) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """The analogs and the bits worth a channel: of a relay's 112 inputs and outputs, few are in use."""
     program, lines = run.program, run.lines
@@ -187,7 +147,7 @@ def _other_state(program: Program, named: set[str]) -> list[int]:
     slots += [w.TRIP_COUNT, w.BREAKER_COUNT] if "COUNT" in named else []
     slots += [each.slot + w.TRAVEL for each in program.elements if each.kind.timer]
     shown = {each.slot + offset for each in program.elements for offset in range(w.EXTRA)}
-    own = program.signals[len(w.FIXED_SIGNALS) :]
+    own = [signal for signal in program.signals[len(w.FIXED_SIGNALS) :] if not signal.terminal]
     return slots + [signal.slot for signal in own if not signal.bit and signal.slot not in shown]
 
 

@@ -30,12 +30,16 @@ class SequenceRecord:
                 ports[name] = program.port(name)
             except UserError as error:
                 request.warn(f"{self.path}: {error}; it is left out")
+        terminals = list(request.settings.terminals)
+        for name in self.sequence.terminal_names:
+            if name not in terminals:
+                request.warn(f"{self.path}: {program.name} has no terminal {name}; it is left out")
         seconds, reached = self.sequence.seconds(program.frequency), 0.0
 
         def batches() -> Iterator[Records]:
             nonlocal reached
             for batch in sequence_rows(
-                self.sequence, program.frequency, ports.get, request.settings.rotation
+                self.sequence, program.frequency, ports.get, request.settings.rotation, terminals=terminals
             ):
                 reached = float(batch["t"][-1]) if len(batch) else reached
                 yield batch

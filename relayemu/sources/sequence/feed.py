@@ -1,6 +1,6 @@
 """A state sequence as rows for one relay's engine."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from relayemu.engine.word import INTERVALS_PER_CYCLE
 from relayemu.settings.source import DEFAULT_TIMEOUT
 from relayemu.sources.sequence.model import StateSequence
 from relayemu.sources.sequence.synthesis import Chunk, Synthesizer, check_rate
+from relayemu.sources.terminal_rows import interleaved
 from relayemu.system.native.layout import Records
 
 SAMPLES_PER_CYCLE = 80
@@ -35,17 +36,26 @@ def sequence_rows(
     port_of: Callable[[str], int | None],
     rotation: str = "ABC",
     batch: int = BATCH,
+    terminals: Sequence[str] = (),
 ) -> Iterator[Records]:
     """Every state for its whole duration, with `t` from 0. An input whose port is None is left out."""
     rate, ideal = sequence_rate(sequence, nominal), sequence.form == "phasors"
     if not ideal:
         check_rate(sequence, nominal, rate)
     rotation = sequence.rotation or rotation
-    synthesizer = Synthesizer(nominal, rate, phasors=ideal, rotation=rotation, seed=sequence.seed)
+    synthesizers = (
+        Synthesizer(nominal, rate, phasors=ideal, rotation=rotation, seed=sequence.seed, terminal=name)
+        for name in ("", *terminals)
+    )
     last, silent = None, True
-    for chunk in sequence_chunks(sequence, synthesizer, batch):
+    for chunk, *further in zip(
+        *(sequence_chunks(sequence, each, batch) for each in synthesizers), strict=True
+    ):
         ports = ((port_of(name), value) for name, value in chunk.inputs.items())
         writes = [rows.write(port, value, chunk.first / rate) for port, value in ports if port is not None]
+        if further:
+            yield rows.join(*writes, _aligned([chunk, *further], rate))
+            continue
         # Offline only rows carry time, so an invalid point marks the moments that matter within a silence.
         marked = silent and (writes or last is None) and not chunk.sent[0]
         marks = [_mark(chunk, 0, rate)] if marked else []
@@ -53,6 +63,17 @@ def sequence_rows(
         last, silent = chunk, not chunk.sent[-1]
     if last and not last.sent.any():
         yield _mark(last, -1, rate)
+
+
+def _aligned(chunks: list[Chunk], rate: int) -> Records:
+    """As the aligner gives them: a dropped frame is invalid, and a stream on no common clock is adrift."""
+    clock, parts = next((each.smpsynch for each in chunks if each.smpsynch), None), []
+    for chunk in chunks:
+        parts.append(
+            _rows(replace(chunk, sent=np.ones_like(chunk.sent), valid=chunk.valid * chunk.sent), rate)
+        )
+        parts[-1]["port"] |= rows.ADRIFT * (chunk.smpsynch != clock)
+    return interleaved(*parts)
 
 
 def _mark(chunk: Chunk, index: int, rate: int) -> Records:

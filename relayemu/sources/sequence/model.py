@@ -1,5 +1,7 @@
 """The state sequence file. Phasors, frequency, inputs, CTs and clock stay until changed."""
 
+import itertools
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -12,7 +14,7 @@ from relayemu.settings.document import Document, find_key, read_document
 from relayemu.settings.inputs import parse_level
 from relayemu.settings.section import Problems, Section, validated
 from relayemu.settings.sv import MAX_RATE
-from relayemu.settings.values import MAY_BE_EMPTY, Integer, Ratio, keyword, parse_integer, text_of
+from relayemu.settings.values import MAY_BE_EMPTY, Integer, Ratio, SignalName, keyword, parse_integer, text_of
 from relayemu.sources.sequence.values import (
     INPUTS,
     Amperes,
@@ -135,11 +137,9 @@ class Drop(Section):
         return self.frames is None and self.every is None
 
 
-class State(Levels):
-    name: Annotated[str, Field(max_length=200)] = ""
-    duration: PositiveDuration
-    until: Annotated[str, keyword("trip")] | None = None
-    inputs: Annotated[dict[InputName, Annotated[float, PlainValidator(parse_level)]], MAY_BE_EMPTY] = {}
+class Signal(Levels):
+    """What one terminal is given in a state."""
+
     ramp: Levels | None = None
     fault: Fault | None = None
     dc: Offset | None = None
@@ -149,6 +149,48 @@ class State(Levels):
     invalid: ChannelMask = 0
     ct: Ct | None = None
     smpsynch: Synch | None = None
+
+
+class State(Signal):
+    name: Annotated[str, Field(max_length=200)] = ""
+    duration: PositiveDuration
+    until: Annotated[str, keyword("trip")] | None = None
+    inputs: Annotated[dict[InputName, Annotated[float, PlainValidator(parse_level)]], MAY_BE_EMPTY] = {}
+    terminals: Annotated[dict[SignalName, Signal], MAY_BE_EMPTY] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_terminals(cls, value: Any) -> Any:
+        """`W2.IA: 5` is short for `terminals: {W2: {IA: 5}}`."""
+        if not isinstance(value, dict) or find_key(value, "terminals"):
+            return value
+        own: dict[str, Any] = {}
+        for key, entry in value.items():
+            if dotted := re.fullmatch(r"(\w+)\.(\w+)", str(key)):
+                own.setdefault("terminals", {}).setdefault(dotted[1].upper(), {})[dotted[2]] = entry
+            else:
+                own[key] = entry
+        return own
+
+    @field_validator("terminals")
+    @classmethod
+    def _one_system(cls, terminals: dict[str, Signal]) -> dict[str, Signal]:
+        if "MAIN" in terminals:
+            raise ValueError("the main terminal's values are the state's own keys")
+        if any(each.frequency or (each.ramp and each.ramp.frequency) for each in terminals.values()):
+            raise ValueError("all terminals have the state's frequency")
+        return terminals
+
+    def of_terminal(self, name: str) -> "State":
+        """As that terminal sees it. The main one has no name."""
+        if not name:
+            return self
+        signal = self.terminals.get(name) or Signal()
+        ramp = signal.ramp
+        if self.ramp and self.ramp.frequency:
+            ramp = (ramp or Levels()).model_copy(update={"frequency": self.ramp.frequency})
+        shared: dict[str, Any] = {"duration": self.duration, "frequency": self.frequency, "ramp": ramp}
+        return State.model_construct(**dict(signal) | shared)
 
     @field_validator("inputs")
     @classmethod
@@ -183,6 +225,10 @@ class StateSequence(Section):
             yield from self.states
 
     @property
+    def terminal_names(self) -> list[str]:
+        return list(dict.fromkeys(name for state in self.states for name in state.terminals))
+
+    @property
     def input_names(self) -> list[str]:
         return list(dict.fromkeys(name for state in self.states for name in state.inputs))
 
@@ -200,8 +246,9 @@ def sequence_from(document: Document) -> StateSequence:
     problems = Problems(document)
     if sequence.form == "phasors":
         for number, state in enumerate(sequence.states):
-            for key in ("dc", "harmonics", "ct"):
-                if getattr(state, key):
-                    problems.add(("states", number, key), "phasors cannot carry this; use form: samples")
+            signals = {(): state} | {("terminals", name): each for name, each in state.terminals.items()}
+            for (at, signal), key in itertools.product(signals.items(), ("dc", "harmonics", "ct")):
+                if getattr(signal, key):
+                    problems.add(("states", number, *at, key), "phasors cannot carry this; use form: samples")
     problems.raise_if_any()
     return sequence

@@ -56,10 +56,11 @@ class Synthesizer:
         rotation: str = "ABC",
         frame: int = 1,
         seed: int = 0,
+        terminal: str = "",
     ) -> None:
-        self.position = 0
+        self.position, self._terminal = 0, terminal
         self._nominal, self._rate, self._phasors, self._frame = nominal, rate, phasors, frame
-        self._random = np.random.default_rng(seed)
+        self._random = np.random.default_rng([seed, *terminal.encode()] if terminal else seed)
         self._standing = self._unramped = self._from = self._to = PhasorSet.dead(nominal, rotation)
         self._state: State | None = None
         self._inputs: dict[str, float] = {}
@@ -90,6 +91,7 @@ class Synthesizer:
 
     def begin(self, state: State) -> None:
         """Go on with this state from the next point. A ramp that is cut short stays where it has got to."""
+        state = state.of_terminal(self._terminal)
         if self._state and self.position < self._end:
             self._end_time = self.position / self._rate
             if self._state.ramp:
@@ -191,7 +193,8 @@ def check_rate(sequence: StateSequence, nominal: float, rate: int) -> None:
     for number, state in enumerate(sequence.states, 1):
         start = state.frequency or frequency
         frequency = state.ramp.frequency if state.ramp and state.ramp.frequency else start
-        if 2 * (highest := max(start, frequency) * max(state.harmonics, default=1)) >= rate:
+        orders = [order for each in (state, *state.terminals.values()) for order in each.harmonics]
+        if 2 * (highest := max(start, frequency) * max(orders, default=1)) >= rate:
             raise UserError(
                 f"state {number} holds {highest:g} Hz, which {rate} samples a second cannot carry; "
                 f"use a rate above {2 * highest:g}"
