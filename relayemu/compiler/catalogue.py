@@ -34,7 +34,10 @@ BREAKER_POSITION = Point(POSITION_NAME, w.BREAKER_CLOSED, POSITION, FIXED, "", 1
 
 def catalogue(program: Program, settings: RelaySettings) -> dict[str, Point]:
     """By name, in the order of the slots."""
-    of_elements = {slot: slot - each.slot for each in program.elements for slot in each.slots}
+    of_elements = {slot for each in program.elements for slot in each.slots}
+    measured = {each.slot + part for each in program.elements for part in (w.OQ, w.M)}
+    for each in program.elements:
+        measured |= {slot for slot, own in enumerate(each.own, each.slot + w.EXTRA) if own.noisy}
     notes = {name: each.description for name, each in (settings.inputs | settings.outputs).items()}
     points = {}
     for signal in program.signals:
@@ -43,9 +46,9 @@ def catalogue(program: Program, settings: RelaySettings) -> dict[str, Point]:
         origin = FIXED if slot < len(w.FIXED_SIGNALS) else origin
         kind = BIT if signal.bit else COUNTER if name in COUNTERS else ANALOG
         ct, _, _, ctn, pt, _, _, ptn = (settings.terminals[terminal] if terminal else settings).ratios
-        ratios = {"A": ct, "V": pt, "W": ct * pt, "var": ct * pt}
+        ratios = {"A": ct, "V": pt, "W": ct * pt, "var": ct * pt, "ohm": pt / ct}
         ratio = {"IN": ctn, "VN": ptn}.get(name.removeprefix(f"{terminal}."), ratios.get(unit, 1.0))
-        noisy = slot < w.MEASUREMENT_COUNT or terminal or of_elements.get(slot) in (w.OQ, w.M)
+        noisy = slot < w.MEASUREMENT_COUNT or terminal or slot in measured
         band = {"deg": (0.0, 180.0), "Hz": (0.1, 0.0)}.get(unit, (float(bool(noisy) and kind == ANALOG), 0.0))
         command = (PULSE if slot in w.PULSED else LEVEL if signal.bit else SETPOINT) * signal.writable
         points[name] = Point(name, slot, kind, origin, unit, ratio, *band, command, notes.get(name, ""))

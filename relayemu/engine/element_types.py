@@ -14,6 +14,7 @@ FOLDERS = {
     "definite-time": "instantaneous",
     "directional": "directional",
     "differential": "differential",
+    "distance": "distance",
     "thermal": "thermal",
     "recloser": "recloser",
     "breaker-failure": "breaker_failure",
@@ -34,6 +35,20 @@ class OwnSignal:
     bit: bool = False
     unit: str = ""
     closes: bool = False  # its rise raises CLOSE, as the `close` equation does
+    noisy: bool = False  # it moves with the measurements, so protocols give it a deadband
+    node: str = ""  # the class of an IEC 61850 node of its own: a bit starts it, and that bit's T operates
+
+
+@dataclass(frozen=True)
+class Plane:
+    """A characteristic that is drawn as outlines, among which some of the element's signals move."""
+
+    title: str
+    axes: tuple[str, str]
+    points: tuple[tuple[str, str, str], ...]  # a label, and the endings of its two coordinates
+    # By label, from the element's own signals, its block and the whole word. Each point is x + jy.
+    outlines: Callable[[tuple[OwnSignal, ...], Record, Floats], dict[str, list[complex]]]
+    to_scale: bool = False  # angles are true, and the view keeps to the outlines; else it takes in the points
 
 
 @dataclass(frozen=True)
@@ -45,7 +60,9 @@ class Display:
     # that signal, and a tone. With none, the state follows from pickup and time-out.
     states: tuple[tuple[str | None, str, str], ...] = ()
     keys: tuple[str, ...] = ()  # the settings to list beside its equations
-    chart: str = ""  # its characteristic: curve, definite, or none
+    chart: str = ""  # its characteristic: curve, definite, plane, or none
+    plane: Plane | None = None
+    readouts: tuple[tuple[str, str], ...] = ()  # a label and an ending, of each signal that is worth a place
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +77,7 @@ class ElementType:
     timer: bool = False  # it is no protection, but its travel is a delay that may lead to a trip
     facts: bool = False  # its signals are known whatever it reads
     retained: bool = False  # its pickup bit is a state, which outlives a restart
+    locates: bool = False  # while its .LOCATED is set, .LOC, .A, .B, .C and .G describe the present fault
     phasors: tuple[int, ...] = ()  # the measurements that its kernel reads without an equation
     node: str = "GAPC"  # its IEC 61850 class, unless its name or its settings give another
     senses: tuple[str, ...] = ("",)  # in a node of direction: the endings of forward and reverse

@@ -7,7 +7,7 @@ from typing import Any
 from relayemu.engine.block_kinds import block_kind
 
 PHASE, GROUND, NEGATIVE = range(3)
-_VOLTAGE_MEMORY: dict[str, Any] = {
+VOLTAGE_MEMORY: dict[str, Any] = {
     "voltages": ("c16", (2,)),  # two notes of V1, I1, the element's own current and the phasors' clock
     "currents": ("c16", (2,)),
     "operating": ("f8", (2,)),
@@ -23,7 +23,7 @@ _VOLTAGE_MEMORY: dict[str, Any] = {
     "guide": "c16",
     "undated": "?",  # the first note came from a stored state, and holds for the present
 }
-_DISTURBANCE: dict[str, Any] = {
+DISTURBANCE: dict[str, Any] = {
     "watching": "?",
     "magnitudes": ("f8", (3,)),
     "calm_for": "i8",
@@ -45,8 +45,8 @@ _KIND = block_kind(
         "reverse_above": "f8",
     },
     {
-        **_VOLTAGE_MEMORY,
-        **_DISTURBANCE,
+        **VOLTAGE_MEMORY,
+        **DISTURBANCE,
         "level": "f8",  # of V1 before the disturbance
         "highest": "f8",  # of those levels
         "standing": "c16",  # the sequence voltage that is there without its current, over V1

@@ -1,0 +1,89 @@
+"""What gives a loop its direction: V1, its memory, and the change that the fault has made."""
+
+from relayemu.elements.directional import disturbance
+from relayemu.elements.directional import voltage_memory as memory
+from relayemu.elements.distance import loops
+from relayemu.elements.distance.loops import I1, I2, V1, V2
+from relayemu.elements.distance.record import PHASE_LOOPS
+from relayemu.engine import word as w
+from relayemu.engine.phasors import magnitude
+from relayemu.system.native.compiled import inlined, kernel
+from relayemu.system.native.layout import Floats, Record
+
+_LEAST_VOLTAGE = 1.0
+_ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or a CVT's transient
+_HEALTHY = 0.9
+_OVER = 2 * w.INTERVALS_PER_CYCLE  # calm intervals that end a disturbance
+_IN_FILTER = w.INTERVALS_PER_CYCLE * 3 // 2
+
+
+@inlined
+def forget(element: Record) -> None:
+    element.noted = element.watching = False
+    element.age = 0
+
+
+@kernel
+def _watch(relay: Record, word: Floats, element: Record, picked_up: bool, absent: bool) -> None:
+    """Begin and end a disturbance, and between those note the state with which the next is compared."""
+    if disturbance.begins_step(word, element, I2) and not element.age:
+        memory.freeze(relay, element)
+        element.age = 1
+    elif element.age:
+        element.age += 1
+    healthy = word[V1] > _HEALTHY * element.level and not picked_up and element.calm_for >= _OVER
+    healthy &= not loops.is_unbalanced(word, element)
+    if healthy or (element.age > max(element.memory, _OVER) and not (absent and picked_up)):
+        element.age = 0
+    if element.age:
+        return
+    if word[V1] < _LEAST_VOLTAGE:
+        element.noted = False
+    elif memory.note(relay, element, 0.0):
+        element.level = magnitude(element.voltages[0])
+
+
+@kernel
+def recall(relay: Record, word: Floats, element: Record, picked_up: bool) -> tuple[complex, complex, complex]:
+    """The polarizing V1, which is 0 if there is none, and V1 and I1 before the fault, or else as they are."""
+    voltage, current = complex(relay.phasors[V1]), complex(relay.phasors[I1])
+    absent = word[V1] < max(_LEAST_VOLTAGE, _ABSENT * element.level)
+    _watch(relay, word, element, picked_up, absent)
+    present = voltage if word[V1] >= _LEAST_VOLTAGE else 0.0j
+    if not (element.age and memory.is_usable(relay, element)):
+        return present, voltage, current
+    memory.retune(relay, element)
+    turn = memory.turn_since(relay, element)
+    if disturbance.is_rough(relay, word, element) if absent else disturbance.is_in_filter(relay, element):
+        element.guide = 0.0j
+    else:
+        memory.follow(element, (current if absent else voltage) * turn.conjugate())
+    before = complex(element.voltages[0] * turn)
+    remembers = element.memory > 0 and word[V1] < _HEALTHY * element.level
+    return before if remembers else present, before, complex(element.currents[0] * turn)
+
+
+@kernel
+def side(relay: Record, word: Floats, element: Record, loop: int, before: complex, load: complex) -> int:
+    """1 if the fault cannot be behind, -1 if it cannot be ahead, and else 0.
+
+    The change from a fault ahead shows the source's impedance, negated. One behind shows the line and more.
+    """
+    if loops.has_open_pole(word, element):
+        return 0
+    settled = not (relay.filtering and element.age and element.step_age <= _IN_FILTER)
+    between = PHASE_LOOPS + loop % 3
+    voltage, current = loops.voltage(relay, between), loops.current(relay, element, between)
+    before, load = loops.balanced(relay, between, before), loops.balanced(relay, between, load)
+    if settled and (loop < PHASE_LOOPS or loops.is_unbalanced(word, element)):
+        volts, amperes = complex(relay.phasors[V2]), complex(relay.phasors[I2])
+    elif loop < PHASE_LOOPS or (
+        magnitude(voltage) < magnitude(before) and magnitude(current) > magnitude(load)
+    ):
+        volts, amperes = voltage - before, current - load
+    else:
+        return 0
+    if magnitude(amperes) < max(element.min_current, 0.15 * word[I1]):
+        return 0
+    lines = (volts / (amperes * element.line)).real
+    return int(lines < -0.02) - int(lines > 0.5)

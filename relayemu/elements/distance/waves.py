@@ -1,0 +1,64 @@
+"""How far a loop's phasors can be trusted, from the waves themselves.
+
+A steady wave is the negative of itself half a cycle earlier. What is left of the two together is a step on
+its way through the filter, a CVT's transient, a saturated CT or a pole that opens. A constant is left out,
+since the filter rejects that.
+"""
+
+import math
+
+from relayemu.elements.distance.record import PHASE_LOOPS
+from relayemu.engine.filter import bin_at
+from relayemu.engine.state import BINS_PER_CYCLE
+from relayemu.system.native.compiled import kernel
+from relayemu.system.native.layout import Floats, Record
+
+_HALF = BINS_PER_CYCLE // 2
+_GROUP = 4  # bins that are averaged, against a line's ringing
+_RESTING = 12  # bins near zero; a fully offset current has 7
+
+
+@kernel
+def _unrest(relay: Record, first_lane: int, a: float, b: float, c: float) -> float:
+    """Of a weighted sum of three lanes."""
+    total = squares = 0.0
+    for start in range(0, _HALF, _GROUP):
+        left = 0.0
+        for age in range(start, start + _GROUP):
+            left += a * (bin_at(relay, age, first_lane) + bin_at(relay, age + _HALF, first_lane))
+            left += b * (bin_at(relay, age, first_lane + 1) + bin_at(relay, age + _HALF, first_lane + 1))
+            left += c * (bin_at(relay, age, first_lane + 2) + bin_at(relay, age + _HALF, first_lane + 2))
+        total, squares = total + left, squares + left * left
+    count = _HALF // _GROUP
+    return math.sqrt(max(squares / count - (total / count) ** 2, 0.0)) / _GROUP
+
+
+@kernel
+def _weight(loop: int, phase: int) -> float:
+    return 1.0 if phase == loop % 3 else -1.0 if loop >= PHASE_LOOPS and phase == (loop + 1) % 3 else 0.0
+
+
+@kernel
+def unrest(relay: Record, element: Record, loop: int) -> tuple[float, float]:
+    """In the loop's volts and amperes."""
+    if not relay.filtering:
+        return 0.0, 0.0
+    a, b, c = _weight(loop, 0), _weight(loop, 1), _weight(loop, 2)
+    residual = element.k0.real if loop < PHASE_LOOPS else 0.0
+    amperes = _unrest(relay, 0, a + residual, b + residual, c + residual)
+    return _unrest(relay, 4, a, -c, 0.0) if relay.delta else _unrest(relay, 4, a, b, c), amperes
+
+
+@kernel
+def is_interrupted(relay: Record, word: Floats, loop: int) -> bool:
+    """A current of the loop has stopped, though the filter still holds some of it."""
+    if not relay.filtering:
+        return False
+    for phase in range(3):
+        if _weight(loop, phase) != 0.0:
+            crest = trough = bin_at(relay, 0, phase)
+            for age in range(1, _RESTING):
+                crest, trough = max(crest, bin_at(relay, age, phase)), min(trough, bin_at(relay, age, phase))
+            if crest - trough < 0.25 * word[phase]:
+                return True
+    return False
