@@ -1,6 +1,7 @@
 """Settings groups: an element that differs by group is compiled once for each, and one copy runs."""
 
 import contextlib
+import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -31,6 +32,9 @@ def declare_groups(context: Context) -> None:
 def emit_group_selection(context: Context) -> None:
     assembler, settings = context.assembler, context.settings
     if not settings.groups:
+        step = assembler.step("ENABLED", facts=True)
+        step.emit(op.NOT, w.ENABLED, w.OFF)
+        step.writes.add(w.ENABLED)
         return
     step, first = assembler.step("GROUP", facts=True), assembler.by_name["GROUP"].slot
     selectors = [assembler.constant(0.0)] * kinds.MAX_GROUPS
@@ -45,16 +49,27 @@ def emit_group_selection(context: Context) -> None:
             elif not element_type(settings.elements[name].type).measuring:
                 cause = f"a {settings.elements[name].type} is the same in every group"
                 context.report(("groups", number, "elements", name), cause)
-    if 1 not in settings.groups or settings.groups[1].select is None:
-        others = assembler.constant(0.0)
-        for selector in selectors[1:]:
-            step.emit(op.OR, joined := assembler.scratch(), others, selector)
-            others = joined
-        selectors[0] = assembler.scratch()
-        step.emit(op.NOT, selectors[0], others)
+    _select_asked_group(context, step, selectors)
     fields = {"selectors": selectors, "dead_time": context.intervals(settings.group_dead_time)}
     step.emit(op.GROUPS, a=assembler.block("groups", kinds.GROUPS, {"first_slot": first, **fields}))
     step.writes |= {w.ENABLED, *range(first, first + kinds.MAX_GROUPS + 1)}
+
+
+def _select_asked_group(context: Context, step: Step, selectors: list[int]) -> None:
+    """While no select is true, SCADA's choice stands, or else a group 1 that has no select."""
+    assembler, first = context.assembler, context.settings.groups.get(1)
+
+    def emit(code: int, a: int, b: int | None = None) -> int:
+        step.emit(code, result := assembler.scratch(), a, b)
+        return result
+
+    none = emit(op.NOT, functools.reduce(functools.partial(emit, op.OR), selectors))
+    for place, selector in enumerate(selectors):
+        by_default = place == 0 and not (first and first.select is not None)
+        asked = emit(
+            op.LESS_EQUAL if by_default else op.EQUAL, w.ASKED_GROUP, assembler.constant(place + 1.0)
+        )
+        selectors[place] = emit(op.OR, selector, emit(op.AND, none, asked))
 
 
 def emit_in_every_group(context: Context, name: str, slot: int) -> Element:

@@ -12,7 +12,7 @@ from relayemu.engine import word as w
 from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
 from relayemu.engine.program import Link, Program
 
-_DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ENABLED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
+_DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
 
 
 def compile_relay(context: Context) -> Program:

@@ -92,5 +92,7 @@ def emit_outputs(context: Context) -> None:
             step.emit(op.NOT, signal.slot, asserted)
             assembler.values[signal.slot] = 1.0
         else:
-            step.emit(op.CONTACT, signal.slot, value, signal.slot)
+            step.emit(op.NOT, free := assembler.scratch(), w.BLOCKED)
+            step.emit(op.AND, passed := assembler.scratch(), value, free)
+            step.emit(op.CONTACT, signal.slot, passed, signal.slot)
         step.writes.add(signal.slot)

@@ -95,6 +95,9 @@ OVERRUN = _add("OVERRUN", bit=True)
 ALARM = _add("RELAY.ALARM", bit=True)  # ALARM itself is left for the user's logic
 TESTMODE = _add("TESTMODE", bit=True)
 SIMMODE = _add("SIMMODE", bit=True)
+BLOCKED = _add("RELAY.BLOCKED", bit=True)  # no trip, close or output reaches the process
+OFF = _add("RELAY.OFF", bit=True)
+ASKED_GROUP = _add("RELAY.GROUP")  # by SCADA; 0 until it asks
 PULSED = range(TRGTR, SETCHG + 1)
 
 FIXED_SIGNALS = tuple(_fixed)

@@ -9,7 +9,8 @@ from relayemu.system.native.layout import Floats, Levels, Record
 @kernel
 def step(word: Floats, quality: Levels, breaker: Record) -> None:
     closed = word[w.BREAKER_CLOSED] != 0.0
-    opening, closing = word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0, word[w.CLOSE] != 0.0
+    opening = word[w.TRIP] != 0.0 or (word[w.OPEN_COMMAND] != 0.0 and word[w.BLOCKED] == 0.0)
+    closing = word[w.CLOSE] != 0.0
     if breaker.moving:
         # Opening prevails: it cancels a close that waits, and no close cancels it.
         breaker.must_return = (

@@ -22,7 +22,7 @@ def step(word: Floats, quality: Levels, groups: Record) -> None:
     chosen = max(chosen, 1)
     if chosen != active and not is_first:
         groups.dead_for = max(groups.dead_time, 1)
-    word[w.ENABLED] = groups.dead_for == 0
+    word[w.ENABLED] = groups.dead_for == 0 and word[w.OFF] == 0.0
     groups.dead_for = max(groups.dead_for - 1, 0)
     word[groups.first_slot] = chosen
     for number in range(1, MAX_GROUPS + 1):

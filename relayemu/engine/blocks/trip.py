@@ -10,7 +10,9 @@ from relayemu.system.native.layout import Floats, Levels, Record
 @kernel
 def step_trip(word: Floats, quality: Levels, block: Record) -> None:
     cause = is_true(word, quality, block.cause_slot)
-    if word[w.TRIP] != 0.0:
+    if word[w.BLOCKED] != 0.0:
+        word[w.TRIP] = 0.0
+    elif word[w.TRIP] != 0.0:
         block.elapsed += 1
         cause |= quality[block.cause_slot] == HELD and word[block.cause_slot] != 0.0
         word[w.TRIP] = (
@@ -27,7 +29,7 @@ def step_close(word: Floats, quality: Levels, block: Record) -> None:
     known = quality[block.cause_slot] == GOOD
     asked = is_true(word, quality, block.cause_slot) or word[w.CLOSE_COMMAND] != 0.0
     # Only a new request closes, so that a standing one cannot pump the breaker onto a fault.
-    if word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0:
+    if word[w.TRIP] != 0.0 or word[w.OPEN_COMMAND] != 0.0 or word[w.BLOCKED] != 0.0:
         word[w.CLOSE] = 0.0
     elif asked and not (block.was_asked and known):
         block.elapsed = 0

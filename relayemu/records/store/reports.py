@@ -153,6 +153,13 @@ def report_file(folder: Path, relay: str, name: str, suffix: str = ".cfg") -> Pa
     raise UserError(f"{quoted(relay)} has no report {quoted(name + suffix)}")
 
 
+def comtrade_files(relay_folder: Path) -> list[tuple[int, Path]]:
+    """Those of the whole reports, each with its report's number, oldest first."""
+    return [
+        (n, cfg.with_suffix(each)) for n, cfg in _numbered(relay_folder) for each in (".cfg", ".dat", ".hdr")
+    ]
+
+
 def read_waveforms(folder: Path, relay: str, name: str) -> Waveforms:
     cfg = report_file(folder, relay, name)
     summary, description = _describe(cfg)

@@ -1,10 +1,33 @@
 """How an SCL document's objects are tied to a relay. With the document, it is all that a server is given."""
 
+from enum import IntEnum
 from typing import NamedTuple
 
-MODE_ON, MODE_TEST = 1, 3
+MODE_BITS = ("TESTMODE", "RELAY.BLOCKED", "RELAY.OFF")
+GROUP_BITS = tuple(f"SG{number}" for number in range(1, 7))
+RECORD_MADE, RECORD_NUMBER = "report made", "report number"  # like signals, of the newest event report
 UNKNOWN = " unknown"  # after a signal's name, the flag that goes with it
 SUPERVISION = {"St": "active", "SimSt": "simulated", "NdsCom": "needs_commissioning"}  # the gauge of each
+
+
+class Mode(IntEnum):
+    ON, BLOCKED, TEST, TEST_BLOCKED, OFF = range(1, 6)
+
+    @classmethod
+    def of(cls, test: float, blocked: float, off: float) -> "Mode":
+        return cls.OFF if off else cls(1 + bool(blocked) + 2 * bool(test))
+
+    @property
+    def is_test(self) -> bool:
+        return self in (Mode.TEST, Mode.TEST_BLOCKED)
+
+    @property
+    def is_blocked(self) -> bool:
+        return self not in (Mode.ON, Mode.TEST)
+
+    @property
+    def bits(self) -> dict[str, bool]:
+        return dict(zip(MODE_BITS, (self.is_test, self.is_blocked, self == Mode.OFF), strict=True))
 
 
 class Binding(NamedTuple):

@@ -6,13 +6,16 @@ import math
 
 import numpy as np
 
+from relayemu.engine import rows
 from relayemu.errors import UserError
 from relayemu.services.host import Host
+from relayemu.services.mms.bindings import GROUP_BITS, Mode
 from relayemu.services.mms.feed import Feed
 
 log = logging.getLogger(__name__)
 
 CONTROL_SPACING = 0.01  # seconds, over all clients
+GROUP_PATIENCE = 50  # looks, a spacing apart; a relay in lockstep may not run an interval at all
 SETTING_SPACING = 0.2  # a change of settings compiles the relay again
 
 
@@ -23,16 +26,60 @@ class Commands:
         self._host = host
         self._controlling, self._setting = asyncio.Lock(), asyncio.Lock()
 
-    async def control(self, feed: Feed, client: str, signal: str, value: int) -> str:
+    async def control(self, feed: Feed, client: str, signal: str, value: float) -> str:
         await _take_turn(self._controlling, CONTROL_SPACING)
         if feed.mms.read_only:
             return "denied"
         try:
-            (feed.relay.drive if signal in ("TESTMODE", "SIMMODE") else feed.relay.write)(signal, value)
+            (feed.relay.drive if signal == "SIMMODE" else feed.relay.write)(signal, value)
         except UserError as error:
             log.warning("%s: MMS client %s was refused: %s", feed.relay.name, client, error)
             return "denied"
-        log.info("%s: MMS client %s set %s to %d", feed.relay.name, client, signal, value)
+        log.info("%s: MMS client %s set %s to %g", feed.relay.name, client, signal, value)
+        return "done"
+
+    async def mode(self, feed: Feed, client: str, number: int) -> str:
+        await _take_turn(self._controlling, CONTROL_SPACING)
+        relay, mode = feed.relay, Mode(number)
+        writes = [rows.write(relay.program.port(name), bit) for name, bit in mode.bits.items()]
+        # A block comes first and goes last, in case an interval falls between the writes.
+        order = (1, 2, 0) if mode.is_blocked else (0, 2, 1)
+        if feed.mms.read_only or not relay.submit(np.concatenate([writes[place] for place in order])):
+            return "denied"
+        level = logging.WARNING if mode.is_blocked else logging.INFO
+        log.log(
+            level,
+            "%s: MMS client %s set the mode to %s",
+            relay.name,
+            client,
+            mode.name.lower().replace("_", "/"),
+        )
+        return "done"
+
+    async def group(self, feed: Feed, client: str, number: int) -> str:
+        """Also answers "ungrouped"."""
+        relay = self._host.relays[feed.relay.name]  # as it is, even if its values are frozen
+        if feed.mms.read_only:
+            return "denied"
+        if not relay.settings.groups:
+            return "ungrouped"
+        if number > len(GROUP_BITS):
+            return "invalid"
+        async with self._setting:
+            before = relay.commanded("RELAY.GROUP")
+            try:
+                relay.drive("RELAY.GROUP", number)
+                for _ in range(GROUP_PATIENCE):
+                    await asyncio.sleep(CONTROL_SPACING)
+                    if (now := relay.snapshot())["RELAY.GROUP"] == number:
+                        break
+                if now["RELAY.GROUP"] == number != now["GROUP"]:
+                    relay.drive("RELAY.GROUP", before)
+                    raise UserError(f"the select of group {now['GROUP']:g} holds it")
+            except UserError as error:
+                log.warning("%s: MMS client %s cannot change the group: %s", relay.name, client, error)
+                return "denied"
+        log.info("%s: MMS client %s chose settings group %d", relay.name, client, number)
         return "done"
 
     async def setting(self, feed: Feed, client: str, item: str, key: str, value: float) -> str:

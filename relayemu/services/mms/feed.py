@@ -9,12 +9,19 @@ from typing import Any
 from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.services.host import Health, Relay
-from relayemu.services.mms.bindings import SUPERVISION, UNKNOWN
+from relayemu.services.mms.bindings import (
+    GROUP_BITS,
+    MODE_BITS,
+    RECORD_MADE,
+    RECORD_NUMBER,
+    SUPERVISION,
+    UNKNOWN,
+)
 from relayemu.services.mms.icd import standard_ied
 from relayemu.settings.mms import MmsSettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
-_GUARDS = ("TESTMODE", "52A", "TRIP")  # what the checks of a command read, whether or not they are bound
+_GUARDS = (*MODE_BITS, *GROUP_BITS, "52A", "TRIP")  # what the server reads, whether or not they are bound
 
 
 def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:
@@ -32,6 +39,7 @@ class Feed:
         self._before_journal: dict[str, tuple[int, float]] = {}  # each bit's value, and since when
         self._journal: deque[tuple[float, dict[str, int]]] = deque()
         self._forgot = False
+        self._files: list[Any] = []
         self._sent: dict[str, float] = {}
         self._seq, self._program = 0, relay.program
         self.follow_settings(mms)
@@ -61,6 +69,7 @@ class Feed:
         before = self.definition
         self.definition = {"scl": scl, "ied": ied, "attributes": attributes, "controls": controls}
         self.definition |= {"max_clients": mms.max_clients, "allow": [str(each) for each in mms.allow or ()]}
+        self.definition["read_only"] = mms.read_only
         return before != self.definition
 
     def history(self) -> dict[str, Any]:
@@ -70,6 +79,7 @@ class Feed:
             "journal": list(self._journal),
             "forgot": self._forgot,
             "readings": self._sent,
+            "files": self._files,
         }
 
     def forget_history(self) -> None:
@@ -105,6 +115,14 @@ class Feed:
             numbers[f"{node} stnum"] = gauges.get("stnum", 0)
         self._change(utc, changes)
         self._constants |= numbers
+
+    def offer_reports(self, number: int, files: list[Any]) -> None:
+        """`number` is that of the newest event report."""
+        self._files = files
+        self._send("files", self.relay.name, files)
+        if number != self._bits.get(RECORD_NUMBER, 0):
+            self._change(time.time(), {RECORD_MADE: 0})  # clients wait for its rise
+            self._change(time.time(), {RECORD_MADE: int(number > 0), RECORD_NUMBER: number})
 
     def sample(self) -> None:
         """Send the analogs that have changed."""

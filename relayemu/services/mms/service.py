@@ -18,6 +18,7 @@ from relayemu.services.mms.commands import Commands
 from relayemu.services.mms.feed import Feed
 from relayemu.services.mms.nodes import mms_settings
 from relayemu.services.mms.process import Child
+from relayemu.services.mms.recordings import follow_reports
 from relayemu.system import clock
 from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import listen_error
@@ -38,6 +39,7 @@ class Server:
     up: bool = False
     error: RunError | None = None
     clients: int = 0
+    collecting: bool = False  # a report buffer or a log takes analogs, with or without clients
     counters: dict[str, int] = field(default_factory=lambda: {"connections": 0, "refused": 0, "dropped": 0})
 
 
@@ -78,7 +80,12 @@ class Service:
             relay.line.watchers.append(functools.partial(self._failure_changed, name))
         for work in (self._keep_child(), self._watch(), self._sample()):
             self.tasks.add(work)
+        if self._host.state_dir:
+            self.tasks.add(follow_reports(self._host.state_dir, self._thawed_feeds))
         await self._first_start
+
+    def _thawed_feeds(self) -> list[Feed]:
+        return [each.feed for name, each in self._servers.items() if self._relays[name].line.mode != "frozen"]
 
     def stop(self) -> None:
         self._servers.clear()
@@ -154,7 +161,7 @@ class Service:
 
     def _handle(self, child: Child, kind: str, name: str = "", *fields: Any) -> None:
         server = self._servers.get(name)
-        if kind in ("alive", "listening", "failed"):  # the others come from its clients' threads
+        if kind in ("alive", "listening", "failed"):  # the others come from its clients
             child.silent_ticks = 0
         if kind in ("listening", "failed"):
             self._building -= 1
@@ -167,7 +174,7 @@ class Service:
         elif kind == "ask":
             self.tasks.add(self._answer(child, server, *fields))
         elif kind == "clients" and server:
-            server.clients = fields[0]
+            server.clients, server.collecting = fields
             self._watched.set()
         elif kind == "count" and server:
             server.counters[fields[0]] += fields[1]
@@ -264,9 +271,9 @@ class Service:
                     self._serve(name)
 
     async def _sample(self) -> None:
-        """Analogs cost nothing while no client is there to read them."""
+        """Analogs cost nothing while no client or buffer is there to take them."""
         while True:
-            if not (watched := [server for server in self._servers.values() if server.clients]):
+            if not (watched := [each for each in self._servers.values() if each.clients or each.collecting]):
                 self._watched.clear()
                 await self._watched.wait()
             for server in watched:

@@ -87,7 +87,7 @@ def test_test_mode_marks_quality_and_takes_only_test_commands():
     with Bay(feeder()) as bay:
         client = bay.client()
         assert client.control(BIT, True, test=True) == refused(BY_MODE)
-        assert client.control(MODE, 5) == refused(NOT_SUPPORTED)
+        assert client.control(MODE, 6) == refused(NOT_SUPPORTED)
         assert client.control(MODE, 3) == DONE
         wait_for(lambda: client.read("T1PROT/PTOC1.Beh")[:2] == [3, GOOD])
         assert bay.signal("TESTMODE") and client.read("T1PROT/PTOC1.Op.q") == TEST

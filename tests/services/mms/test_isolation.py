@@ -1,5 +1,6 @@
 """Clients that misbehave, and a server process that fails."""
 
+import asyncio
 import contextlib
 import random
 import signal
@@ -15,7 +16,6 @@ from open61850.data import BoolData
 from open61850.mms import association, pdu
 from open61850.mms.association import association_request
 from open61850.mms.transport import IsoConnection
-from open61850.server import MmsServer
 from pytest import approx
 
 from relayemu.errors import RunError
@@ -134,15 +134,15 @@ def test_only_allowed_addresses_connect():
         assert bay.client(source="127.0.0.9").read("T1PROT/LLN0.Mod.stVal") == 1
 
 
-def test_a_connection_that_says_nothing_is_dropped(monkeypatch):
+async def test_a_connection_that_says_nothing_is_dropped(monkeypatch):
     monkeypatch.setattr(connection, "ASSOCIATION_TIMEOUT", 0.05)
-    causes = []
     with (
         socket.create_server(("127.0.0.1", 0)) as listener,
         socket.create_connection(listener.getsockname(), timeout=30) as silent,
     ):
-        connection.Connection(MmsServer(None), listener.accept()[0], "127.0.0.1", causes.append).run()
-        assert (silent.recv(1), causes) == (b"", ["did not associate in time"])
+        streams = await asyncio.open_connection(sock=listener.accept()[0])
+        cause = await connection.Connection(*streams, "127.0.0.1").run(None)
+        assert (silent.recv(1), cause) == (b"", "did not associate in time")
 
 
 def test_a_port_in_use_is_said_in_one_sentence():

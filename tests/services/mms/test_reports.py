@@ -63,7 +63,7 @@ def test_a_client_gets_what_happened_before_it_came_and_while_it_was_away(bay):
     with MmsClient(bay.address()) as second:
         second.enable(BUFFERED)
         missed = second.until(shows("GGIO1.Ind5", False))
-    assert (changes(missed, "PTRC1.Tr"), changes(missed, "GGIO1.Ind5")) == ([True, False], [False])
+    assert (changes(missed, "PTRC1.Tr"), changes(missed, "GGIO1.Ind5")) == ([True, False], [True, False])
     assert next(filter(shows("PTRC1.Tr", True), missed))["time"] == approx(trip.utc, abs=1.1e-3)
     assert not any(each["overflow"] for each in missed)
 
@@ -72,7 +72,9 @@ def test_a_client_gets_what_happened_before_it_came_and_while_it_was_away(bay):
     with pytest.raises(Refused, match="invalid"):
         third.enable(BUFFERED, entry="00000000000000ff")
     third.enable(BUFFERED, entry=last["entry"])
-    assert [each["entry"] for each in third.until(shows("GGIO1.Ind5", False))] == [e["entry"] for e in missed]
+    assert [each["entry"] for each in third.until(shows("GGIO1.Ind5", False))] == [
+        e["entry"] for e in missed if e["entry"] > last["entry"]
+    ]
 
 
 def test_events_while_a_block_is_disabled_come_when_it_is_enabled(bay):
@@ -132,7 +134,8 @@ def test_what_was_gathered_for_a_client_that_left_keeps_its_place_in_the_buffer(
         bay.switch("IN110", 1)
         wait_for(lambda: first.read("T1PROT/GGIO1.Ind10.stVal"))
     wait_for(lambda: bay.health().gauges["clients"] == 0)
-    bay.switch("IN110", 0)
+    for value in (0, 1):  # the second ends the wait of the first
+        bay.switch("IN110", value)
     second = bay.client()
     second.enable(BUFFERED)
     assert changes(second.until(shows("GGIO1.Ind10", False)), "GGIO1.Ind10") == [True, False]

@@ -1,4 +1,4 @@
-"""The process that runs every relay's server. Only this package imports open61850's server.
+"""The process that runs every relay's server, on one event loop.
 
-It overrides private methods of that library, which is why the version is pinned exactly.
+The services are ours. open61850 gives the codecs and the tree of values, by its public names alone.
 """

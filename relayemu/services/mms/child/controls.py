@@ -1,130 +1,175 @@
-"""Commands: the checks that a bay controller makes, then the request to the daemon."""
+"""The control models of IEC 61850-7-2: select, operate, cancel and terminate."""
 
-import threading
-from collections.abc import Callable
-from typing import Any
+import asyncio
+import time
+from dataclasses import dataclass
 
-from open61850.data import IECData, StructureData, VisibleStringData
+from open61850.data import (
+    IECData,
+    IntData,
+    OctetStringData,
+    StructureData,
+    UIntData,
+    VisibleStringData,
+    encode_data,
+)
 from open61850.mms.pdu import ObjectName
-from open61850.server import MmsServer, Node, ServerConnection
-from open61850.server import control as library
-from open61850.server.control import Command, ControlEngine
-from open61850.server.model import ACCESS_TYPE_INCONSISTENT, _fits
+from open61850.mms.types import StructureType
+from open61850.server import Node, protocol
 
-from relayemu.services.mms.bindings import MODE_ON, MODE_TEST, Control
-from relayemu.services.mms.child.values import Values
+from relayemu.services.mms.bindings import Control
+from relayemu.services.mms.child.connection import Connection
+from relayemu.services.mms.child.nodes import get, plain, put, stamp
+from relayemu.services.mms.child.outputs import Cause, Command, Outputs
+from relayemu.services.mms.child.tree import Tree
+from relayemu.services.mms.child.wire import Access
 
-_SETTLING = 0.25  # seconds; a relay in lockstep may not run an interval at all
-_LOCKED_BY_OTHER_CLIENT = 27
-
-
-def _cancellation(client: object, name: ObjectName, node: Node, value: StructureData) -> Command:
-    fields = dict(zip(node.children, value.members, strict=True))
-    item, number = name.item.removesuffix("$Cancel"), getattr(fields["ctlNum"], "value", 0)
-    return Command(
-        name.domain or "", item, fields["ctlVal"], fields["origin"], number, False, False, False, client
-    )
+DIRECT, SBO, DIRECT_ENHANCED, SBO_ENHANCED = range(1, 5)
+SELECT_TIMEOUT_MS = 30_000  # where the document gives none
+_ERROR_UNKNOWN = 1
 
 
-class Controls(ControlEngine):
+@dataclass
+class Claim:
+    """Who has an output. CSWI and XCBR are one breaker, and so share this."""
+
+    selected: "ControlObject | None" = None
+    client: Connection | None = None
+    command: Command | None = None  # as selected
+    lapse: asyncio.TimerHandle | None = None
+    running: bool = False
+    ending: asyncio.Task[None] | None = None
+
+
+class ControlObject:
     def __init__(
-        self, server: MmsServer, values: Values, controls: list[Any], ask: Callable[..., str]
+        self, reference: str, tree: Tree, control: Control | None, claim: Claim, outputs: Outputs
     ) -> None:
-        super().__init__(server)
-        self._values, self._ask = values, ask
-        self._controls = {library._key(each[0]): Control(*each) for each in controls}
-        for domain, nodes in self.model.logical_devices.items():
-            for commands in filter(None, (node.child("CO") for node in nodes.values())):
-                for node in commands.children.values():
-                    self.set_check(f"{domain}/{node.item}", self._refusal)
+        self._reference, self._control, self._claim, self._outputs = reference, control, claim, outputs
+        absent = Node("", StructureType())
+        self._status, self._setup, self._shown = (
+            tree.find(reference.replace("$CO$", f"${fc}$", 1)) or absent for fc in ("ST", "CF", "OR")
+        )
+        self._model = get(self._setup, "ctlModel")
 
-    def _on_write(self, connection: object, name: ObjectName, value: IECData) -> int | bool | None:
-        node = self.model.node(name)
-        if node and node.name in ("Oper", "SBOw", "Cancel") and not _fits(node.mms_type, value):
-            return ACCESS_TYPE_INCONSISTENT  # the library would store it, and take a bad Test for false
-        with self._lock:
-            if node and node.name == "Cancel" and (cause := self._cannot_cancel(connection, name)):
-                assert isinstance(value, StructureData)
-                return self._refuse(connection, name, _cancellation(connection, name, node, value), cause)
-            return super()._on_write(connection, name, value)
+    def read_select(self, client: Connection) -> bytes:
+        """A select with normal security."""
+        taken = (
+            self._model != SBO
+            or not self._control
+            or self._occupied(client)
+            or self._outputs.is_off(self._control)
+        )
+        if not taken:
+            self._select(client, None)
+        return encode_data(VisibleStringData("" if taken else self._reference))
 
-    def _cannot_cancel(self, client: object, name: ObjectName) -> int | None:
-        """The library would confirm a cancellation that stops nothing."""
-        if (key := (name.domain or "", name.item.removesuffix("$Cancel"))) in self._executions:
-            return library.ADD_CAUSE_COMMAND_IN_EXECUTION
-        return None if self._selected_by(key) in (None, client) else _LOCKED_BY_OTHER_CLIENT
-
-    def _on_read(self, connection: object, name: ObjectName) -> IECData | int | None:
-        """A select with normal security, which the library puts to no check."""
-        control = self._controls.get((name.domain or "", name.item.removesuffix("$SBO")))
-        if not (control and name.item.endswith("$SBO") and self.model.node(name)):
+    async def write(self, client: Connection, node: Node, value: IECData) -> Access | None:
+        if node.name not in ("Oper", "SBOw", "Cancel"):
+            return Access.DENIED
+        assert isinstance(value, StructureData)
+        command = dict(zip(node.children, value.members, strict=True))
+        if not self._control or not self._model or (node.name == "SBOw" and self._model != SBO_ENHANCED):
+            cause: Cause | None = Cause.NOT_SUPPORTED
+        elif node.name == "Cancel":
+            cause = self._cancel(client)
+        elif node.name == "Oper":
+            cause = await self._operate(client, self._control, command)
+        elif not (cause := self._occupied(client) or self._outputs.refusal(self._control, command)):
+            self._select(client, command)
+        if not cause:
+            node.assign(value)
             return None
-        with self._lock:
-            busy = self._busy(control, connection)
-            return VisibleStringData("") if busy else super()._on_read(connection, name)
+        self.forget(client)  # a refusal ends the client's own selection
+        error = self._last_error(node.name, command, cause)
+        client.send(protocol.information_report([error], variables=[ObjectName("LastApplError")]))
+        return Access.DENIED
 
-    def _busy(self, control: Control, client: object) -> int | None:
-        """CSWI and XCBR are one breaker."""
-        for key in (key for key, each in self._controls.items() if each.kind == control.kind == "breaker"):
-            if key in self._executions:
-                return library.ADD_CAUSE_COMMAND_IN_EXECUTION
-            if self._selected_by(key) not in (None, client):
-                return library.ADD_CAUSE_OBJECT_ALREADY_SELECTED
-        return None
+    def forget(self, client: Connection) -> None:
+        if self._claim.client is client and self._claim.selected is self:
+            self._deselect()
 
-    def _refusal(self, command: Command) -> int | None:
-        if not (control := self._controls.get((command.domain, command.object_item))):
-            return library.ADD_CAUSE_NOT_SUPPORTED
-        signals, wanted = self._values.signals, getattr(command.ctl_val, "value", None)
-        # The two switches must be reachable from either mode.
-        either_way = control.kind in ("mode", "simulation") and not command.test
-        if command.test != bool(signals["TESTMODE"]) and not either_way:
-            return library.ADD_CAUSE_BLOCKED_BY_MODE
-        if control.kind == "mode" and wanted not in (MODE_ON, MODE_TEST):
-            return library.ADD_CAUSE_NOT_SUPPORTED
-        if self._selected_for_another_value(command):
-            return library.ADD_CAUSE_INCONSISTENT_PARAMETERS
-        if control.kind != "breaker":
-            return None
-        if cause := self._busy(control, command.client):
+    def _occupied(self, client: Connection) -> Cause | None:
+        if self._claim.running:
+            return Cause.IN_EXECUTION
+        return None if self._claim.client in (None, client) else Cause.ALREADY_SELECTED
+
+    def _select(self, client: Connection, command: Command | None) -> None:
+        claim = self._claim
+        if claim.selected:
+            claim.selected._deselect()
+        claim.selected, claim.client, claim.command = self, client, command
+        seconds = (get(self._setup, "sboTimeout") or SELECT_TIMEOUT_MS) / 1000
+        claim.lapse = asyncio.get_running_loop().call_later(seconds, self._deselect)
+        self._outputs.show(put(self._status, stSeld=True))
+
+    def _deselect(self) -> None:
+        if self._claim.lapse:
+            self._claim.lapse.cancel()
+        self._claim.selected = self._claim.client = self._claim.command = None
+        self._outputs.show(put(self._status, stSeld=False))
+
+    def _cancel(self, client: Connection) -> Cause | None:
+        cause = self._occupied(client)
+        self.forget(client)
+        return Cause.LOCKED_BY_OTHER_CLIENT if cause == Cause.ALREADY_SELECTED else cause
+
+    async def _operate(self, client: Connection, control: Control, command: Command) -> Cause | None:
+        claim, selects = self._claim, self._model in (SBO, SBO_ENHANCED)
+        if selects and not claim.running and (claim.client is not client or claim.selected is not self):
+            return Cause.NOT_SELECTED
+        if cause := self._occupied(client):
             return cause
-        if control.wait and bool(signals["52A"]) == wanted:
-            return library.ADD_CAUSE_POSITION_REACHED
-        return library.ADD_CAUSE_BLOCKED_BY_PROCESS if wanted and signals["TRIP"] else None
+        if selects and any(
+            command.get(key) != value for key, value in (claim.command or {}).items() if key != "T"
+        ):
+            return Cause.INCONSISTENT_PARAMETERS
+        if cause := self._outputs.refusal(control, command):
+            return cause
+        self.forget(client)
+        claim.running = True
+        given = {key: command[key] for key in ("origin", "ctlNum") if key in command}
+        put(self._status, **given)  # they are reported with the change that follows
+        self._outputs.show(put(self._shown, opRcvd=True, opOk=True, tOpOk=stamp(time.time())))
+        cause = await self._outputs.carry_out(client.address, control, command)
+        if cause or self._model in (DIRECT, SBO):
+            self._end()
+        else:
+            claim.ending = asyncio.create_task(self._terminate(client, control, command))
+        return cause
 
-    def _selected_for_another_value(self, command: Command) -> bool:
-        selected = self.model.node(ObjectName(f"{command.object_item}$SBOw$ctlVal", command.domain))
-        if not selected or self._selected_by((command.domain, command.object_item)) is not command.client:
-            return False
-        return selected.value != command.ctl_val
+    def _end(self) -> None:
+        self._claim.running = False
+        self._outputs.show(put(self._shown, opRcvd=False, opOk=False))
 
-    def _refuse(self, connection: object, name: ObjectName, command: Command, cause: int) -> int:
-        """A refusal ends the client's own selection."""
-        if self._selected_by(key := (command.domain, command.object_item)) is connection:
-            del self._selections[key]
-        return super()._refuse(connection, name, command, cause)
+    async def _terminate(self, client: Connection, control: Control, command: Command) -> None:
+        cause = await self._outputs.outcome(control, command)
+        self._end()
+        domain, _, item = self._reference.partition("/")
+        names, values = (
+            [ObjectName(f"{item}$Oper", domain)],
+            list[IECData | int]([StructureData([*command.values()])]),
+        )
+        if cause:
+            names.insert(0, ObjectName("LastApplError"))
+            values.insert(0, self._last_error("Oper", command, cause))
+        client.notify(protocol.information_report(values, variables=names))
 
-    def _execute(self, command: Command) -> int | None:
-        """Unlike the library's, carries out a test command: only a relay in test mode lets one this far."""
-        key = command.domain, command.object_item
-        control, wanted = self._controls[key], getattr(command.ctl_val, "value", None)
-        signal, value = control.signal, wanted == MODE_TEST if control.kind == "mode" else bool(wanted)
-        if control.kind == "breaker":
-            signal, value = "CMD.CLOSE" if wanted else "CMD.OPEN", True
-        assert isinstance(command.client, ServerConnection)
-        if self._ask("control", command.client.address, signal, int(value)) != "done":
-            return library.ADD_CAUSE_NO_ACCESS_AUTHORITY
-        if control.kind not in ("breaker", "pulse"):  # so that the client's next request finds it done
-            self._await(signal, value, _SETTLING)
-        if not control.wait or key not in self._executions:  # normal security
-            return None
-        threading.Thread(target=self._await_breaker, args=(control, bool(wanted)), daemon=True).start()
-        return library.IN_EXECUTION
+    def _last_error(self, service: str, command: Command, cause: Cause) -> IECData:
+        name, number = VisibleStringData(f"{self._reference}${service}"), plain(command.get("ctlNum")) or 0
+        origin = command.get("origin", StructureData([IntData(0), OctetStringData(b"")]))
+        return StructureData([name, IntData(_ERROR_UNKNOWN), origin, UIntData(number), IntData(int(cause))])
 
-    def _await(self, signal: str, value: bool, seconds: float) -> bool:
-        with self._values.changed:
-            return self._values.changed.wait_for(lambda: bool(self._values.signals[signal]) == value, seconds)
 
-    def _await_breaker(self, control: Control, closed: bool) -> None:
-        there = self._await("52A", closed, control.wait)
-        self.finish(control.reference, None if there else library.ADD_CAUSE_TIME_LIMIT_OVER)
+def control_objects(tree: Tree, controls: list[Control], outputs: Outputs) -> dict[Node, ControlObject]:
+    """By the node that holds Oper."""
+    bound = {each.reference.replace(".", "$CO$", 1).replace(".", "$"): each for each in controls}
+    found, breaker, waiting = {}, Claim(), list(tree.under("CO"))
+    for reference, node in waiting:
+        if node.child("Oper"):
+            control = bound.get(reference)
+            claim = breaker if control and control.kind == "breaker" else Claim()
+            found[node] = ControlObject(reference, tree, control, claim, outputs)
+        else:
+            waiting += [(f"{reference}${name}", child) for name, child in node.children.items()]
+    return found
