@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -12,10 +13,15 @@ from typer.testing import CliRunner
 from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
 from relayemu.errors import SettingsError, UserError
+from relayemu.settings.studies import CoordinationSettings
+from relayemu.studies.coordination.cases import list_cases
+from relayemu.studies.coordination.sheet import sheets
+from relayemu.studies.coordination.study import study
 from tests.support.equations import trip_time
 
 ROOT = Path(__file__).parents[2]
 INTERVAL = 1 / 480
+AT_5000 = ("--min-current", 5000, "--max-current", 5000)
 
 
 def vi(multiple, dial):
@@ -128,6 +134,66 @@ def test_a_range_in_which_nothing_operates_is_no_pass(run):
     assert (result.exit_code, "neither device operates" in result.stdout) == (1, True)
 
 
+@pytest.mark.parametrize(
+    "main",
+    [
+        f"ctr: 200, elements: {{51P: {inverse(800, 0.8)}}}",
+        f"ctr: 200, elements: {{51P: {inverse(4, 0.8, more='TC: IN101')}}}",
+        f"{MAIN}, trip: IN101",
+    ],
+)
+def test_a_backup_that_never_operates_fails(run, main):
+    result = run(settings(main=main, pair="min_current: 5000, max_current: 6000"))
+    assert (result.exit_code, "FAIL: the backup does not operate" in result.stdout) == (1, True)
+
+
+def test_a_ground_element_answers_for_ground_faults_but_a_relay_for_all(checks):
+    main = f"ctr: 200, elements: {{51G: {inverse(4, 0.8, '3I0')}}}"
+    text = settings(main=main, pair="min_current: 5000, max_current: 5000")
+    assert [check["passed"] for check in checks(text)] == [False, False, True]
+    assert [(each["fault"], each["passed"]) for each in checks(text, "--pair", "F,M.51G", *AT_5000)] == [
+        ("ground", True)
+    ]
+
+
+def test_one_sheet_holds_a_chain_on_the_base_of_its_first_relay():
+    text = f"""
+    relays:
+      F: {{{FEEDER}}}
+      M: {{{MAIN}}}
+      H: {{ctr: 20, elements: {{51P: {inverse(5, "1.5 + IN101")}}}}}
+      X: {{ctr: 20, elements: {{51P: {inverse(20, 3)}}}}}
+    coordination:
+      max_time: 5
+      pairs:
+        - {{primary: H, backup: X, max_current: 2000}}
+        - {{primary: M, backup: H, share: 0.1, max_current: 8000,
+           states: {{a: {{}}, $b$: {{inputs: {{IN101: 1}}}}}}}}
+        - {{primary: F, backup: M, max_current: 6000}}
+    """
+    cases = list_cases(lab_from_text(textwrap.dedent(text)), CoordinationSettings(), [])
+    (axes,) = sheets([result for case in cases for result in study(case)]).axes
+    assert axes.get_xlabel() == "primary amperes at F"
+    legend = {entry.get_label(): entry for entry in axes.get_legend().legend_handles}
+    for label, pickup, dashes, dial in (
+        ("F", 400, "-", 0.2),
+        ("H", 1000, "-", 1.5),
+        ("H", 1000, "--", 2.5),
+        ("X", 4000, "-", 3),
+    ):
+        style = legend[f"{label}, pickup {pickup} A"].get_color(), dashes
+        drawn = [
+            line.get_xydata() for line in axes.lines if (line.get_color(), line.get_linestyle()) == style
+        ]
+        points = [point for line in drawn for point in line if point[1] < 5]
+        assert points
+        assert [time for _, time in points] == pytest.approx(
+            [vi(x / pickup, dial) for x, _ in points], abs=1e-4
+        )
+    marks = [each.get_text()[4:] for each in axes.texts if each.xy[0] == 6000]
+    assert marks == [f"{vi(7.5, 0.8) - vi(15, 0.2):.3f} s"]
+
+
 def test_a_time_adaptive_backup_holds_its_cti_exactly(checks):
     backup = "backup: {curve: IEEE-VI, PU: 2, TD: 0.2, CTI: 0.333}"
     main = f"ctr: 200, elements: {{51B: {{type: inverse-time, OQ: IMAX, PU: 3, {backup}}}}}"
@@ -233,13 +299,14 @@ def test_max_time_bounds_the_wait(times):
 
 def test_table_plot_and_json_file(run, tmp_path):
     text = (ROOT / "docs/samples/coordination.yaml").read_text()
-    files = ("--plot", tmp_path / "c.svg", "-o", tmp_path / "c.json")
+    files = ("--plot", tmp_path / "c.svg", "--plot-pairs", tmp_path / "p.svg", "-o", tmp_path / "c.json")
     result = run(text, "--state", "one transformer", "--fault", "ground", "--min-current", 2000, *files)
     primary, backup = vi(10, 0.15), vi(4000 / 240, 0.8)
     lines = [line.split() for line in result.stdout.splitlines()]
     assert ["<4000.0", f"{primary:.4f}", "51P", f"{backup:.4f}", "51G", f"{backup - primary:.4f}"] in lines
     assert ["4000.0", "0.0000", "50P", f"{backup:.4f}", "51G", f"{backup:.4f}"] in lines
     assert "primary amperes at F1" in (tmp_path / "c.svg").read_text()
+    assert "margin, s" in (tmp_path / "p.svg").read_text()
     assert json.loads((tmp_path / "c.json").read_text())["version"] == 1
 
 

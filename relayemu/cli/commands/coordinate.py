@@ -53,15 +53,16 @@ def coordinate(
     share: Annotated[str | None, option("RATIO", "The backup's current over the primary's.")] = None,
     min_current: Annotated[str | None, option("AMPERES", "The smallest fault, in primary amperes.")] = None,
     max_current: Annotated[str | None, option("AMPERES", "The largest fault, in primary amperes.")] = None,
-    plot: Annotated[Path | None, option("FILE", "Draw the curves: PNG, SVG or PDF.")] = None,
+    plot: Annotated[Path | None, option("FILE", "Draw the time-current sheet: PNG, SVG or PDF.")] = None,
+    plot_pairs: Annotated[Path | None, option("FILE", "Draw each check by itself, with its margin.")] = None,
     output: Annotated[Path | None, option("FILE", "Also write the JSON here.", "--output", "-o")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
 ) -> None:
     """Check the margin between primary and backup relays; exit 1 where it is below the CTI."""
     from relayemu.compiler import load_lab
-    from relayemu.studies.coordination import report
+    from relayemu.studies.coordination import plot as charts
+    from relayemu.studies.coordination import report, sheet
     from relayemu.studies.coordination.cases import list_cases
-    from relayemu.studies.coordination.plot import plot_results
     from relayemu.studies.coordination.study import study
     from relayemu.studies.output import json_text, with_progress, write_json
     from relayemu.system.files.outputs import check_outputs, check_plot
@@ -77,14 +78,17 @@ def coordinate(
             "max_current": max_current,
         }
     )
-    check_outputs([plot, output], [file])
+    check_outputs([plot, plot_pairs, output], [file])
     check_plot(plot)
+    check_plot(plot_pairs)
     cases = list_cases(load_lab(file), asked, [text for text in states or () if "=" not in text])
     results = [result for case in with_progress(cases, "pairs and states") for result in study(case)]
     print(json_text(report.as_json(results)) if as_json else report.as_text(results))
     if output:
         write_json(output, report.as_json(results))
     if plot:
-        plot_results(results, plot)
+        sheet.plot_sheets(results, plot)
+    if plot_pairs:
+        charts.plot_pairs(results, plot_pairs)
     if not all(result.passed for result in results):
         raise typer.Exit(1)

@@ -15,8 +15,8 @@ from relayemu.system.files.outputs import writing
 
 MAX_CHARTS = 24
 _COLUMNS = 3
-_FLOOR = 0.01  # seconds; a log axis has no place for an instantaneous trip
-_PRIMARY, _BACKUP, _SHORT = "#1f6fb4", "#d9820b", "#c62828"
+FLOOR = 0.01  # seconds; a log axis has no place for an instantaneous trip
+_PRIMARY, _BACKUP, SHORT = "#1f6fb4", "#d9820b", "#c62828"
 
 log = logging.getLogger(__name__)
 
@@ -24,17 +24,17 @@ log = logging.getLogger(__name__)
 def _draw_curves(axes: Any, result: Result) -> None:
     case, amperes = result.case, [shot.amperes for shot in result.shots]
     primary, backup = np.array([(shot.primary.seconds, shot.backup.seconds) for shot in result.shots]).T
-    top = case.conditions.max_time.seconds(case.primary.program.frequency) + _FLOOR
+    top = case.conditions.max_time.seconds(case.primary.program.frequency) + FLOOR
     # A device that does not operate runs off the top, which draws its pickup as a vertical line.
     for seconds, label, style in (
         (primary, f"primary: {case.primary.name}", {"color": _PRIMARY}),
         (backup, f"backup: {case.backup.name}", {"color": _BACKUP}),
         (primary + case.cti, "primary + CTI", {"color": _PRIMARY, "linestyle": ":"}),
     ):
-        axes.loglog(amperes, np.clip(seconds, _FLOOR, 2 * top), label=label, **style)
+        axes.loglog(amperes, np.clip(seconds, FLOOR, 2 * top), label=label, **style)
     title = f"{textwrap.fill(heading(result), 60)}\n{verdict(result)}"
-    axes.set_title(title, fontsize=10, parse_math=False, color="black" if result.passed else _SHORT)
-    axes.set(ylabel="seconds to operate", ylim=(0.8 * _FLOOR, top))
+    axes.set_title(title, fontsize=10, parse_math=False, color="black" if result.passed else SHORT)
+    axes.set(ylabel="seconds to operate", ylim=(0.8 * FLOOR, top))
     axes.legend(loc="upper right", fontsize=9)
 
 
@@ -42,16 +42,16 @@ def _draw_margin(axes: Any, result: Result) -> None:
     cti, least = result.case.cti, result.least
     margins = np.array([shot.margin for shot in result.shots])
     axes.plot([shot.amperes for shot in result.shots], margins, color="0.2")
-    axes.axhline(cti, color=_SHORT, linestyle="--", linewidth=1)
+    axes.axhline(cti, color=SHORT, linestyle="--", linewidth=1)
     lowest = least.margin if least and math.isfinite(least.margin) else 0.0
     if least and math.isfinite(least.margin):
-        axes.plot(least.amperes, lowest, "o", color="0.2" if result.passed else _SHORT, clip_on=False)
+        axes.plot(least.amperes, lowest, "o", color="0.2" if result.passed else SHORT, clip_on=False)
     top = max(3 * cti, 2 * lowest, 0.1)
     axes.set(ylabel="margin, s", ylim=(min(1.1 * lowest, 0) - 0.05 * top, top))
     axes.set_xlabel(f"primary amperes at {result.case.primary.program.name}")
 
 
-def plot_results(results: Sequence[Result], path: Path) -> None:
+def plot_pairs(results: Sequence[Result], path: Path) -> None:
     from matplotlib.figure import Figure
     from matplotlib.ticker import LogLocator, NullFormatter
 
@@ -75,6 +75,6 @@ def plot_results(results: Sequence[Result], path: Path) -> None:
             axes.xaxis.set_minor_formatter(NullFormatter())
             axes.grid(which="both", linewidth=0.3)
             for low, high in result.short_ranges:
-                axes.axvspan(low, high, color=_SHORT, alpha=0.15)
+                axes.axvspan(low, high, color=SHORT, alpha=0.15)
     with writing(path):
         figure.savefig(path, dpi=100)

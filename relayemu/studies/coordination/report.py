@@ -26,7 +26,7 @@ def verdict(result: Result) -> str:
     if not result.operates:
         return "FAIL: neither device operates in this range"
     if least is None:
-        return "pass: the backup does not operate in this range"
+        return "FAIL: the backup does not operate in this range within max_time"
     what = "the backup operates alone" if least.margin == -math.inf else f"least margin {least.margin:.4f} s"
     return f"{'pass' if result.passed else 'FAIL'}: {what} at {_amperes(least.amperes)} A"
 

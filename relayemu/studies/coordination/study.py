@@ -20,6 +20,7 @@ class Result:
     case: Case
     fault: str
     shots: list[Shot]  # by rising current
+    pickups: tuple[float | None, ...]  # each device's lowest, as a fault current, where one is found
 
     @property
     def least(self) -> Shot | None:
@@ -40,7 +41,7 @@ class Result:
 
     @property
     def passed(self) -> bool:
-        return self.operates and not self.short_ranges
+        return self.least is not None and not self.short_ranges
 
     @property
     def tabulated(self) -> list[Shot]:
@@ -55,13 +56,14 @@ def _operates(shot: Shot) -> bool:
     return min(shot.primary.seconds, shot.backup.seconds) < math.inf
 
 
-def _pickups(bench: Bench) -> tuple[list[float], list[float]]:
-    """The fault currents at which elements seem to pick up: the primary's curves, and all of them."""
+def _pickups(bench: Bench) -> tuple[list[float], list[list[float]]]:
+    """The fault currents at which elements seem to pick up: the primary's curves, and all of each device."""
     case = bench.case
     probes = [probe * case.lab.settings.relays[case.primary.program.name].ctr for probe in _PROBES]
     words = [bench.first_words(amperes) for amperes in probes]
-    curves, every = [], []
-    for device in (case.primary, case.backup):
+    curves: list[float] = []
+    by_device: list[list[float]] = [[], []]
+    for device, every in zip((case.primary, case.backup), by_device, strict=True):
         small, large = (each[device.program.name] for each in words)
         for element in device.elements:
             quantity, pickup = element.slot + w.OQ, element.slot + w.PU
@@ -71,7 +73,7 @@ def _pickups(bench: Bench) -> tuple[list[float], list[float]]:
                         every.append(float(f"{found:.12g}"))
                         if element.curve and device is case.primary:
                             curves.append(every[-1])
-    return curves, every
+    return curves, by_device
 
 
 def _constants(case: Case) -> set[float]:
@@ -86,7 +88,8 @@ def _constants(case: Case) -> set[float]:
 
 def _study_fault(case: Case, fault: str) -> Result:
     bench, conditions = Bench(case, fault), case.conditions
-    curves, pickups = _pickups(bench)
+    curves, by_device = _pickups(bench)
+    pickups = [*itertools.chain(*by_device)]
     ratio = case.lab.settings.relays[case.primary.program.name].ctr
     low = min(pickups) / 4 if pickups else 0.05 * ratio
     high = max(20 * max(curves or [min(pickups)]), 1.25 * max(pickups)) if pickups else 100 * ratio
@@ -96,7 +99,7 @@ def _study_fault(case: Case, fault: str) -> Result:
     shots = search(bench, low, high, [*edges, *_ROUND_CURRENTS])
     if not conditions.min_current:
         shots = list(itertools.dropwhile(lambda shot: not _operates(shot), shots)) or shots
-    return Result(case, fault, shots)
+    return Result(case, fault, shots, tuple(min(each, default=None) for each in by_device))
 
 
 def study(case: Case) -> list[Result]:
@@ -105,4 +108,6 @@ def study(case: Case) -> list[Result]:
         return [_study_fault(case, fault) for fault in dict.fromkeys(case.conditions.faults)]
     alike = case.measurements_read() <= {w.IMAX, w.IDEMMAX} and case.conditions.transformer == "none"
     results = [_study_fault(case, fault) for fault in ([THREE_PHASE] if alike else FAULTS)]
-    return [result for result in results if result.operates] or results[:1]
+    # One element, such as a ground backup, is asked about only the kinds of fault that it answers.
+    answered = [result for result in results if result.least] if case.backup.element else []
+    return answered or [result for result in results if result.operates] or results[:1]
