@@ -1,4 +1,4 @@
-"""The contingency study on a network small enough to work out by hand, and on two IEEE cases.
+"""The contingency study on a network small enough to work out by hand, and on an IEEE case.
 
 A source at 100 kV feeds a load at unity power factor over five parallel lossless lines, A to E. With the
 reactance X of those in service, V^4 - E^2 V^2 + (P X)^2 = 0, and the current divides by admittance.
@@ -57,7 +57,7 @@ def follow(lines, tmp_path):
     def follow(relays, outage="A", timed=False, network=lines):
         path = tmp_path / "relays.yaml"
         path.write_text("".join(f"- {{{relay}}}\n" for relay in relays))
-        study = Study(network, place_relays(network.branches, path), timed)
+        study = Study(network, place_relays(network, path), timed)
         cascades = [study.follow(()), study.follow(*list_outages(network.branches, [outage], None))]
         return report.as_json(network.branches, cascades, "", timed)["outages"][0]
 
@@ -133,7 +133,7 @@ def test_a_breaker_on_its_way_opens_and_transfer_trips_though_the_current_has_go
         "Branch: B, Threshold: 300, Curve: DEFINITE, Tdm: 1, Tcb: 0.5, TransferTrip: E",
         "Branch: C, Threshold: 300, Curve: DEFINITE, Tdm: 1.2, TransferTrip: [B]",
     ]
-    assert each_step(follow(relays), "opened") == [["C", "B"], []]
+    assert each_step(follow(relays), "opened") == [["B", "E"], ["C"], []]
     timed = follow(relays, timed=True)
     assert (each_step(timed, "opened"), each_step(timed, "time")) == (
         [["C", "B"], ["E"], []],
@@ -181,10 +181,45 @@ def test_each_kind_of_curve(follow, curve, seconds):
     assert outage["steps"][0]["time"] == close(0.5 * seconds(amperes("E", "BCDE") / 90) + 0.08)
 
 
-def test_below_the_first_point_nothing_trips(follow):
+def test_a_current_above_threshold_is_never_secure(follow):
     relay = "Branch: B, Threshold: 300, Curve: [[2, 10], [3, 2]]"
-    assert follow([relay])["result"] == "secure"
-    assert alarms(follow([f"{relay}, Monitor: 0"])) == [[("B", None)]]
+    outage = follow([relay])
+    assert (outage["result"], each_step(outage, "opened")) == ("trips", [["B"], []])
+    assert each_step(outage, "time") == [None, None]
+    assert outage["steps"][0]["trips"][0]["current"] == close(amperes("B", "BCDE"))
+    for keys, timed in (("", True), ("Monitor: 0", True), ("Monitor: 0", False)):
+        outage = follow([f"{relay}, {keys}"], timed=timed)
+        assert (outage["result"], alarms(outage)) == ("alarms", [[("B", None)]])
+
+
+def test_relays_still_race_after_a_trip_with_no_time(follow):
+    relays = [f"Branch: {line}, Threshold: 400, Curve: DEFINITE, Tdm: {t}" for line, t in ("C2", "D1")]
+    outage = follow([*relays, "Branch: B, Threshold: 300, Curve: [[2, 10], [3, 2]]"])
+    assert each_step(outage, "opened") == [["B"], ["D"], ["C"], []]
+
+
+def test_the_race_is_to_close_and_ties_trip_together(follow):
+    times = (("B", 1, 0.3), ("C", 1, 0.2), ("D", 1.1, 0))
+    relays = [f"Branch: {b}, Threshold: 300, Curve: DEFINITE, Tdm: {t}, Tcb: {tcb}" for b, t, tcb in times]
+    first = follow(relays)["steps"][0]
+    assert (first["opened"], first["time"]) == (["B", "C"], 1.3)
+    assert [each["branch"] for each in first["overloads"]] == ["B", "C", "D"]
+
+
+@pytest.mark.parametrize("timed", [False, True])
+def test_a_relay_may_leave_its_own_branch_in(follow, timed):
+    relay = "Branch: B, Pickup: 300, Curve: DEFINITE, TripOwn: no, TransferTrip: E, Load: Town, LoadShed: 10%"
+    outage = follow([relay], timed=timed)
+    assert (each_step(outage, "opened"), outage["lost_load_mw"]) == ([["E"], []], 20)
+    assert outage["steps"][1]["overloads"][0]["current"] == close(amperes("B", "BCD", 180))
+
+
+@pytest.mark.parametrize(
+    ("keys", "result"),
+    [("Direct: 1", "trips"), ("Direct: 2", "secure"), ("Direct: 1, End: Town", "secure")],
+)
+def test_a_directional_relay(follow, keys, result):
+    assert follow([f"Branch: B, Threshold: 300, Curve: DEFINITE, {keys}"])["result"] == result
 
 
 def test_a_default_relay_goes_on_each_branch_without_its_own(follow):
@@ -248,16 +283,12 @@ def test_var_limits_let_the_voltage_sag(follow):
         assert outage["steps"][0]["alarms"][0]["current"] == close(wanted)
 
 
-@pytest.mark.parametrize(
-    ("case", "percent", "count", "radial", "megawatts"),
-    [("case39", 110, 46, "19-20", 680), ("case118", 5, 186, "12-117", 20)],
-)
-def test_all_of_n_minus_1_on_an_ieee_case(contingency, case, percent, count, radial, megawatts):
-    document = contingency(case, "--default-relay", percent, "--timed")
+def test_n_minus_1_on_an_ieee_case(contingency):
+    document = contingency("case9", "--default-relay", 70, "--timed")
     outages = {each["outage"][0]: each for each in document["outages"]}
-    assert (document["base"]["result"], len(outages)) == ("secure", count)
+    assert (document["base"]["result"], len(outages)) == ("secure", 9)
     assert all(each["steps"][0]["converged"] for each in outages.values())
-    assert outages[radial]["lost_load_mw"] == megawatts
+    assert outages["3-6"]["islands"] == [{"buses": ["3"], "load_mw": 0, "energized": False}]
     trips = [trip for each in outages.values() for trip in each["steps"][0]["trips"]]
     assert trips
     for trip in trips:

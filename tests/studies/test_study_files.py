@@ -81,7 +81,7 @@ def test_a_matpower_case_keeps_its_admittances(tmp_path, name):
     assert network.solve(set()).amperes[meters] == pytest.approx(matpower_amperes(), rel=1e-6)
     listed = [network.branches.label(branch) for (branch,) in list_outages(network.branches, [], None)]
     assert listed == ["10-20:1", "7-20", "7-10:1", "10-20:2"]
-    thresholds = [relay.threshold for relay in place_relays(network.branches, None, "50")]
+    thresholds = [relay.threshold for relay in place_relays(network, None, "50")]
     assert thresholds[:2] == pytest.approx([100e3 / 230 / np.sqrt(3), 40e3 / 69 / np.sqrt(3)])
 
 
@@ -141,18 +141,18 @@ def test_a_json_case_imports_no_module_that_it_names(tmp_path, monkeypatch):
 
 
 @pytest.fixture(scope="module")
-def branches():
-    return load_network(str(SAMPLES / "four-bus.m")).branches
+def network():
+    return load_network(str(SAMPLES / "four-bus.m"))
 
 
-def described(branches, path):
+def described(network, path):
     return [
-        {**vars(relay), "branch": branches.label(relay.branch), "transfer_trips": len(relay.transfer_trips)}
-        for relay in place_relays(branches, path)
+        {**vars(relay), "branch": network.branches.label(relay.branch), "opens": len(relay.opens)}
+        for relay in place_relays(network, path)
     ]
 
 
-def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
+def test_a_spreadsheets_table_reads_like_the_yaml(network, tmp_path):
     (tmp_path / "r.yaml").write_text(
         "relays:\n- {Name: Süd, Branch: 1-2:2, End: 2, Monitor: alarm, Threshold: 1250.5, Tcb: 0.08,\n"
         "   CurveType: 2, p: 0.02, A: 0.14, Treset: 3, TransferTrip: [1-3, branch 6]}"
@@ -163,17 +163,37 @@ def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
         'Süd;2,0;1;2,0;0;1.250,5;80;2;0,02;0,14;3;"1-3; 4-3";new;\r\n;;;\r\n',
         "cp1252",
     )
-    (relay,) = described(branches, tmp_path / "r.csv")
-    assert [relay] == described(branches, tmp_path / "r.yaml")
+    (relay,) = described(network, tmp_path / "r.csv")
+    assert [relay] == described(network, tmp_path / "r.yaml")
     wanted = {
         "name": "Süd",
         "branch": "1-2:2",
         "end": 1,
         "trips": False,
         "threshold": 1250.5,
-        "transfer_trips": 2,
+        "opens": 3,
     }
     assert {key: relay[key] for key in wanted} == wanted
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Branch,Threshold,Curve,Tcb\n,A,,ms\n1-3,420,U1,50",
+        "Branch;Pickup;Curve;Tcb\n-;[kA];-;[s]\n1-3;0,42;U1;0,05",
+        "Branch,Pickup current (kA prim),Curve,Breaker time in ms\n1-3,0.42,U1,50",
+        "Branch,Threshold (kA),Curve,Tcb\n1-3,420 amps,U1,50 msec",
+        "Branch,Threshold (pu),Curve,Tcb\n1-3,{pu},U1,0.05",
+        "Branch\nBusNum,BusName,BusNum:1,BusName:1,LineCircuit,Type,Device Status,ThresholdCurrent,"
+        "BreakerTime,M1,T1,M2,T2,t3trip,direct\n1,A,3,B,' 1',LOCTI,Active,{pu},0.05,1,9,2,3,0,0\n"
+        "3,B,4,C,1,LOCTI,Not Active,1,0,1,9,2,3,0,0",
+    ],
+    ids=range(6),
+)
+def test_units_and_titles_as_planning_tools_write_them(network, tmp_path, text):
+    (tmp_path / "r.csv").write_text(text.format(pu=420 / (100e3 / 138 / np.sqrt(3))))
+    (relay,) = described(network, tmp_path / "r.csv")
+    assert (relay["branch"], relay["threshold"], relay["breaker_time"]) == ("1-3", pytest.approx(420), 0.05)
 
 
 @pytest.mark.parametrize(
@@ -193,6 +213,10 @@ def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
         ("Branch: 1-3, Tcb: 1, BreakerTime: 2", "given twice"),
         ("Branch: 1-3, Trest: 3", "did you mean Treset"),
         ("Branch: 1-3, Name: first", "another relay is called 'first'"),
+        ("Branch: 1-3, TripOwn: no", "give TransferTrip or LoadShed"),
+        ("Branch: 1-3, Load: 1, LoadShed: 0.5", "there is no load '1'"),
+        ("Branch: 1-3, Load: 2, LoadShed: 50", "must be from 0 to 1"),
+        ("Branch: 1-3, Load: 2", "give Load and LoadShed together"),
         ("Branch: 1-3, Curve: U1", "give exactly one of"),
         ("Branch: 1-3, CurveType: 4", "less than or equal to 3"),
         ("Branch: 1-3, CurveType: 1, p: 0", "needs p above 0"),
@@ -200,11 +224,11 @@ def test_a_spreadsheets_table_reads_like_the_yaml(branches, tmp_path):
         ("Branch: 1-3, CurveType: 3, C: 2", "needs C of 1 or less"),
     ],
 )
-def test_a_wrong_relay_is_refused_with_its_line(branches, tmp_path, keys, message):
+def test_a_wrong_relay_is_refused_with_its_line(network, tmp_path, keys, message):
     first = "- &r {Threshold: 500, CurveType: 2, p: 1, A: 1, <<: {Branch: 3-4, Name: First}}"
     (tmp_path / "r.yml").write_text(f"{first}\n- {{<<: {{Threshold: 5, CurveType: 2, p: 1, A: 1}}, {keys}}}")
     with pytest.raises(SettingsError) as caught:
-        place_relays(branches, tmp_path / "r.yml")
+        place_relays(network, tmp_path / "r.yml")
     (problem,) = caught.value.problems
     assert (problem.line, message in problem.cause) == (2, True), problem
 
@@ -213,26 +237,29 @@ def test_a_wrong_relay_is_refused_with_its_line(branches, tmp_path, keys, messag
     ("text", "message"),
     [
         ("Branch,Treshold,Curve\n1-3,5,U1", "r.csv:1: unknown column 'Treshold'; did you mean Threshold"),
-        ("Branch,Threshold (kA),Curve\n1-3,5,U1", "r.csv:1: .* the units are"),
+        ("Branch,Threshold (kV),Curve\n1-3,5,U1", "r.csv:1: .* the units are"),
         (
             "Branch,Threshold,Curve\n1-3,5,U1,7\n\n3-4,,U1",
             "(?s):2: '7' stands in .*:4: Threshold: .* required",
         ),
         ("Branch;Threshold;Curve\n1-3;1,250;U1", ":2: Threshold: .* thousands separator"),
+        ("Branch,Threshold,Curve\n,A sec,\n1-3,5,U1", "the units are primary A"),
+        ("Branch,Threshold (A),Curve\n,kA,\n1-3,5,U1", "another unit, 'kA'"),
+        ("Branch,Threshold,Curve,Tcb\n1-3,5,U1,3 A", ":2: Tcb: 'A' does not fit"),
         ("Branch,Threshold,Curve\n", "needs from 1 to"),
         ("", "has no row of titles"),
     ],
 )
-def test_a_wrong_table(branches, tmp_path, text, message):
+def test_a_wrong_table(network, tmp_path, text, message):
     (tmp_path / "r.csv").write_text(text)
     with pytest.raises(SettingsError, match=message):
-        place_relays(branches, tmp_path / "r.csv")
+        place_relays(network, tmp_path / "r.csv")
 
 
-def test_wrong_outages_and_case_names(branches, tmp_path):
+def test_wrong_outages_and_case_names(network, tmp_path):
     (tmp_path / "o.txt").write_text("1-3\n3-5\n")
     with pytest.raises(SettingsError, match=r"o\.txt:2: unknown bus '5'; the case has 1, 2, 3, 4"):
-        list_outages(branches, [], tmp_path / "o.txt")
+        list_outages(network.branches, [], tmp_path / "o.txt")
     with pytest.raises(UserError, match="did you mean case118"):
         load_network("case-118")
 

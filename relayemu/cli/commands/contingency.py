@@ -15,10 +15,10 @@ def contingency(
     case: Annotated[
         str,
         typer.Argument(
-            metavar="CASE", help="pandapower JSON, MATPOWER .m or .mat, or a name such as case39."
+            metavar="CASE", help="pandapower JSON, MATPOWER .m or .mat, PSS/E .raw, or a name such as case39."
         ),
     ],
-    relays: Annotated[Path | None, option("FILE", "The relays, in YAML or CSV.")] = None,
+    relays: Annotated[Path | None, option("FILE", "The relays, in YAML, CSV or PSS/E .dyr.")] = None,
     default_relay: Annotated[
         str | None, option("PERCENT", "An IEEE-VI relay at this share of each rating.")
     ] = None,
@@ -36,8 +36,9 @@ def contingency(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the tables.")] = False,
 ) -> None:
     """Take outages on a power flow case, and follow the overcurrent trips that they cause."""
-    if not importlib.util.find_spec("pandapower"):
-        raise RunError("the contingency study needs pandapower: pip install 'relayemu[studies]'")
+    for module in ["pandapower", *["grg_pssedata"] * case.casefold().endswith(".raw")]:
+        if not importlib.util.find_spec(module):
+            raise RunError(f"the contingency study needs {module}: pip install 'relayemu[studies]'")
     if not (relays or default_relay):
         raise UserError("give the relays with --relays FILE, or --default-relay PERCENT, or both")
     from relayemu.studies.contingency import report
@@ -51,7 +52,7 @@ def contingency(
     check_outputs([output], [Path(case), relays, outages])
     network = load_network(case, q_limits)
     branches = network.branches
-    study = Study(network, place_relays(branches, relays, default_relay), timed)
+    study = Study(network, place_relays(network, relays, default_relay), timed)
     listed = list_outages(branches, outage or (), outages)
     network.expect(len(listed))
     base = study.follow(())
@@ -60,6 +61,9 @@ def contingency(
             "with no outage, %s", "relays trip" if base.steps[0].trips else "the case does not converge"
         )
     cascades = [base, *map(study.follow, with_progress(listed, "outages"))]
+    if doubtful := sum(cascade.is_doubtful for cascade in cascades):
+        doubt = next(step.doubt for cascade in cascades for step in cascade.steps if step.doubt)
+        log.warning("%d of %d results rest on a doubtful power flow: %s", doubtful, len(cascades), doubt)
     document = report.as_json(branches, cascades, case, timed)
     print(json_text(document) if as_json else report.as_text(branches, cascades))
     if output:

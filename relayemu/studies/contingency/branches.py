@@ -1,6 +1,7 @@
 """A network's branches, and the ways in which a user may name one."""
 
 import difflib
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -14,6 +15,15 @@ _SIDES = {2: ("from", "to"), 3: ("hv", "mv", "lv")}
 class End:
     bus: str
     rating: float | None  # amperes
+    base: float  # amperes in 1 per unit
+
+
+def rated_amperes(mva: float, kilovolts: float) -> float | None:
+    return 1000 * mva / (math.sqrt(3) * kilovolts) if 0 < mva < math.inf and kilovolts > 0 else None
+
+
+def rated_end(bus: str, kilovolts: float, base_mva: float, mva: float) -> End:
+    return End(bus, rated_amperes(mva, kilovolts), rated_amperes(base_mva, kilovolts) or 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,10 +34,17 @@ class Branch:
     place: str  # in the user's file: "line 3", or MATPOWER's "branch 4"
     name: str = ""
     in_service: bool = True
+    circuit: str = ""  # its id, where the case gives one
+    windings: tuple[int, ...] = ()  # the rows from each end to a star point, where it is not one row
+
+    @property
+    def rows(self) -> tuple[int, ...]:
+        return self.windings or (self.index,)
 
 
 def _fold(text: str) -> str:
-    return re.sub(r"\s*([-:])\s*", r"\1", " ".join(text.casefold().replace("\u2013", "-").split()))
+    text = re.sub(r"\s*([-:])\s*", r"\1", " ".join(text.casefold().replace("\u2013", "-").split()))
+    return re.sub(r":0+(?=\d)", ":", text)
 
 
 def _near(text: str, known: Iterable[str]) -> str:
@@ -55,7 +72,7 @@ class Branches:
                 named.setdefault(_fold(branch.name), []).append((branch, 0))
         for circuits in parallel.values():
             for number, branch in enumerate(circuits, 1):
-                self._add(branch, number, len(circuits) > 1)
+                self._add(branch, branch.circuit or str(number), len(circuits) > 1)
         self._found |= named
         self._found |= {_fold(branch.place): [(branch, 0)] for branch in branches}
         for branch in branches:
@@ -63,12 +80,12 @@ class Branches:
             alone = (text for text in spellings if self._found.get(_fold(text)) == [(branch, 0)])
             self._labels[branch] = next(alone)
 
-    def _add(self, branch: Branch, circuit: int, has_parallels: bool) -> None:
+    def _add(self, branch: Branch, circuit: str, has_parallels: bool) -> None:
         buses = [end.bus for end in branch.ends]
         self._labels[branch] = "-".join(buses) + f":{circuit}" * has_parallels
         for first in range(len(buses)):
             text = _fold("-".join([buses[first], *buses[:first], *buses[first + 1 :]]))
-            for spelling in (text, f"{text}:{circuit}"):
+            for spelling in (text, _fold(f"{text}:{circuit}")):
                 self._found.setdefault(spelling, []).append((branch, first))
 
     def label(self, branch: Branch) -> str:

@@ -25,10 +25,11 @@ class Island:
 class Split:
     islands: tuple[Island, ...]  # every part but the largest live one
     new_slacks: tuple[int, ...]  # generators that now hold up an island
+    shed: float  # MW
 
     @property
     def lost_load(self) -> float:
-        return sum(island.load for island in self.islands if not island.energized)
+        return self.shed + sum(island.load for island in self.islands if not island.energized)
 
 
 def _running(table: Any) -> Any:
@@ -40,20 +41,22 @@ class Topology:
         graph = create_nxgraph(net, include_dclines=False)
         self._buses = np.array(sorted(graph.nodes), int)
         self._names = np.array(list(map(bus_names(net).get, self._buses.tolist())), object)
-        by_key = {(branch.table, branch.index): branch for branch in branches}
+        self._real = ~np.isin(self._buses, net.bus.index[net.bus.is_star] if "is_star" in net.bus else [])
+        by_key = {(branch.table, row): branch for branch in branches for row in branch.rows}
         edges = list(graph.edges(keys=True))
         self._ends = np.searchsorted(self._buses, np.array([edge[:2] for edge in edges], int).reshape(-1, 2))
         self._edges_of: dict[Branch | None, list[int]] = {}
         for place, (_, _, key) in enumerate(edges):
             self._edges_of.setdefault(by_key.get(key), []).append(place)
-        loads, gens, sgens = _running(net.load), _running(net.gen), _running(net.sgen)
+        loads, gens, sgens = net.load, _running(net.gen), _running(net.sgen)
         gens = gens[gens.bus.isin(self._buses)]
         output = gens.p_mw * gens.scaling
         limits = gens.max_p_mw.astype(float).fillna(output) if "max_p_mw" in gens else output
-        demand = loads.p_mw * loads.scaling
-        self._load = self._by_bus(loads.bus, demand.clip(lower=0))
-        self._spare = self._by_bus(gens.bus, limits) + self._by_bus(sgens.bus, sgens.p_mw * sgens.scaling)
-        self._spare -= self._by_bus(loads.bus, demand)
+        self._demand = np.asarray(
+            loads.p_mw * loads.scaling * loads.in_service * loads.bus.isin(self._buses), float
+        )
+        self._load_places = np.searchsorted(self._buses, loads.bus).clip(max=len(self._buses) - 1)
+        self._supply = self._by_bus(gens.bus, limits) + self._by_bus(sgens.bus, sgens.p_mw * sgens.scaling)
         self._slack = np.isin(self._buses, [*_running(net.ext_grid).bus, *gens.bus[gens.slack.astype(bool)]])
         largest_first = gens.loc[limits.sort_values(ascending=False, kind="stable").index]
         self._gens, self._gen_places = largest_first.index, np.searchsorted(self._buses, largest_first.bus)
@@ -74,18 +77,23 @@ class Topology:
         graph = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(self._buses),) * 2)
         return np.asarray(connected_components(graph, directed=False)[1])
 
-    def split(self, opened: Set[Branch]) -> Split:
-        """A part without a slack lives on if it has load, and generators that can carry it."""
+    def split(self, opened: Set[Branch], kept: Floats) -> Split:
+        """A part without a slack lives on if it has load, and generators that can carry it.
+
+        `kept` is the share of each load that has not been shed.
+        """
+        demand, drawn = self._demand * kept, self._demand.clip(min=0)
         parts, islands, slacks, has_main_part = self._parts(opened), [], [], set()
         members = [parts == part for part in np.unique(parts[self._alive])]
         for inside in sorted(members, key=lambda mask: (-mask.sum(), not self._slack[mask].any())):
-            load, gens = float(self._load[inside].sum()), self._gens[inside[self._gen_places]]
+            here = inside[self._load_places]
+            load, gens = float((drawn * kept)[here].sum()), self._gens[inside[self._gen_places]]
             energized = bool(self._slack[inside].any())
-            if not energized and len(gens) and load > 0 and self._spare[inside].sum() >= 0:
+            if not energized and len(gens) and load > 0 and self._supply[inside].sum() >= demand[here].sum():
                 energized = True
                 slacks.append(int(gens[0]))
             if energized and (whole := self._whole[inside][0]) not in has_main_part:
                 has_main_part.add(whole)
-            else:
-                islands.append(Island(tuple(self._names[inside]), load, energized))
-        return Split(tuple(islands), tuple(slacks))
+            elif (real := inside & self._real).any():
+                islands.append(Island(tuple(self._names[real]), load, energized))
+        return Split(tuple(islands), tuple(slacks), float((drawn * (1 - kept)).sum()))

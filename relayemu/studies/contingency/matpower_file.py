@@ -1,5 +1,6 @@
 """The matrices of a MATPOWER case, read as data: nothing in the file is run."""
 
+import logging
 import math
 import re
 from pathlib import Path
@@ -19,6 +20,8 @@ _ASSIGNMENT = re.compile(rf"(?:^|;)[ \t]*(?:\w+\.)?({_FIELDS})[ \t]*(\([^=\n]*)?
 _VALUE = re.compile(r"\[([^\[\]]*)\](?=[ \t]*(?:[;,\n]|\Z))|([^;\n\[]+)")
 
 Matrices = dict[str, Floats]
+
+log = logging.getLogger(__name__)
 
 
 def _without_comments(text: str) -> str:
@@ -53,6 +56,8 @@ def _matrix(path: Path, first_line: int, text: str) -> Floats:
 
 def _read_m(path: Path) -> Matrices:
     text, matrices = _without_comments(read_text(path, MAX_CASE_BYTES)), {}
+    if re.search(r"\.dcline\s*=\s*\[\s*\d", text):
+        log.warning("%s: its DC lines are left out, as in MATPOWER's plain power flow", path)
     for match in _ASSIGNMENT.finditer(text):
         line, value = text.count("\n", 0, match.end()) + 1, _VALUE.match(text, match.end())
         if match[2] or not value or match[1] in matrices:

@@ -9,7 +9,7 @@ import pandapower
 from pandapower.networks import power_system_test_cases
 
 from relayemu.errors import UserError
-from relayemu.studies.contingency.branches import Branch, End
+from relayemu.studies.contingency.branches import Branch, End, rated_amperes
 from relayemu.system.files.text import read_text
 
 MAX_CASE_BYTES = 256 * 2**20
@@ -61,7 +61,8 @@ def _only_data(document: Any) -> dict[str, Any]:
     kept = {key: _plain(contents[key]) for key in _SCALARS if key in contents}
     for key, saved in contents.items():
         is_table = isinstance(saved, dict) and saved.get("_class") == "DataFrame"
-        if is_table and saved.get("orient") == "split" and not key.startswith(_NOT_FOR_A_POWER_FLOW):
+        is_needed = key == "res_bus" or not key.startswith(_NOT_FOR_A_POWER_FLOW)
+        if is_table and saved.get("orient") == "split" and is_needed:
             kept[key] = _plain_table(saved)
     if "bus" not in kept:
         raise ValueError("it has no table of buses")
@@ -92,10 +93,6 @@ def bus_names(net: Any) -> dict[int, str]:
     return dict(zip(net.bus.index.tolist(), names if usable else map(str, net.bus.index), strict=True))
 
 
-def rated_amperes(mva: float, kilovolts: float) -> float | None:
-    return 1000 * mva / (math.sqrt(3) * kilovolts) if 0 < mva < math.inf and kilovolts > 0 else None
-
-
 def _rating(table: str, row: dict[str, Any], side: str) -> float | None:
     factor = row.get("parallel", 1) * row.get("df", 1)
     if table == "line":
@@ -108,11 +105,15 @@ def _rating(table: str, row: dict[str, Any], side: str) -> float | None:
 
 def list_branches(net: Any) -> list[Branch]:
     names, branches = bus_names(net), []
+    bases = {bus: rated_amperes(net.sn_mva, kilovolts) or 0.0 for bus, kilovolts in net.bus.vn_kv.items()}
     for table, columns in BUS_COLUMNS.items():
         for index, row in sorted(net[table].to_dict("index").items()):
             if missing := [row[column] for column in columns if row[column] not in names]:
                 raise ValueError(f"{table} {index} ends at bus {missing[0]}, which is not among the buses")
-            ends = tuple(End(names[row[column]], _rating(table, row, column[:2])) for column in columns)
+            ends = tuple(
+                End(names[row[column]], _rating(table, row, column[:2]), bases[row[column]])
+                for column in columns
+            )
             place, name = f"{table} {index}", _name(row["name"])
             branches.append(Branch(table, index, ends, place, name, bool(row["in_service"])))
     return branches

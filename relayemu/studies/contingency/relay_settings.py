@@ -16,10 +16,27 @@ from relayemu.settings.section import Section
 from relayemu.settings.values import ONE_OR_MORE, Integer, Number, parse_duration, parse_number, text_of
 
 IEEE, IEC, IAC = 1, 2, 3
-# PowerWorld's names for the same parameters, and the plain words for a branch's buses.
-OTHER_NAMES = {"thresholdcurrent": "Threshold", "breakertime": "Tcb", "resettime": "Treset"}
-OTHER_NAMES |= {"from": "FromBus", "to": "ToBus", "ckt": "Circuit"}
-OTHER_NAMES |= dict.fromkeys(("comment", "comments", "note", "notes", "remarks"), "Description")
+# What WECC's model, PowerWorld, PSS/E and PSLF call the same things, without spaces or marks.
+_SPELLINGS = {
+    "Threshold": "thresholdcurrent pickup pickupcurrent ipickup ithres ithreshold",
+    "Tcb": "breakertime",
+    "Treset": "resettime",
+    "Tdm": "timedial timedialmultiplier",
+    "Monitor": "monitorflag mode",
+    "FromBus": "from fromnumber frombusnumber frombusnum busnum busnumfrom ibus",
+    "ToBus": "to tonumber tobusnumber tobusnum busnum1 busnumto jbus",
+    "Circuit": "ckt ck cktid circuitid linecircuit",
+    "Model": "type modeltype modelname",
+    "Status": "devicestatus tsdevicestatus",
+    "Direct": "directional direction",
+    "LoadShed": "loadshedperc",
+    "Description": "comment comments note notes remarks relayslot slot fromname toname frombusname tobusname "
+    "busname busname1 busnamefrom busnameto fromnomkv tonomkv nomkvfrom nomkvto",
+    **{f"Tm{n}": f"t{n}" for n in range(1, 6)},
+}
+OTHER_NAMES = {other: key for key, others in _SPELLINGS.items() for other in others.split()}
+_STATES = dict.fromkeys(("1", "yes", "true", "on", "active", "closed"), True)
+_STATES |= dict.fromkeys(("0", "no", "false", "off", "inactive", "not active", "open"), False)
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 60)
 _CONSTANTS = ("p", *"ABCDE")
 
@@ -27,15 +44,33 @@ _CONSTANTS = ("p", *"ABCDE")
 @dataclass(frozen=True)
 class Level:
     amount: float
-    of_rating: bool  # in per cent of the branch's rating, and otherwise in amperes
+    unit: str  # A, pu, % of the branch's rating, or none given
 
 
 def _level(value: Any) -> Level:
     text = text_of(value)
-    amount = parse_number(re.sub(r"(?<=[\d.])\s*[%Aa]$", "", text))
+    number = re.sub(r"(?<=[\d.])\s*(%|k?a|p\.?u\.?)$", "", text, flags=re.IGNORECASE)
+    amount, unit = parse_number(number), text[len(number) :].strip().casefold().replace(".", "")
     if not 1e-6 <= amount <= 1e9:
         raise ValueError(f"must be above 0 and at most 1e9, not {quoted(text)}")
-    return Level(amount, text.endswith("%"))
+    return Level(amount * (1000 if unit == "ka" else 1), "A" if unit.endswith("a") else unit)
+
+
+def _share(value: Any) -> float:
+    text = text_of(value)
+    if not 0 <= (share := parse_number(text.removesuffix("%").strip()) / (100 if "%" in text else 1)) <= 1:
+        raise ValueError(f"must be from 0 to 1, or to 100 %; not {quoted(text)}")
+    return share
+
+
+def _is_on(value: Any) -> bool:
+    if (state := _STATES.get(text_of(value).casefold().removesuffix(".0"))) is None:
+        raise ValueError(f"must be yes or no, not {quoted(value)}")
+    return state
+
+
+def _circuit(value: Any) -> str:
+    return text_of(value).strip("' ").removesuffix(".0")
 
 
 def _trips(value: Any) -> bool:
@@ -54,7 +89,7 @@ def _seconds(value: Any) -> float:
 
 def canonical_key(key: str) -> str | None:
     """The setting that a key or a column's title stands for, with or without spaces between its words."""
-    joined = fold(key).replace("_", "").replace(" ", "")
+    joined = re.sub(r"[\s_:.#-]", "", fold(key))
     known = {name.casefold(): name for name in StudyRelaySettings.model_fields}
     return known.get(joined) or OTHER_NAMES.get(joined)
 
@@ -68,14 +103,21 @@ class StudyRelaySettings(Section):
     Branch: str = ""
     FromBus: str = ""
     ToBus: str = ""
-    Circuit: Annotated[Integer, Field(ge=1)] | None = None
+    Circuit: Annotated[str, PlainValidator(_circuit)] = ""
     End: str = ""
+    Model: str = ""
+    Status: Annotated[bool, PlainValidator(_is_on)] = True
+    Direct: Annotated[Integer, Field(ge=0, le=2)] = 0
     Monitor: Annotated[bool, PlainValidator(_trips)] = True
     Threshold: Annotated[Level, PlainValidator(_level)]
     Tcb: Seconds = 0.0
     Tdm: Annotated[Number, Field(ge=0, le=1e6)] = 1.0
     Treset: Seconds = 0.0
     TransferTrip: Annotated[list[str], ONE_OR_MORE] = []
+    TripOwn: Annotated[bool, PlainValidator(_is_on)] = True
+    t3trip: Annotated[Integer, Field(ge=0, le=1)] = 1
+    Load: str = ""
+    LoadShed: Annotated[float, PlainValidator(_share)] = 0.0
     Curve: CurveSettings | None = None
     CurveType: Annotated[Integer, Field(ge=IEEE, le=IAC)] | None = None
     p: Number = 0.0
@@ -98,13 +140,20 @@ class StudyRelaySettings(Section):
     @property
     def _points(self) -> tuple[tuple[float, float], ...]:
         pairs = ((getattr(self, f"M{n}"), getattr(self, f"Tm{n}")) for n in range(1, 6))
-        return tuple(pair for pair in pairs if any(pair))
+        # Planners fill the five points by repeating one.
+        points = tuple(dict.fromkeys(pair for pair in pairs if any(pair)))
+        repeated = len(points) == 1 and (self.M2, self.Tm2) == (self.M1, self.Tm1) == points[0]
+        return (*points, (2 * self.M1, self.Tm1)) if repeated else points
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
         by_buses = self.FromBus or self.ToBus or self.Circuit
         if by_buses if self.Branch else not (self.FromBus and self.ToBus):
             raise ValueError("give either Branch, or FromBus and ToBus")
+        if self.Monitor and not (self.TripOwn or self.TransferTrip or self.LoadShed):
+            raise ValueError("without TripOwn, give TransferTrip or LoadShed; or make it an alarm")
+        if (self.LoadShed and not self.Load) or (self.Load and "LoadShed" not in self.model_fields_set):
+            raise ValueError("give Load and LoadShed together")
         if sum(map(bool, (self.CurveType, self._points, self.Curve))) != 1:
             raise ValueError("give exactly one of: CurveType and its constants; M1, Tm1, M2, ...; Curve")
         if not self.CurveType and any(getattr(self, key) for key in _CONSTANTS):

@@ -12,6 +12,7 @@ from relayemu.errors import Problem, SettingsError, UserError, quoted
 from relayemu.settings.document import Document
 from relayemu.settings.section import MAX_PROBLEMS, Problems, validated
 from relayemu.studies.contingency.branches import Branch, Branches
+from relayemu.studies.contingency.network import Network
 from relayemu.studies.contingency.relay_files import read_relay_file
 from relayemu.studies.contingency.relay_settings import StudyRelaySettings
 
@@ -32,7 +33,11 @@ class Relay:
     curve: Curve
     dial: float
     breaker_time: float
-    transfer_trips: tuple[Branch, ...]
+    opens: tuple[Branch, ...]
+    direction: int  # 1: only while real power flows into the branch; -1: out of it; 0: either
+    load: str  # as typed
+    loads: tuple[int, ...]
+    shed: float  # the share of those loads
 
     def operate_time(self, amperes: float) -> float:
         return float(operate_times(self.curve, amperes / self.threshold, self.dial))
@@ -47,7 +52,11 @@ class _Entry:
 
     settings: StudyRelaySettings
     problems: Problems
-    branches: Branches
+    network: Network
+
+    @property
+    def branches(self) -> Branches:
+        return self.network.branches
 
     @property
     def is_default(self) -> bool:
@@ -69,16 +78,25 @@ class _Entry:
         further = [
             self._look_up("TransferTrip", self.branches.find_several, t) for t in settings.TransferTrip
         ]
+        if branch.ends[2:] and settings.t3trip == 0 and settings.Monitor:
+            log.warning("%s opens whole, whatever its t3trip", self.branches.label(branch))
+        scale = {"A": 1, "%": (branch.ends[end].rating or 0) / 100, "pu": branch.ends[end].base}
+        # PowerWorld gives these models' thresholds in per unit.
+        unit = level.unit or ("pu" if settings.Model.strip().upper() in ("TIOCR1", "LOCTI") else "A")
         return Relay(
             name or f"{self.branches.label(branch)} at {branch.ends[end].bus}",
             branch,
             end,
             settings.Monitor,
-            level.amount * (branch.ends[end].rating or 0) / 100 if level.of_rating else level.amount,
+            level.amount * scale[unit],
             settings.curve,
             settings.Tdm,
             settings.Tcb,
-            tuple(each for several in further for each in several),
+            (*[branch] * settings.TripOwn, *(each for several in further for each in several)),
+            (0, 1, -1)[settings.Direct],
+            settings.Load,
+            self._look_up("Load", self.network.loads.find, settings.Load) if settings.LoadShed else (),
+            settings.LoadShed,
         )
 
     def on_its_branch(self) -> Relay:
@@ -111,7 +129,7 @@ def _default_document(percent: str) -> Document:
     return Document("--default-relay", Path(), keys)
 
 
-def place_relays(branches: Branches, path: Path | None, default_percent: str | None = None) -> list[Relay]:
+def place_relays(network: Network, path: Path | None, default_percent: str | None = None) -> list[Relay]:
     """A default relay goes on each branch that has no tripping relay of its own."""
     documents = read_relay_file(path) if path else []
     documents += [_default_document(default_percent)] if default_percent else []
@@ -122,7 +140,9 @@ def place_relays(branches: Branches, path: Path | None, default_percent: str | N
         try:
             if document.problems:  # cells that could not be read would also be reported as missing
                 raise SettingsError(document.problems)
-            entry = _Entry(validated(StudyRelaySettings, document), Problems(document), branches)
+            entry = _Entry(validated(StudyRelaySettings, document), Problems(document), network)
+            if not entry.settings.Status:
+                continue
             if entry.is_default:
                 defaults.append(entry)
                 continue
@@ -137,9 +157,10 @@ def place_relays(branches: Branches, path: Path | None, default_percent: str | N
                 break
     if found:
         raise SettingsError(found)
-    protected = {relay.branch for relay in relays if relay.trips}
+    protected = {relay.branch for relay in relays if relay.trips and relay.branch in relay.opens}
     for entry in defaults:
-        relays += entry.on_each(branch for branch in branches.all if branch not in protected)
+        relays += entry.on_each(branch for branch in network.branches.all if branch not in protected)
     if not relays:
-        raise UserError("no branch has a rating, so there are no relays; give thresholds in amperes")
+        cause = "no branch has a rating; give thresholds in amperes" if defaults else "none is active"
+        raise UserError(f"there are no relays: {cause}")
     return relays

@@ -7,6 +7,7 @@ from typing import Any
 from relayemu.studies.contingency.branches import Branch, Branches
 from relayemu.studies.contingency.cascade import Cascade, Operation, Step
 from relayemu.studies.contingency.islands import Island
+from relayemu.studies.contingency.relays import Relay
 from relayemu.studies.output import json_number
 from relayemu.system.files.tables import aligned
 
@@ -19,7 +20,9 @@ def _result(cascade: Cascade) -> str:
         return "not converged"
     if len(cascade.steps) > 1:
         return "trips"
-    return "islands" if cascade.last.split.islands else "alarms" if cascade.last.alarms else "secure"
+    if cascade.last.split.islands:
+        return "islands"
+    return "alarms" if cascade.last.overloads else "doubtful" if cascade.is_doubtful else "secure"
 
 
 def _title(branches: Branches, cascade: Cascade) -> str:
@@ -33,27 +36,41 @@ def _island_line(island: Island) -> str:
     return f"island, {state}, with {island.load:.1f} MW of load: {buses}{more}"
 
 
-def _step_rows(branches: Branches, number: int, step: Step) -> Iterator[list[str]]:
-    for operation in (*step.alarms, *step.trips):
-        relay = operation.relay
-        seconds = step.seconds if relay.trips else operation.seconds
-        opened = [each for each in step.opened if each is relay.branch or each in relay.transfer_trips]
-        yield [
-            str(number),
-            f"{seconds:.3f}" if seconds < math.inf else "-",
-            "trip" if relay.trips else "alarm",
-            relay.name,
-            f"{operation.amperes:.1f}",
-            f"{operation.amperes / relay.threshold:.3f}",
-            ", ".join(map(branches.label, opened)) * relay.trips,
-        ]
+def _opens(branches: Branches, relay: Relay, step: Step) -> str:
+    opened = [branches.label(each) for each in step.opened if each in relay.opens]
+    return ", ".join(opened + [f"{100 * relay.shed:g} % of load {relay.load}"] * bool(relay.shed))
+
+
+def _rows(branches: Branches, cascade: Cascade) -> Iterator[list[str]]:
+    """Alarms and trips; the first overload of a relay that does neither, and those that remain at the end."""
+    shown = {each.relay for step in cascade.steps for each in (*step.alarms, *step.trips)}
+    for number, step in enumerate(cascade.steps, 1):
+        events = [("alarm", each, each.seconds, "") for each in step.alarms]
+        for each in step.trips:
+            events.append(
+                ("trip", each, each.seconds + each.relay.breaker_time, _opens(branches, each.relay, step))
+            )
+        alarming = {each.relay for each in step.alarms}
+        for each in step.overloads:
+            remains = step is cascade.last and each.relay.trips and each.relay not in alarming
+            if remains or each.relay not in shown:
+                shown.add(each.relay)
+                events.append(("overload", each, math.inf, ""))
+        for event, each, seconds, opens in events:
+            time, multiple = (
+                f"{seconds:.3f}" if seconds < math.inf else "-",
+                each.amperes / each.relay.threshold,
+            )
+            yield [str(number), time, event, each.relay.name, f"{each.amperes:.1f}", f"{multiple:.3f}", opens]
 
 
 def _details(branches: Branches, cascade: Cascade) -> list[str]:
-    rows = [row for number, step in enumerate(cascade.steps, 1) for row in _step_rows(branches, number, step)]
+    rows = list(_rows(branches, cascade))
     titles = ["step", "time_s", "event", "relay", "current_A", "M", "opens"]
     lines = aligned([titles, *rows], right=(0, 1, 4, 5)) if rows else []
     lines += map(_island_line, cascade.last.split.islands)
+    for number, step in enumerate(cascade.steps, 1):
+        lines += [f"the power flow of step {number} is doubtful: {step.doubt}"] * bool(step.doubt)
     if not cascade.last.converged:
         lines.append(f"the power flow of step {len(cascade.steps)} does not converge")
     return [_title(branches, cascade), *(f"  {line}" for line in lines), ""] if lines else []
@@ -65,7 +82,9 @@ def as_text(branches: Branches, cascades: Sequence[Cascade]) -> str:
         steps, split = cascade.steps, cascade.last.split
         counts = (sum(len(s.opened) for s in steps), sum(len(s.alarms) for s in steps), len(split.islands))
         lost = ">= " * (not cascade.last.converged) + f"{split.lost_load:.1f}"
-        rows.append([_title(branches, cascade), _result(cascade), *map(str, counts), lost])
+        result = _result(cascade)
+        result += ", doubtful" * (cascade.is_doubtful and result != "doubtful")
+        rows.append([_title(branches, cascade), result, *map(str, counts), lost])
     results = [row[1] for row in rows[2:]]
     tally = ", ".join(f"{result}: {results.count(result)}" for result in sorted(set(results)))
     details = [line for cascade in cascades for line in _details(branches, cascade)]
@@ -90,6 +109,8 @@ def as_json(branches: Branches, cascades: Sequence[Cascade], case: str, timed: b
         return {
             "converged": each.converged,
             "lost_load_mw": json_number(each.split.lost_load),
+            "doubt": each.doubt or None,
+            "overloads": list(map(operation, each.overloads)),
             "alarms": list(map(operation, each.alarms)),
             "trips": list(map(operation, each.trips)),
             "opened": labels(each.opened),
@@ -101,6 +122,7 @@ def as_json(branches: Branches, cascades: Sequence[Cascade], case: str, timed: b
             "outage": labels(cascade.outage),
             "result": _result(cascade),
             "converged": cascade.last.converged,
+            "doubtful": cascade.is_doubtful,
             "lost_load_mw": json_number(cascade.last.split.lost_load),
             "islands": [
                 {"buses": list(each.buses), "load_mw": json_number(each.load), "energized": each.energized}
