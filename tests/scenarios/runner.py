@@ -10,7 +10,7 @@ import numpy as np
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
-from tests.scenarios import settings, verdict, waveforms
+from tests.scenarios import differential, settings, verdict, waveforms
 from tests.scenarios.demands import Undecidable
 from tests.scenarios.scenario import draw, evolving
 
@@ -66,4 +66,8 @@ def run(seeds, play=play):
             spans, demands = play(evolved), verdict.evolving_demands(evolved)
             breaches = (demand.breach(spans[demand.bit]) for demand in demands)
             tally.failures += [(seed, f"{text}, if the fault evolves") for text in breaches if text]
+        failure, why = differential.judge(seed)
+        tally.bits += 1
+        tally.undecidable.update([why] if why else [])
+        tally.failures += [(seed, failure)] if failure else []
     return tally

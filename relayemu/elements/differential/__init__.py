@@ -102,7 +102,7 @@ def _emit(site: Site, settings: Settings) -> None:
         fields[f"{key}_slot"] = site.positive(getattr(settings, key), key)
         if site.constants.get(key, 0) >= 2:
             site.report("is a share, such as 0.25 for 25 %", key)
-    for key, times in (("breakpoint", 10), ("unrestrained", 33)):
+    for key, times in (("breakpoint", 10), ("unrestrained", 33 if settings.MVA else 10)):
         given = getattr(settings, key)
         fields[f"{key}_slot"] = site.positive(given, key) if given else site.scaled(fields["pu_slot"], times)
     fields |= {

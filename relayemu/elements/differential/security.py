@@ -11,7 +11,7 @@ from relayemu.engine.state import BINS_PER_CYCLE, QUARTER
 from relayemu.system.native.compiled import kernel
 from relayemu.system.native.layout import Record
 
-_FAULT = 3.0  # pickups of instantaneous change that make a fault
+_FAULT = 2.0  # pickups of instantaneous change that make a fault
 _THROUGH = 0.25  # of the restraint: the most that a sound CT's error adds to the differential current
 _SECURE, _CLEARED = (
     60 * w.INTERVALS_PER_CYCLE,
@@ -66,7 +66,8 @@ def looks_inside(relay: Record, element: Record, phase: int) -> bool:
         largest, rest = current if magnitude(current) > magnitude(largest) else largest, rest + current
     rest -= largest
     opposed = magnitude(rest) > _CONTRIBUTING * magnitude(largest) and (rest * largest.conjugate()).real < 0.0
-    return rests <= _MOST_REST and not opposed
+    operate, restraint = currents.operate_and_restraint(relay, element, phase)
+    return rests <= _MOST_REST and not opposed and operate > restraint
 
 
 @kernel
