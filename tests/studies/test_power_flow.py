@@ -1,10 +1,14 @@
 """A power flow is believed only if it balances the case's own equations at a voltage that can be real."""
 
+from pathlib import Path
+
 import numpy as np
+import pandapower
 import pytest
 from pypower import api
 
 from relayemu.studies.contingency import network as networks
+from relayemu.studies.contingency.matpower_case import read_matpower_case
 from relayemu.studies.contingency.network import load_network
 from tests.studies.matpower_peer import differences, pypower_flow
 
@@ -58,6 +62,14 @@ def test_a_voltage_near_collapse_is_said_to_be_doubtful(contingency, tmp_path, c
     assert (document["base"]["result"], outage["result"], outage["doubtful"]) == ("secure", result, True)
     assert outage["steps"][0]["doubt"] == f"bus 2 is at {lowest:.3f} pu"
     assert "doubtful power flow" in caplog.text
+
+
+def test_a_pandapower_file_starts_from_its_stored_results(tmp_path):
+    net = networks.as_pandapower(read_matpower_case(Path(saved(regulated(), tmp_path)))[0])
+    pandapower.runpp(net, init_vm_pu=[1, 0.97, 1.08], init_va_degree=[0, 0, 0], numba=False)
+    pandapower.to_json(net, tmp_path / "net.json")
+    wanted = pypower_flow(regulated(stored=(0.97, 1.08)))[1][:, 0]
+    assert load_network(str(tmp_path / "net.json")).base.amperes[:3] == pytest.approx(wanted)
 
 
 def test_a_solution_of_other_equations_is_not_used(tmp_path, monkeypatch):

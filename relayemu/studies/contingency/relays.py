@@ -109,7 +109,7 @@ class _Entry:
             ]
             text = "-".join(buses) + f":{settings.Circuit}" * bool(settings.Circuit)
             branch, end = self._look_up("ToBus", self.branches.find, text)
-        relay = self._relay(branch, self._end(branch, end), settings.Name.strip())
+        relay = self._relay(branch, self._end(branch, end), " ".join(settings.Name.split()))
         if not relay.threshold:
             self.problems.add(("Threshold",), f"{self.branches.label(branch)} has no rating; give amperes")
         return relay

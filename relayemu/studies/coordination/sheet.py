@@ -20,7 +20,7 @@ MAX_SHEETS = 12
 _COLUMNS = 3
 _MAX_NOTES = 24
 _COLORS = ("#1f6fb4", "#d9820b", "#2e8b57", "#7b4fa3", "#8c564b", "#17a2b8", "#d45fb0", "#7f7f00")
-_DASHES = ("-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)))
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.", (0, (8, 2)), (0, (5, 1, 1, 1, 1, 1)))
 
 log = logging.getLogger(__name__)
 
@@ -52,8 +52,7 @@ def _draw_curves(axes: Any, chain: Chain, results: Sequence[Result], top: float)
     entries = []
     for name in filter(pickups.__contains__, chain.devices):
         values = sorted(pickups[name])
-        style = {"color": colors[name], "transform": axes.get_xaxis_transform(), "scalex": False}
-        axes.plot(values, [0.99] * len(values), "v", **style)
+        axes.plot(values, [0.99] * len(values), "v", color=colors[name], transform=axes.get_xaxis_transform())
         label = name + f", pickup {', '.join(f'{each:g}' for each in values[:4])} A" * bool(values)
         entries.append(Line2D([], [], color=colors[name], linewidth=1.8, label=label))
     return entries + [Line2D([], [], color="0.2", linestyle=v, label=_plain(k)) for k, v in dashes.items()]
@@ -100,7 +99,7 @@ def _draw(axes: Any, chain: Chain, fault: str) -> None:
         _mark_margin(axes, result, chain.scale(result.case), number, top)
     _write_notes(axes, chain, results)
     amperes = [chain.scale(each.case) * each.shots[end].amperes for each in results for end in (0, -1)]
-    axes.set(xlim=(min(amperes) / 1.5, 2 * max(amperes)), ylim=(0.8 * FLOOR, top))
+    axes.set(xlim=(min(amperes) / 1.7, 2 * max(amperes)), ylim=(0.8 * FLOOR, top))
     axes.set(xlabel=f"primary amperes at {chain.base}", ylabel="seconds to operate", title=f"{fault} fault")
     axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if max(amperes) < 300 * min(amperes) else (1,)))
     for axis in (axes.xaxis, axes.yaxis):
