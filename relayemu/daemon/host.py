@@ -24,6 +24,7 @@ from relayemu.engine.readings import Event
 from relayemu.engine.restart import restart
 from relayemu.errors import RunError, UserError
 from relayemu.services.health import Health
+from relayemu.services.host import Follower
 from relayemu.settings.runnable import check_runnable
 from relayemu.system.net.address import HostPort
 from relayemu.system.net.failures import FailurePlan
@@ -57,6 +58,7 @@ class Daemon:
         self.failure: BaseException | None = None
         self.failures = FailurePlan()
         self.upsets = Upsets(self)
+        self.followers: list[Follower] = []
         parts = {name: (lab.settings.relays[name], Machine(lab.programs[name], live=True)) for name in names}
         self._buses = [
             Bus(number, {name: parts[name] for name in thread}, lab.settings.runtime)

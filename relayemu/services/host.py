@@ -116,8 +116,21 @@ class Upsets(Protocol):
         """Get the event log's lines for these requests. They name no signal, and their `seq` is 0."""
 
 
+class Follower(Protocol):
+    """A service that keeps step with relay time while a test moves that."""
+
+    def next_stop(self) -> float:
+        """The relay time that the coming step must not pass."""
+
+    def reached(self, t: float) -> None: ...
+
+    async def rest(self) -> None:
+        """The test is about to look."""
+
+
 class Host(Protocol):
     failures: FailurePlan
+    followers: list[Follower]
     test_set: object | None  # set by the demo, for the front panel to drive
 
     @property

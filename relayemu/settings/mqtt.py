@@ -9,11 +9,22 @@ from pydantic import Field, PlainValidator
 
 from relayemu.settings.needs import SECRET, Listens
 from relayemu.settings.section import Scope, Section
-from relayemu.settings.values import Duration, Endpoint, FilePath, Integer, Span, parse_endpoint, text_of
+from relayemu.settings.values import (
+    ONE_OR_MORE,
+    Duration,
+    Endpoint,
+    FilePath,
+    Flag,
+    Integer,
+    Span,
+    parse_endpoint,
+    text_of,
+)
 from relayemu.system.files.text import is_file
 from relayemu.system.net.address import HostPort
 
 PLAIN_PORT, TLS_PORT = 1883, 8883
+ROOT = "relayemu"
 MAX_QUEUE = 1_000_000
 MAX_CREDENTIAL = 4096  # characters; room for a signed token
 
@@ -53,6 +64,16 @@ def parse_broker(value: Any) -> BrokerUrl | None:
     return BrokerUrl(address, tls, unquote(user), unquote(password))
 
 
+def parse_prefix(value: Any) -> str:
+    text = text_of(value).rstrip("/")
+    if not re.fullmatch(r"(?!\$)[^+#]{1,200}", text) or not text.isprintable() or text.count("/") >= 16:
+        raise ValueError(
+            "must be a topic such as plant/north: up to 16 levels and 200 characters, "
+            "with no + or #, and no $ first"
+        )
+    return text
+
+
 class TlsSettings(Section):
     ca: FilePath | None = None
     cert: FilePath | None = None
@@ -69,6 +90,9 @@ class TlsSettings(Section):
 class MqttSettings(Section):
     broker: Annotated[BrokerUrl | None, PlainValidator(parse_broker)] = None  # None: embedded
     listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", PLAIN_PORT)
+    prefix: Annotated[str, PlainValidator(parse_prefix)] = ROOT
+    websocket: Flag = True
+    origins: Annotated[list[str], ONE_OR_MORE, Field(max_length=100)] = []
     user: Credential = ""
     password: Annotated[Credential, SECRET] = ""
     tls: TlsSettings | None = None

@@ -2,6 +2,7 @@
 
 import json
 import re
+from types import SimpleNamespace
 
 import pytest
 
@@ -42,6 +43,7 @@ class Numbered:
     """A relay whose every number is its own slot, and a wire that keeps what is sent."""
 
     name, program, settings, congested = "R", PROGRAM, SETTINGS, False
+    machine = SimpleNamespace(record=SimpleNamespace(epoch=0))
 
     def __init__(self):
         self.sent = {}
@@ -62,11 +64,15 @@ def modbus():
 
 def mqtt():
     relay = Numbered()
-    State(relay, relay).refresh(in_full=True)
+    State(relay, relay, "relayemu/R/").refresh(in_full=True)
     shown = {topic.removeprefix("bit/") for topic in relay.sent}
     for topic, payload in relay.sent.items():
         if topic.startswith(("meter", "element/")):
-            shown |= {PROGRAM.signals[slot].name for key, slot in json.loads(payload).items() if key != "t"}
+            shown |= {
+                PROGRAM.signals[slot].name
+                for key, slot in json.loads(payload).items()
+                if key not in ("t", "time", "quality")
+            }
     return shown, {topic[4:] for topic, *_ in topic_list(PROGRAM, SETTINGS) if topic.startswith("set/")}
 
 

@@ -89,11 +89,13 @@ def _modbus_parts(lab: "Lab") -> Iterator[Part]:
 
 def _mqtt_parts(lab: "Lab") -> Iterator[Part]:
     from relayemu.services.mqtt.topics import prefix, topic_list
+    from relayemu.settings.mqtt import ROOT
 
+    root = lab.settings.mqtt.prefix if lab.settings.mqtt else ROOT
     for name, program in lab.programs.items():
         shared = {"relay": name, "protocol": "mqtt"}
         lines = [
-            shared | {"topic": prefix(name) + tail, "access": way, "description": text}
+            shared | {"topic": prefix(root, name) + tail, "access": way, "description": text}
             for tail, way, text in topic_list(program, lab.settings.relays[name])
         ]
         yield f"{name}: MQTT topics", _TOPIC_COLUMNS, lines

@@ -134,8 +134,15 @@ class Bench:
             return met
         async with self._stepping:
             end, step = round(self._time + seconds, 9), min(step, self._longest_safe_step())
-            while not condition() and self._time < end - 1e-10:
-                await self._step_to(min(self._time + step, end))
+            followers = self.daemon.followers
+            try:
+                while not condition() and self._time < end - 1e-10:
+                    await self._step_to(min(self._time + step, end, *(f.next_stop() for f in followers)))
+                    for follower in followers:
+                        follower.reached(self._time)
+            finally:
+                for follower in followers:
+                    await follower.rest()
             return condition()
 
     def _longest_safe_step(self) -> float:

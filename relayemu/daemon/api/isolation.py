@@ -42,6 +42,7 @@ def isolated(lab: Lab, realtime: bool, broker: str | None) -> Lab:
     if broker or (settings.mqtt and settings.mqtt.broker):
         # The login and the certificates were for the file's own broker.
         put(tree, ("mqtt",), {"broker": broker} if broker else {"listen": _FREE_PORT})
+        put(tree, ("mqtt", "prefix"), settings.mqtt.prefix if settings.mqtt else None)
     for name, relay in settings.relays.items():
         if not realtime:
             put(tree, ("relays", name, "source", "clock"), "lockstep")

@@ -19,7 +19,6 @@ from relayemu.settings.plant import Action
 from relayemu.settings.section import Problems, validate
 from relayemu.system.files.text import decode_text
 
-ROOT = "relayemu-plant/"  # beside the relays' own, where no relay's name can clash with it
 MAX_COMMAND = 4096  # bytes
 
 log = logging.getLogger(__name__)
@@ -42,6 +41,8 @@ def parse_command(payload: bytes) -> Action:
 class StationBus:
     def __init__(self, system: PowerSystem, mqtt: MqttSettings) -> None:
         self._system, self.connection = system, Connection(mqtt, self._receive)
+        self._root = mqtt.prefix
+        self._own = f"{mqtt.prefix}-plant/"  # beside the relays', where no relay's name can clash with it
         names = dict.fromkeys([*system.taps, *(relay for relay, _ in system.wired)])
         self.relays = {
             n: RemoteRelay(system.lab.settings.relays[n], n in system.taps, system.settings.asdus)
@@ -56,12 +57,12 @@ class StationBus:
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        topics = [ROOT + "command"]
+        topics = [self._own + "command"]
         for name in self.relays:
             bits = {"SRCOK", *(bit for relay, bit in self._system.wired if relay == name)}
             tails = ["event", "element/+", *(f"bit/{bit}" for bit in bits), "meter", "status"]
-            topics += [prefix(name) + tail for tail in tails]
-        async with self.connection.opened(topics, ROOT + "status"):
+            topics += [prefix(self._root, name) + tail for tail in tails]
+        async with self.connection.opened(topics, self._own + "status"):
             yield
 
     async def start(self) -> None:
@@ -70,28 +71,28 @@ class StationBus:
         for name in self.relays:
             self._adopt_levels(name)
         await self.publish([], qos=1)
-        await self.connection.send(ROOT + "status", ONLINE, qos=1, retain=True)
+        await self.connection.send(self._own + "status", ONLINE, qos=1, retain=True)
 
     async def publish(self, entries: list[Entry], qos: int = 0) -> None:
         """Send the entries, and whatever has changed since the last call."""
         system, send = self._system, self.connection.send
         for (relay, name), value in system.inputs.items() - self._inputs.items():
             self._inputs[relay, name] = value
-            await send(f"{prefix(relay)}set/{name}", str(int(value)), qos)
+            await send(f"{prefix(self._root, relay)}set/{name}", str(int(value)), qos)
         for name, breaker in system.breakers.items():
             if self._positions.get(name) != breaker.closed:
                 self._positions[name] = breaker.closed
-                await send(f"{ROOT}breaker/{name}", "closed" if breaker.closed else "open", retain=True)
+                await send(f"{self._own}breaker/{name}", "closed" if breaker.closed else "open", retain=True)
         for entry in entries:
-            await send(ROOT + "event", json.dumps(entry))
+            await send(self._own + "event", json.dumps(entry))
         refusals, self._refusals = self._refusals, []
         for cause in refusals:
-            await send(ROOT + "error", json.dumps({"topic": ROOT + "command", "error": cause}))
+            await send(self._own + "error", json.dumps({"topic": self._own + "command", "error": cause}))
 
     def _receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        if topic == ROOT + "command":
+        if topic == self._own + "command":
             return self._obey(payload, retained)
-        _, name, kind, *rest = topic.split("/")
+        name, kind, *rest = topic.removeprefix(f"{self._root}/").split("/")
         if kind == "status":
             self._take_status(name, payload == ONLINE)
         elif kind == "bit":

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from urllib.parse import unquote
 
 from relayemu.errors import UserError, quoted
-from relayemu.settings.mqtt import MqttSettings, parse_broker
+from relayemu.settings.mqtt import ROOT, MqttSettings, parse_broker, parse_prefix
 from relayemu.settings.values import parse_endpoint
 from relayemu.system.net.address import HostPort
 
@@ -39,8 +39,14 @@ class Address:
     def carries_samples(self) -> bool:
         return self.scheme in ("udp", "eth")
 
+    @property
+    def root(self) -> str:
+        """Of the MQTT topics."""
+        return self.mqtt.prefix if self.mqtt else ROOT
+
     def __str__(self) -> str:
         place = self.mqtt.broker if self.mqtt else f"{self.scheme}://{self.interface or self.endpoint}"
+        place = place if self.root == ROOT else f"{place}/{self.root}"
         last = self.relay if self.mqtt else self.number
         return f"{place}" if last is None else f"{place}/{last}"
 
@@ -62,11 +68,12 @@ def _parsed(scheme: str, rest: str) -> Address:
     login, at, rest = rest.rpartition("@")
     place, _, path = rest.rstrip("/").partition("/")
     if scheme.startswith("mqtt"):
-        relay = unquote(path).removeprefix("relayemu/").removesuffix("/phasors")
+        root, _, relay = unquote(path).removesuffix("/phasors").rpartition("/")
         if not re.fullmatch(r"[\w-]{0,48}", relay):
             raise ValueError
         broker = parse_broker(f"{scheme}://{login}{at}{place}")
-        return Address("mqtt", relay=relay or None, mqtt=MqttSettings.model_construct(broker=broker))
+        settings = MqttSettings.model_construct(broker=broker, prefix=parse_prefix(root or ROOT))
+        return Address("mqtt", relay=relay or None, mqtt=settings)
     number = int(path) if path else None
     numbered = scheme.startswith(("modbus", "goose"))
     if at or not place or (number is not None and not (numbered and 0 <= number <= 255)):

@@ -15,7 +15,7 @@ from relayemu.rigs.testset.addresses import Address
 from relayemu.rigs.testset.link import PATIENCE, Link
 from relayemu.rigs.testset.mqtt_client import failing_as, new_client
 from relayemu.rigs.testset.sender import PHASORS_PER_CYCLE, Sender, Stream
-from relayemu.services.mqtt.topics import ONLINE, ROOT, prefix
+from relayemu.services.mqtt.topics import ONLINE, prefix
 from relayemu.sources.sequence import Chunk
 
 _RETAINED_WITHIN = 3.0  # seconds
@@ -44,11 +44,11 @@ async def find_relay(address: Address) -> str:
     online: list[str] = []
     async with _connected(address) as client:
         with _failures(address), contextlib.suppress(TimeoutError):
-            await client.subscribe(f"{ROOT}/+/status")
+            await client.subscribe(f"{address.root}/+/status")
             async with asyncio.timeout(_RETAINED_WITHIN) as waiting:
                 async for message in client.messages:
                     if message.payload == ONLINE:
-                        online.append(name := str(message.topic).split("/")[1])
+                        online.append(name := str(message.topic).split("/")[-2])
                         if name == address.relay:
                             break
                         waiting.reschedule(asyncio.get_running_loop().time() + 0.3)
@@ -71,7 +71,7 @@ class MqttSender(Sender):
     def __init__(self, address: Address, stream: Stream) -> None:
         super().__init__()
         self.rate = stream.rate or PHASORS_PER_CYCLE * stream.frequency
-        self._address, self._prefix = address, prefix(str(address.relay))
+        self._address, self._prefix = address, prefix(address.root, str(address.relay))
 
     async def _open(self) -> None:
         self._client = await self.enter_async_context(_connected(self._address))
@@ -107,7 +107,7 @@ class MqttLink(Link):
     """The address must name its relay. What that relay refuses meanwhile is logged."""
 
     async def _open(self) -> None:
-        self._prefix = prefix(str(self.address.relay))
+        self._prefix = prefix(self.address.root, str(self.address.relay))
         self._client = await self.enter_async_context(_connected(self.address))
         tails = ["error", "event", *(f"bit/{name}" for name in self.watched)]
         with _failures(self.address):

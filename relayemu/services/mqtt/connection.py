@@ -1,136 +1,170 @@
-"""One aiomqtt client as a `Wire`.
+"""One paho client as a `Wire`, run by the event loop.
 
-aiomqtt's own `publish` waits for each message, and leaves those that time out queued without bound. A burst
-of events must not wait a round trip apiece, so this hands messages straight to the paho client inside it.
+aiomqtt's `publish` waits for each message, and leaves those that time out queued without bound. A burst of
+events must not wait a round trip apiece, so this drives paho itself.
 """
 
 import asyncio
-import logging
 import socket
-from collections.abc import Callable, Coroutine, Sequence
-from typing import Any, TypeVar
+import ssl
+from collections.abc import Callable, Sequence
+from typing import Any, cast
 
-import aiomqtt
+from paho.mqtt.client import Client, MQTTMessageInfo
+from paho.mqtt.enums import CallbackAPIVersion
 
-from relayemu.services.mqtt.topics import OFFLINE, ROOT, prefix
+from relayemu.services.mqtt.topics import OFFLINE, prefix
 from relayemu.services.mqtt.wire import BrokerError, Receiver
 from relayemu.settings.mqtt import MqttSettings
 
 MAX_UNWRITTEN = 500  # packets that the socket has not taken yet
-
-Result = TypeVar("Result")
-
-# Every failure reaches the user as a `BrokerError`, said once for all relays.
-_QUIET = logging.Logger("aiomqtt", logging.CRITICAL)
+DIAL_TIMEOUT = 3.0
+_CONNACK = -1  # beside the packet ids of the answers that are awaited
 
 
-class Connection(aiomqtt.Client):
-    def __init__(self, opened: socket.socket, settings: MqttSettings, relay: str, receive: Receiver) -> None:
-        user, password = settings.login
-        super().__init__(
-            "broker",
-            username=user or None,
-            password=password or None,
-            logger=_QUIET,
-            # With a fixed name, a new connection ends a stale one before that one's will can follow it.
-            identifier=f"{ROOT}-{relay}",
-            will=aiomqtt.Will(prefix(relay) + "status", OFFLINE, qos=1, retain=True),
-            keepalive=round(settings.keepalive.amount),
-            timeout=settings.keepalive.amount,
-            max_inflight_messages=0,
+class Connection:
+    def __init__(
+        self, settings: MqttSettings, context: ssl.SSLContext | None, relay: str, receive: Receiver
+    ) -> None:
+        self._settings, self._loop = settings, asyncio.get_running_loop()
+        # With a fixed name, a new connection ends a stale one before that one's will can follow it.
+        self._client = client = Client(
+            CallbackAPIVersion.VERSION2, f"{settings.prefix}-{relay}", reconnect_on_failure=False
         )
-        self._receive = receive
-        self._unacknowledged: dict[int, Callable[[], None]] = {}
-        self._client._create_socket = lambda: opened  # type: ignore[method-assign]
+        user, password = settings.login
+        if user:
+            client.username_pw_set(user, password or None)
+        if context:
+            client.tls_set_context(context)
+        client.will_set(prefix(settings.prefix, relay) + "status", OFFLINE, qos=1, retain=True)
+        client.max_inflight_messages, client.connect_timeout = 0, DIAL_TIMEOUT
+        client.on_message = lambda _, __, got: receive(got.topic, bytes(got.payload), got.retain)
+        client.on_connect = lambda _, __, flags, code, properties: self._answered(_CONNACK, code)
+        client.on_subscribe = client.on_unsubscribe = lambda _, __, mid, codes, p: self._answered(mid, codes)
+        self._socket: socket.socket | None = None  # while the event loop watches it
+        self._awaited: dict[int, asyncio.Future[Any]] = {}
+        self._lost = self._loop.create_future()
         # Given an on_publish, paho builds its arguments for each QoS 0 message too, which is slow.
-        self._client.on_publish = None
-        self._client._do_on_publish = self._acknowledged  # type: ignore[method-assign]
-        self._client.disable_logger()
+        self._unacknowledged: dict[MQTTMessageInfo, Callable[[], None]] = {}
+        self._unwritten = 0
+
+    def dial(self) -> None:
+        """Blocks, and raises `OSError` or `ValueError`. Nothing else may be called meanwhile."""
+        assert self._settings.broker
+        address = self._settings.broker.address
+        self._client.connect(address.host, address.port, round(self._settings.keepalive.amount))
+        if opened := self._client.socket():
+            cast(socket.socket, opened).setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     async def open(self) -> None:
+        client = self._client
         try:
-            super()._client_connect()
-            await self.__aenter__()
-        except aiomqtt.MqttCodeError as error:
-            raise BrokerError(f"it refused the connection ({error.rc}); check user and password") from None
-        except (aiomqtt.MqttError, OSError):
+            if not (opened := cast(socket.socket | None, client.socket())):
+                raise BrokerError
+            self._socket = opened
+            client.on_socket_close = lambda *_: self._unwatch()
+            client.on_socket_register_write = self._write_soon
+            self._loop.add_reader(opened, self._read)
+            self._keep_alive()
+            self._write()
+            code = await self._answer(_CONNACK)
+        except BrokerError:
             raise BrokerError(
                 "it does not answer as an MQTT broker does; check the port, and what it wants of TLS"
             ) from None
+        if code.is_failure:
+            raise BrokerError(f"it refused the connection ({code}); check user and password")
 
     async def close(self) -> None:
         """Say goodbye, so that the broker discards the will."""
-        await self._unless_lost(self.__aexit__(None, None, None))
+        self._client.disconnect()
+        await asyncio.wait([self._lost], timeout=self._settings.keepalive.amount)
 
     def drop(self) -> None:
-        self._client._sock_close()
-        self._unacknowledged.clear()
-        if self._disconnected.done() and not self._disconnected.cancelled():
-            self._disconnected.exception()  # or asyncio would log that nobody looked at it
+        self._unwatch()
+        if opened := self._client.socket():
+            opened.close()
+
+    def _unwatch(self) -> None:
+        if opened := self._socket:
+            self._socket = self._client.on_socket_close = self._client.on_socket_register_write = None
+            self._loop.remove_reader(opened)
+            self._loop.remove_writer(opened)
+            self._timer.cancel()
+            self._unacknowledged.clear()
+            self._lost.set_result(None)
+
+    def _read(self) -> None:
+        try:
+            self._client.loop_read()
+            while isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
+                self._client.loop_read()
+        except Exception:  # paho has many ways to fail on what is not MQTT
+            self.drop()
+        while (first := next(iter(self._unacknowledged), None)) and first.is_published():
+            self._unacknowledged.pop(first)()  # a broker acknowledges in order
+
+    def _write_soon(self, *_: object) -> None:
+        self._loop.call_soon(self._write)
+
+    def _write(self) -> None:
+        if self._socket:
+            self._client.loop_write()
+        if self._socket and self._client.want_write():
+            self._loop.add_writer(self._socket, self._write)
+        elif self._socket:
+            self._loop.remove_writer(self._socket)
+            self._unwritten = 0
+
+    def _keep_alive(self) -> None:
+        self._timer = self._loop.call_later(1, self._keep_alive)
+        self._client.loop_misc()
+
+    def _answered(self, key: int, answer: object) -> None:
+        if (awaited := self._awaited.get(key)) and not awaited.done():
+            awaited.set_result(answer)
+
+    async def _answer(self, key: int | None) -> Any:
+        key = key or 0
+        self._awaited[key] = answer = self._loop.create_future()
+        try:
+            patience = self._settings.keepalive.amount
+            await asyncio.wait([answer, self._lost], timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+        finally:
+            self._awaited.pop(key, None)
+        if not answer.done():
+            raise BrokerError("the connection was lost")
+        return answer.result()
 
     @property
     def congested(self) -> bool:
-        return len(self._client._out_packet) > MAX_UNWRITTEN
+        return self._unwritten > MAX_UNWRITTEN
 
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        self._client.publish(topic, payload, 0, retain)
+        if self._socket:
+            self._unwritten += 1
+            self._client.publish(topic, payload, 0, retain)
 
     def send_acknowledged(
         self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
     ) -> None:
-        message = self._client.publish(topic, payload, 1, retain)
-        if not message.rc:
-            self._unacknowledged[message.mid] = done
-        elif not self._disconnected.done():
-            self._disconnected.set_exception(aiomqtt.MqttCodeError(message.rc))
+        if self._socket:
+            self._unwritten += 1
+            if (message := self._client.publish(topic, payload, 1, retain)).rc:
+                self.drop()
+            else:
+                self._unacknowledged[message] = done
 
     async def listen(self, filters: Sequence[str]) -> list[str]:
-        answers = await self._unless_lost(self.subscribe([(each, 1) for each in filters]))
-        return [each for each, answer in zip(filters, answers, strict=False) if answer not in (0, 1, 2)]
+        mid = self._client.subscribe([(each, 1) for each in filters])[1] if self._socket else None
+        return [each for each, code in zip(filters, await self._answer(mid), strict=False) if code.is_failure]
 
     async def ignore(self, filters: Sequence[str]) -> None:
-        await self._unless_lost(self.unsubscribe(list(filters)))
+        await self._answer(self._client.unsubscribe(list(filters))[1] if self._socket else None)
+
+    async def round_trip(self) -> None:
+        await self.ignore([f"{self._settings.prefix}/none"])
 
     async def watch(self) -> None:
-        await asyncio.wait([self._disconnected])
+        await asyncio.wait([self._lost])
         raise BrokerError("the connection was lost")
-
-    async def _unless_lost(self, call: Coroutine[Any, Any, Result]) -> Result:
-        task = asyncio.ensure_future(call)
-        try:
-            either: list[asyncio.Future[Any]] = [task, self._disconnected]
-            await asyncio.wait(either, return_when=asyncio.FIRST_COMPLETED)
-            if not task.done() or task.cancelled() or isinstance(task.exception(), aiomqtt.MqttError):
-                raise BrokerError("the connection was lost")
-            return task.result()
-        finally:
-            task.cancel()
-
-    # What follows replaces aiomqtt's hooks into paho. The socket is open already, so none needs a thread.
-
-    def _client_connect(self) -> None:
-        pass
-
-    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
-        self._loop.call_soon(self._flush)
-
-    def _flush(self) -> None:
-        self._client.loop_write()
-        if (opened := self._client.socket()) and self._client.want_write():
-            self._loop.add_writer(opened.fileno(), self._client.loop_write)
-
-    def _on_disconnect(self, client: Any, userdata: Any, flags: Any, reason_code: Any, *rest: Any) -> None:
-        if self._connected.done():
-            super()._on_disconnect(client, userdata, flags, reason_code, *rest)
-        else:
-            self._connected.set_exception(aiomqtt.MqttError("closed before its answer"))
-            self._connected.exception()  # an attempt that was given up has no one left to read it
-
-    def _on_message(self, client: Any, userdata: Any, message: Any) -> None:
-        self._receive(message.topic, message.payload, message.retain)
-
-    def _acknowledged(self, mid: int, reason_code: Any, properties: Any) -> Any:
-        result = type(self._client)._do_on_publish(self._client, mid, reason_code, properties)
-        if done := self._unacknowledged.pop(mid, None):
-            done()
-        return result

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 
 from relayemu.engine import rows
 from relayemu.engine import word as w
+from relayemu.engine.word import Signal
 from relayemu.errors import RelayemuError, UserError
 from relayemu.services.host import Host, Relay
 from relayemu.services.mqtt.lockstep import Stamps
 from relayemu.services.mqtt.payloads import MAX_PAYLOAD, Phasors, read_changes, read_level, read_phasors
-from relayemu.services.mqtt.topics import prefix
+from relayemu.services.mqtt.replays import Replays
 from relayemu.system.native.layout import Records
 
 MAX_WAITING_BYTES = 16 * 2**20  # a lockstep sender may be 40,000 messages ahead
@@ -20,23 +21,41 @@ _RETRY = 0.002
 _RETAINED = "this is an old message that the broker has retained; send it again, without retain"
 
 
+def _is_state(signal: Signal) -> bool:
+    """A contact or an analog is a state, which its sender may well retain. The others are commands."""
+    return signal.writable and (w.INPUTS <= signal.slot < w.REMOTE_BITS or not signal.bit)
+
+
 class Inbox:
     def __init__(
-        self, host: Host, relay: Relay, stamps: Mapping[str, Stamps], refuse: Callable[[str, str], None]
+        self,
+        host: Host,
+        relay: Relay,
+        prefix: str,
+        stamps: Mapping[str, Stamps],
+        refuse: Callable[[str, str], None],
     ) -> None:
         """`refuse` is told a topic and a cause."""
         self._host, self._relay, self._refuse = host, relay, refuse
-        self._prefix = prefix(relay.name)
+        self._prefix = prefix
         self._waiting: deque[tuple[str, bytes, bool]] = deque()
         self._waiting_bytes = 0
         self._arrived = asyncio.Event()
         self._stamps = stamps
-        self._last_written: dict[str, float] = {}
+        self.replays = Replays(prefix + "set/#")
         self.counters = Counter({"received": 0, "refused": 0})
 
     @property
     def filters(self) -> list[str]:
         return [self._prefix + tail for tail in ("set/#", "phasors", "settings/#")]
+
+    def is_news(self, topic: str, payload: bytes, retained: bool) -> bool:
+        """A replay must not undo a write that came since, by MQTT or by another protocol."""
+        is_asked_for = retained and self.replays.is_looking
+        signal = self._relay.program.find(topic.removeprefix(self._prefix + "set/"))
+        if signal and _is_state(signal):
+            return self.replays.note(topic, payload, retained) and not is_asked_for
+        return not is_asked_for
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         self.counters["received"] += 1
@@ -85,14 +104,9 @@ class Inbox:
 
     async def _set(self, name: str, payload: bytes, retained: bool) -> None:
         signal, value = self._relay.program.signal(name), read_level(payload)
-        # A contact or an analog is a state, which its sender may well retain. The others are commands.
-        is_state = w.INPUTS <= signal.slot < w.REMOTE_BITS or not signal.bit
-        if retained and signal.writable and not is_state:
+        if retained and signal.writable and not _is_state(signal):
             raise UserError(_RETAINED)
-        # What a reconnect replays must not undo a write that came since by another protocol.
-        if not retained or self._last_written.get(signal.name) != value:
-            await self._submit(rows.write(self._relay.program.checked_write(signal.name, value), value))
-            self._last_written[signal.name] = value
+        await self._submit(rows.write(self._relay.program.checked_write(signal.name, value), value))
 
     async def _take_phasors(self, payload: bytes) -> None:
         source, program = self._relay.settings.source, self._relay.program

@@ -1,4 +1,4 @@
-"""The bits that one relay reads from relays in other daemons., each with its quality."""
+"""The bits that one relay reads from relays in other daemons, each with its quality."""
 
 import json
 import logging
@@ -42,8 +42,8 @@ def _read_quality(payload: bytes) -> dict[str, int] | None:
 
 
 class Links:
-    def __init__(self, host: Host, relay: Relay) -> None:
-        self._host, self._relay = host, relay
+    def __init__(self, host: Host, relay: Relay, root: str) -> None:
+        self._host, self._relay, self._root = host, relay, root
         self._senders: dict[str, _Sender] = {}
         self._links: dict[str, dict[str, str]] = {}  # by sender: our name for a bit, to the sender's own
         self._driven: dict[str, tuple[bool, int]] = {}
@@ -67,13 +67,13 @@ class Links:
     def filters(self) -> list[str]:
         """The status comes last, so that its retained value follows those of the bits and their quality."""
         return [
-            prefix(sender) + tail
+            prefix(self._root, sender) + tail
             for sender, links in self._links.items()
             for tail in ("quality", *sorted({f"bit/{name}" for name in links.values()}), "meter", "status")
         ]
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
-        _, name, kind, *signal = topic.split("/")
+        name, kind, *signal = topic.removeprefix(f"{self._root}/").split("/")
         if not (sender := self._senders.get(name)):
             return
         if kind == "bit":

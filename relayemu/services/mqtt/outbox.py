@@ -3,10 +3,10 @@
 import functools
 import logging
 from collections import Counter, deque
-from datetime import UTC, datetime
 
 from relayemu.engine.readings import Event
-from relayemu.services.mqtt.topics import prefix
+from relayemu.engine.unknown import WORDS
+from relayemu.services.mqtt.topics import utc_text
 from relayemu.services.mqtt.wire import Wire
 
 WINDOW = 64  # events sent and not yet acknowledged
@@ -16,15 +16,15 @@ log = logging.getLogger(__name__)
 
 def event_payload(event: Event) -> bytes:
     # A signal's name has nothing that JSON would escape.
-    time = datetime.fromtimestamp(event.utc, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    time, quality = utc_text(event.utc), WORDS.get(event.quality, "good")
     fields = f'"seq": {event.seq}, "time": "{time}", "t": {round(event.t, 6)}'
-    return f'{{{fields}, "name": "{event.name}", "value": {event.value}}}'.encode()
+    return f'{{{fields}, "name": "{event.name}", "value": {event.value}, "quality": "{quality}"}}'.encode()
 
 
 class Outbox:
-    def __init__(self, relay: str, capacity: int) -> None:
+    def __init__(self, relay: str, prefix: str, capacity: int) -> None:
         self._relay, self._capacity = relay, capacity
-        self._topic = prefix(relay) + "event"
+        self._topic = prefix + "event"
         self._waiting: deque[Event] = deque()
         self._sent: dict[int, Event] = {}
         self._wire: Wire | None = None

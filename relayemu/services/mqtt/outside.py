@@ -4,7 +4,6 @@ import asyncio
 import contextlib
 import errno
 import logging
-import socket
 import ssl
 import threading
 from collections.abc import AsyncIterator
@@ -17,13 +16,14 @@ from relayemu.system import clock
 
 ATTEMPTS_AT_ONCE = 4  # however many relays there are, an absent broker is tried by this many
 FIRST_PAUSE, LONGEST_PAUSE = 0.05, 1.0
-DIAL_TIMEOUT = 3.0
 QUIET_AFTER_LOSS = 5.0  # every relay loses the broker at once, and one line of the log will do
 
 log = logging.getLogger(__name__)
 
 
 class OutsideBroker:
+    has_audience = True
+
     def __init__(self, url: BrokerUrl, settings: MqttSettings) -> None:
         self._url, self._settings = url, settings
         self._context = tls_context(settings.tls, server=False) if url.tls else None
@@ -68,7 +68,8 @@ class OutsideBroker:
         self.fault = fault
 
     async def _attempt(self, relay: str, receive: Receiver) -> Connection:
-        connection = Connection(await self._dial(), self._settings, relay, receive)
+        connection = Connection(self._settings, self._context, relay, receive)
+        await _dial(connection)
         try:
             await connection.open()
         except BaseException:
@@ -76,37 +77,29 @@ class OutsideBroker:
             raise
         return connection
 
-    async def _dial(self) -> socket.socket:
-        """In a thread that no exit waits for: a name look-up or a handshake may hang for seconds."""
-        loop = asyncio.get_running_loop()
-        result: asyncio.Future[socket.socket] = loop.create_future()
 
-        def settle(outcome: socket.socket | BrokerError) -> None:
-            if isinstance(outcome, BrokerError):
-                if not result.done():
-                    result.set_exception(outcome)
-            elif result.done():
-                outcome.close()
-            else:
-                result.set_result(outcome)
+async def _dial(connection: Connection) -> None:
+    """In a thread that no exit waits for: a name look-up or a handshake may hang for seconds."""
+    loop = asyncio.get_running_loop()
+    result: asyncio.Future[None] = loop.create_future()
 
-        def work() -> None:
-            with contextlib.suppress(RuntimeError):  # the loop has ended
-                loop.call_soon_threadsafe(settle, self._open_socket())
+    def settle(cause: str) -> None:
+        if cause or result.done():
+            connection.drop()
+        if not result.done():
+            result.set_exception(BrokerError(cause)) if cause else result.set_result(None)
 
-        threading.Thread(target=work, name="mqtt-dial", daemon=True).start()
-        return await result
-
-    def _open_socket(self) -> socket.socket | BrokerError:
-        address = self._url.address
+    def work() -> None:
+        cause = ""
         try:
-            opened = socket.create_connection((address.host, address.port), DIAL_TIMEOUT)
-            opened.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            return (
-                self._context.wrap_socket(opened, server_hostname=address.host) if self._context else opened
-            )
+            connection.dial()
         except (OSError, ValueError) as error:
-            return BrokerError(_cause(error))
+            cause = _cause(error) or "it cannot be reached"
+        with contextlib.suppress(RuntimeError):  # the loop has ended
+            loop.call_soon_threadsafe(settle, cause)
+
+    threading.Thread(target=work, name="mqtt-dial", daemon=True).start()
+    await result
 
 
 def _cause(error: Exception) -> str:

@@ -4,19 +4,16 @@ import asyncio
 import contextlib
 import itertools
 import logging
-import time
 from collections.abc import AsyncIterator
 
 from relayemu.engine.readings import Event
 from relayemu.services.host import Host
 from relayemu.services.mqtt.lockstep import lockstep_relays
+from relayemu.services.mqtt.pace import Pace
 from relayemu.services.mqtt.session import Session, Shared
 from relayemu.services.mqtt.wire import Broker
 from relayemu.settings.mqtt import MqttSettings
-from relayemu.system import clock
 
-TICKS_PER_SECOND = 20
-RELAYS_PER_TURN = 25  # refreshed before events and commands get the event loop again
 STOP_TIMEOUT, STOP_TIMEOUT_PER_RELAY = 2.0, 0.01
 SPARE_FILES = 8192  # beside a connection for each relay
 
@@ -29,15 +26,16 @@ async def running(host: Host) -> AsyncIterator[None]:
     assert settings is not None
     _allow_open_files(len(host.relays) + SPARE_FILES)
     async with _broker(host, settings) as broker:
-        shared = Shared(broker, settings.queue, lockstep_relays(host), asyncio.Lock())
+        shared = Shared(broker, settings, lockstep_relays(host), asyncio.Lock())
         sessions = {name: Session(host, relay, shared) for name, relay in host.relays.items()}
         _hook_up(host, sessions)
+        host.followers.append(pace := Pace(list(sessions.values()), broker))
         ran = asyncio.Event()
         host.before_start(ran.set)
         workers = [session.inbox.run() for session in sessions.values()]
         async with host.spawn(*(session.run() for session in sessions.values()), at_once=True) as connections:
             try:
-                async with host.spawn(*workers, _pace(list(sessions.values()))):
+                async with host.spawn(*workers, pace.run()):
                     yield
             finally:
                 for session in sessions.values():
@@ -55,7 +53,7 @@ async def _broker(host: Host, settings: MqttSettings) -> AsyncIterator[Broker]:
 
         yield OutsideBroker(settings.broker, settings)
     else:
-        from relayemu.services.mqtt.embedded import EmbeddedBroker
+        from relayemu.services.mqtt.broker import EmbeddedBroker
 
         broker = EmbeddedBroker(settings)
         async with broker.listening() as address:
@@ -76,24 +74,6 @@ def _hook_up(host: Host, sessions: dict[str, Session]) -> None:
     host.on_changes(publish)
     host.on_settings(settings_changed)
     host.add_health(lambda: [report for session in sessions.values() for report in session.health()])
-
-
-async def _pace(sessions: list[Session]) -> None:
-    """Refresh each relay every tick and in full every second, not all in the same tick."""
-    due = clock.now()
-    full_due = [due + number / len(sessions) for number in range(len(sessions))]
-    while True:
-        busy = time.thread_time()
-        for number, session in enumerate(sessions):
-            if in_full := (now := clock.now()) >= full_due[number]:
-                full_due[number] += 1 + (now - full_due[number]) // 1
-            session.refresh(in_full=in_full)
-            if number % RELAYS_PER_TURN == RELAYS_PER_TURN - 1:
-                await asyncio.sleep(0)
-        # Under load, travel is shown less often rather than take more than half of the event loop.
-        busy = time.thread_time() - busy
-        due = max(due + 1 / TICKS_PER_SECOND, clock.now() + min(busy, 0.5))
-        await asyncio.sleep(due - clock.now())
 
 
 def _allow_open_files(count: int) -> None:

@@ -1,6 +1,7 @@
 """One relay's presence on the broker, across any number of connections."""
 
 import asyncio
+import contextlib
 import json
 import logging
 from collections import Counter
@@ -17,6 +18,7 @@ from relayemu.services.mqtt.outbox import Outbox
 from relayemu.services.mqtt.state import State
 from relayemu.services.mqtt.topics import OFFLINE, ONLINE, prefix
 from relayemu.services.mqtt.wire import Broker, BrokerError, FailingWire, Wire
+from relayemu.settings.mqtt import MqttSettings
 from relayemu.system import clock
 from relayemu.system.tasks import together
 
@@ -32,7 +34,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True)
 class Shared:
     broker: Broker
-    capacity: int  # of each relay's queue of events
+    settings: MqttSettings
     stamps: Mapping[str, Stamps]
     turn: asyncio.Lock  # held to send a whole state, so that a thousand relays do not do so at once
 
@@ -43,10 +45,10 @@ class Session:
         self._relay = ServedRelay(host, relay, "mqtt")
         self._line, self._status = self._relay.line, b""
         self._line.watchers.append(self._failure_changed)
-        self._prefix = prefix(relay.name)
-        self._outbox = Outbox(relay.name, shared.capacity)
-        self._links = Links(host, relay)
-        self.inbox = Inbox(host, relay, shared.stamps, self._refuse)
+        self._prefix = prefix(shared.settings.prefix, relay.name)
+        self._outbox = Outbox(relay.name, self._prefix, shared.settings.queue)
+        self._links = Links(host, relay, shared.settings.prefix)
+        self.inbox = Inbox(host, relay, self._prefix, shared.stamps, self._refuse)
         self._wire: Wire | None = None
         self._state: State | None = None
         self._wake = asyncio.Event()
@@ -88,11 +90,13 @@ class Session:
         self._wire = wire
         self._counters["connections"] += 1
         async with together() as group:
-            watching = group.create_task(wire.watch())
+            self.inbox.replays.connected()
+            beside = [group.create_task(each) for each in (wire.watch(), self.inbox.replays.keep_up(wire))]
             try:
                 await self._attend(wire)
             finally:
-                watching.cancel()
+                for task in beside:
+                    task.cancel()
                 self._outbox.detach()
                 self._line.flush()
 
@@ -121,7 +125,7 @@ class Session:
         `disconnect` only says `offline`: the connection also brings protection its phasors and links.
         """
         failing = FailingWire(wire, self._line) if self._line.mode else wire
-        self._state = State(self._relay, failing)
+        self._state = State(self._relay, failing, self._prefix)
         is_offline = self._line.mode == "disconnect" or (self._stopping and self._status == OFFLINE)
         if (status := OFFLINE if is_offline else ONLINE) != self._status:
             self._status = status
@@ -156,6 +160,8 @@ class Session:
         if not topic.startswith(self._prefix):
             self._links.receive(topic, payload, retained)
         elif kind not in ("bit", "element"):
+            if kind == "set" and not self.inbox.is_news(topic, payload, retained):
+                return
             if kind == "phasors" or not (self._line.is_mute or self._line.mode == "busy"):
                 self.inbox.receive(topic, payload, retained)
             else:
@@ -186,6 +192,15 @@ class Session:
         for event in changes:
             if event.seq and not self._outbox.add(event) and self._state:
                 self._state.bits_stale = True
+
+    @property
+    def meter_lags(self) -> bool:
+        return bool(self._state and self._state.meter_lags)
+
+    async def delivered(self) -> None:
+        if self._wire:
+            with contextlib.suppress(BrokerError):
+                await self._wire.round_trip()
 
     def refresh(self, *, in_full: bool) -> None:
         self._links.catch_up()

@@ -14,9 +14,9 @@ from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine.readings import Event, Snapshot
 from relayemu.engine.unknown import WORDS, unknown_signals
 from relayemu.services.host import Relay
-from relayemu.services.mqtt.topics import ELEMENT_FIELDS, prefix
+from relayemu.services.mqtt.topics import ELEMENT_FIELDS, utc_text
 from relayemu.services.mqtt.wire import Wire
-from relayemu.system.native.layout import Floats
+from relayemu.system.native.layout import Floats, Levels
 
 # Noise moves a measurement all the time. Less than this share is sent with the meter, once a second.
 DEADBAND = 0.005
@@ -25,24 +25,25 @@ _BITS = (b"0", b"1")
 
 
 def _template(names: list[str]) -> bytes:
-    return ('{"t": %.6f' + "".join(f', "{name}": %.8g' for name in names) + "}").encode()
+    numbers = "".join(f', "{name}": %.8g' for name in names)
+    return ('{"t": %.6f' + numbers + ', "time": "%b", "quality": %b}').encode()
 
 
 _ELEMENT = _template(list(ELEMENT_FIELDS))
 
 
-def _filled(template: bytes, t: float, values: Floats) -> bytes:
+def _filled(template: bytes, t: float, utc: float, values: Floats, quality: object) -> bytes:
     # JSON has no infinity; the largest number is one that eight digits do not round up to it.
     finite = values if np.isfinite(values).all() else np.nan_to_num(values, posinf=1e308, neginf=-1e308)
-    return template % (t, *finite.tolist())
+    return template % (t, *finite.tolist(), utc_text(utc).encode(), json.dumps(quality).encode())
 
 
 class State:
     """Lasts as long as one connection."""
 
-    def __init__(self, relay: Relay, wire: Wire) -> None:
+    def __init__(self, relay: Relay, wire: Wire, prefix: str) -> None:
         self._relay, self._wire = relay, wire
-        self._prefix = prefix(relay.name)
+        self._prefix = prefix
         self._bits: dict[str, int] = {}  # as last sent
         self._elements: list[str] = []
         self._seen: bytes | None = None
@@ -70,11 +71,12 @@ class State:
         self._slack = DEADBAND * np.array([point.share for point in points])[self._slots]
         numbers = {each.name: each.slot for each in points if each.kind != BIT and each.slot not in taken}
         self._meter, self._meter_slots = _template(list(numbers)), np.array(list(numbers.values()))
-        self._shown = snapshot.values[self._slots]
+        self._metered_names = numbers.keys()
+        self._shown, self._shown_quality = snapshot.values[self._slots], self._element_quality(snapshot)
         with self._quality_around(unknown_signals(snapshot)):
             self._send_bits(snapshot)
             for number in range(len(names)):
-                self._send_element(number, snapshot.t)
+                self._send_element(number, snapshot)
 
     @contextlib.contextmanager
     def _quality_around(self, unknown: dict[str, str]) -> Iterator[None]:
@@ -102,10 +104,13 @@ class State:
             for event in events:
                 self._send_bit(event.name, event.value)
 
+    @property
+    def meter_lags(self) -> bool:
+        """A sender that sets a relay's pace reads the meter's time to see how far the relay has come."""
+        return self._lockstep and self._relay.machine.intervals != self._metered
+
     def refresh(self, *, in_full: bool) -> None:
         """Send what has moved; `in_full`, also the meter and what has moved only a little."""
-        # A sender that sets a relay's pace reads the meter's time to see how far the relay has come.
-        in_full |= self._lockstep and self._relay.machine.intervals != self._metered
         if self._wire.congested or not (in_full or self.bits_stale or self._may_have_moved()):
             return
         snapshot = self._relay.snapshot()
@@ -128,23 +133,36 @@ class State:
 
     def _send_numbers(self, snapshot: Snapshot, in_full: bool) -> None:
         values = snapshot.values[self._slots]
-        self._seen = values.tobytes()
+        self._seen = values.tobytes() + snapshot.quality[self._slots].tobytes()
+        before, self._shown_quality = self._shown_quality, self._element_quality(snapshot)
         slack = 0.0 if in_full else self._slack * np.abs(self._shown)
-        for number in np.flatnonzero((np.abs(values - self._shown) > slack).any(axis=1)).tolist():
+        moved = (np.abs(values - self._shown) > slack).any(axis=1) | (self._shown_quality != before)
+        for number in np.flatnonzero(moved).tolist():
             self._shown[number] = values[number]
-            self._send_element(number, snapshot.t)
+            self._send_element(number, snapshot)
         if in_full:
             self._metered = snapshot.intervals
-            meter = _filled(self._meter, snapshot.t, snapshot.values[self._meter_slots])
+            unknown = {name: word for name, word in self._unknown.items() if name in self._metered_names}
+            numbers = snapshot.values[self._meter_slots]
+            meter = _filled(self._meter, snapshot.t, self._utc(snapshot), numbers, unknown)
             self._wire.send(self._prefix + "meter", meter)
 
     def _may_have_moved(self) -> bool:
         """A glance at the word while the bus writes it: far cheaper than a snapshot, and never sent."""
         machine = self._relay.machine
-        return (
-            machine.program is not self._program
-            or machine.arrays["word"][self._slots].tobytes() != self._seen
-        )
+        if machine.program is not self._program:
+            return True
+        word, quality = machine.arrays["word"], machine.arrays["quality"]
+        return word[self._slots].tobytes() + quality[self._slots].tobytes() != self._seen
+
+    def _element_quality(self, snapshot: Snapshot) -> Levels:
+        """The worst among the fields of each."""
+        worst: Levels = snapshot.quality[self._slots].max(axis=1)
+        return worst
+
+    def _utc(self, snapshot: Snapshot) -> float:
+        """On the same scale as the events' times."""
+        return float(self._relay.machine.record.epoch) + snapshot.t
 
     def _send_bits(self, snapshot: Snapshot) -> None:
         self.bits_stale = False
@@ -157,6 +175,7 @@ class State:
             self._bits[name] = value
             self._wire.send(f"{self._prefix}bit/{name}", _BITS[value], retain=True)
 
-    def _send_element(self, number: int, t: float) -> None:
-        payload = _filled(_ELEMENT, t, self._shown[number])
+    def _send_element(self, number: int, snapshot: Snapshot) -> None:
+        quality = WORDS.get(self._shown_quality.item(number), "good")
+        payload = _filled(_ELEMENT, snapshot.t, self._utc(snapshot), self._shown[number], quality)
         self._wire.send(f"{self._prefix}element/{self._elements[number]}", payload, retain=True)

@@ -1,26 +1,30 @@
 """The topics of a lab."""
 
 from collections.abc import Iterator
+from datetime import UTC, datetime
 
 from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.settings.relay import RelaySettings
 
-ROOT = "relayemu"
 ONLINE, OFFLINE = b"online", b"offline"
 ELEMENT_FIELDS = {"travel": w.TRAVEL, "oq": w.OQ, "pu": w.PU, "td": w.TD, "m": w.M}
 ELEMENT_FIELDS |= {"pickup": w.PICKED_UP, "trip": w.TIMED_OUT, "reset": w.RESET}
 
 
-def prefix(relay: str) -> str:
-    return f"{ROOT}/{relay}/"
+def prefix(root: str, relay: str) -> str:
+    return f"{root}/{relay}/"
+
+
+def utc_text(utc: float) -> str:
+    return datetime.fromtimestamp(utc, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 
 
 def topic_list(program: Program, settings: RelaySettings) -> Iterator[tuple[str, str, str]]:
     """Each topic below the relay's prefix, whether it goes out or in, and what it carries."""
     yield "status", "out", "online or offline; retained; the last will"
-    yield "event", "out", "each change of a bit: seq, time, t, name, value; QoS 1"
+    yield "event", "out", "each change of a bit: seq, time, t, name, value, quality; QoS 1"
     yield (
         "meter",
         "out",
@@ -29,7 +33,7 @@ def topic_list(program: Program, settings: RelaySettings) -> Iterator[tuple[str,
     yield "quality", "out", "the signals that are unknown, each as pending, held or lost; retained"
     yield "error", "out", "why a message was refused, or how many events were dropped"
     for element in program.elements:
-        yield f"element/{element.name}", "out", f"t, {', '.join(ELEMENT_FIELDS)}; retained"
+        yield f"element/{element.name}", "out", f"t, {', '.join(ELEMENT_FIELDS)}, time, quality; retained"
     for signal in program.bits:
         yield f"bit/{signal.name}", "out", "0 or 1; retained"
     if settings.source and settings.source.mqtt:

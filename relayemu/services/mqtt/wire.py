@@ -34,6 +34,9 @@ class Wire(Protocol):
 
     async def ignore(self, filters: Sequence[str]) -> None: ...
 
+    async def round_trip(self) -> None:
+        """Wait until the broker has dealt with all that it was sent."""
+
     async def watch(self) -> None:
         """Raises `BrokerError` when the connection is lost, and never returns."""
 
@@ -60,6 +63,10 @@ class Broker(Protocol):
     @property
     def reachable(self) -> bool:
         """False from a failed attempt to connect until one succeeds."""
+
+    @property
+    def has_audience(self) -> bool:
+        """False if it is certain that no client is connected."""
 
     def connect(self, relay: str, receive: Receiver) -> AbstractAsyncContextManager[Wire]:
         """Raises `BrokerError`. Leaving by an exception drops the connection, so that the will is sent."""

@@ -7,7 +7,8 @@ import socket
 import pytest
 
 from relayemu.errors import RunError, UserError
-from relayemu.services.mqtt import embedded, peer, router
+from relayemu.services.mqtt import broker
+from relayemu.services.mqtt.broker import router, sessions
 from tests.support.daemon import PATIENCE, wait_for
 from tests.support.mosquitto import Subscriber, publish
 
@@ -35,7 +36,7 @@ def test_a_new_client_gets_nothing_that_only_others_asked_for(daemon):
 
 
 def test_a_frozen_subscriber_is_dropped_and_holds_up_no_other(daemon, monkeypatch):
-    monkeypatch.setattr(peer, "MAX_BACKLOG", 100_000)
+    monkeypatch.setattr(sessions, "MAX_BACKLOG", 100_000)
     with Subscriber(daemon.port, "bulk") as frozen, Subscriber(daemon.port, "relayemu/T1/bit/RB01") as live:
         frozen.freeze()
         tasks = len(daemon.call(asyncio.all_tasks))
@@ -91,17 +92,16 @@ def test_a_will_is_sent_unless_the_client_says_goodbye(clock, daemon, ending):
     assert heard.payloads("will") == (["end"] if ending == "goodbye" else ["gone", "end"])
 
 
-def test_what_is_not_mqtt_3_is_turned_away(daemon):
+def test_what_is_not_mqtt_is_turned_away(daemon):
     for data in (b"GET / HTTP/1.1\r\n\r\n", b"\x10\0", b"\x10\3\xff\xff\0", connect_packet(b"a", 0)[:9]):
         with socket.create_connection(("127.0.0.1", daemon.port)) as client:
             client.sendall(data)
-    assert publish(daemon.port, "a", "", "-V", "5", check=False).returncode
-    wait_for(lambda: daemon.health("broker").counters["refused"] == 5)
+    wait_for(lambda: daemon.health("broker").counters["refused"] == 4)
     publish(daemon.port, "a", "")
 
 
 def test_limits_on_clients_and_retained_messages(start, monkeypatch):
-    monkeypatch.setattr(embedded, "MAX_CLIENTS", 1)
+    monkeypatch.setattr(broker, "MAX_CLIENTS", 1)
     daemon = start("mqtt: {listen: 0}" + RELAY)
     wait_for(lambda: daemon.health("T1").ok)
     monkeypatch.setattr(router, "MAX_RETAINED_BYTES", 100_000)
@@ -153,12 +153,9 @@ def test_a_port_in_use_gets_the_remedy(daemon, start):
         start(f"mqtt: {{listen: {daemon.port}}}" + RELAY)
 
 
-@pytest.mark.parametrize(
-    "protocol", [b"\0\x06MQIsdp\x03\x02\0\x3c", b"\0\x04MQTT\x05\x02\0\x3c\x03\x21\0\x14"]
-)
-def test_a_client_of_another_version_is_told_so_and_the_log_says_why(daemon, caplog, protocol):
-    body = protocol + b"\0\x03plc"
+def test_a_client_of_an_unknown_version_is_told_so_and_the_log_says_why(daemon, caplog):
+    body = b"\0\x04MQTT\x06\x02\0\x3c\0\x03plc"
     with socket.create_connection(("127.0.0.1", daemon.port), PATIENCE) as client:
         client.sendall(bytes([0x10, len(body)]) + body)
         assert client.makefile("rb").read() == b"\x20\x02\0\x01"
-    assert "must speak MQTT 3.1.1" in caplog.text
+    assert "must speak MQTT 3.1, 3.1.1 or 5" in caplog.text

@@ -3,11 +3,12 @@
 import signal
 import socket
 import subprocess
+from asyncio import Semaphore
 
 import pytest
 
+from relayemu.services.mqtt.connection import Connection
 from relayemu.services.mqtt.outbox import WINDOW
-from relayemu.services.mqtt.outside import OutsideBroker
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.mosquitto import Mosquitto, Subscriber, publish
 from tests.support.peers import need_program
@@ -147,6 +148,37 @@ def test_retained_states_are_taken_and_retained_commands_are_not(start, mosquitt
         assert daemon.read("T1", "IN102") == 0
 
 
+def test_a_replay_is_taken_only_if_it_was_retained_while_the_relay_was_away(start, mosquitto):
+    def send(name, value, *options):
+        publish(mosquitto.port, f"{T1}set/{name}", str(value), *options)
+
+    def levels():
+        return [daemon.read("T1", name) for name in ("RA01", "RA02", "RA03", "RA04", "RA05")]
+
+    send("RA01", 1, "-r")
+    daemon = start(settings(mosquitto))
+    wait_for(lambda: daemon.read("T1", "RA01"))
+    for name, value, *options in [("RA02", 1, "-r"), ("RA03", 1, "-r"), ("RA03", 2, "-r"), ("RA04", 1)]:
+        send(name, value, *options)
+    for name in ("RA01", "RA02", "RA04"):
+        send(name, 0)
+    send("RB01", 1, "-r")
+    send("RA05", 5)
+    wait_for(lambda: levels() == [0, 0, 2, 0, 5])
+    replays = daemon.host.followers[0]._sessions[0].inbox.replays
+    wait_for(lambda: daemon.call(lambda: not (replays._earlier or replays._unsure.is_set())))
+    assert daemon.health("T1").counters["refused"] == 0
+    daemon.call(daemon.host.followers[0]._sessions[0]._broker.__setattr__, "_attempts", gate := Semaphore(0))
+    publish(mosquitto.port, "elsewhere", "", "-i", "relayemu-T1")
+    for name in ("RA03", "RA04"):
+        send(name, 1, "-r")
+    daemon.call(gate.release)
+    wait_for(lambda: daemon.health("T1").counters["refused"])
+    send("RA05", 6)
+    wait_for(lambda: daemon.read("T1", "RA05") == 6)
+    assert levels() == [0, 0, 1, 1, 6]
+
+
 @pytest.mark.parametrize(
     ("login", "keys", "fault"),
     [
@@ -182,18 +214,17 @@ def test_tls_checks_both_ends(start, certificates, host, tls, fault):
 
 
 def test_behind_a_frozen_broker_the_socket_fills_and_nothing_more_piles_up(start, mosquitto, monkeypatch):
-    opened = OutsideBroker._open_socket
+    dial = Connection.dial
 
-    def with_little_room(broker):
-        connection = opened(broker)
-        connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
-        return connection
+    def with_little_room(connection):
+        dial(connection)
+        connection._client.socket().setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 4096)
 
     def flip_all():
         for number in range(1, 33):
             daemon.host.relays["T1"].write(f"RB{number:02}", not daemon.read("T1", f"RB{number:02}"))
 
-    monkeypatch.setattr(OutsideBroker, "_open_socket", with_little_room)
+    monkeypatch.setattr(Connection, "dial", with_little_room)
     with Subscriber(mosquitto.port, T1 + "status", T1 + "bit/TRIP") as heard:
         daemon = start(settings(mosquitto, "keepalive: 10 min, queue: 100"))
         heard.wait_for(T1 + "status", "online")

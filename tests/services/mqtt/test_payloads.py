@@ -111,7 +111,8 @@ class Recording:
     def __init__(self):
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
         self.quality = np.zeros(len(self.values), np.uint8)
-        self.machine, self.arrays = self, {"word": self.values}
+        self.machine, self.arrays = self, {"word": self.values, "quality": self.quality}
+        self.record, self.epoch = self, 0.0
 
     def snapshot(self):
         return Snapshot(self.program, self.intervals, self.values.copy(), self.quality.copy())
@@ -127,7 +128,7 @@ class Recording:
 @pytest.fixture
 def shown():
     recording = Recording()
-    state = State(recording, recording)
+    state = State(recording, recording, "relayemu/T1/")
     recording.taken()
     return recording, state
 
@@ -170,7 +171,7 @@ def test_topics_of_an_element_that_is_gone_are_cleared(shown):
 
 
 def test_events_lost_before_the_queue_are_counted_too():
-    outbox = Outbox("T1", 10)
+    outbox = Outbox("T1", "relayemu/T1/", 10)
     assert [outbox.add(Event("T1", seq, 0, 0, 0, "TRIP", 1)) for seq in (1, 2, 7)] == [True, True, False]
     assert outbox.counters["events_dropped"] == 4
 
@@ -179,9 +180,9 @@ def test_events_lost_before_the_queue_are_counted_too():
 def test_in_lockstep_the_meter_follows_relay_time(clock, meters):
     recording, sent = Recording(), []
     recording.settings = RelaySettings(source={"mqtt": {}, "clock": clock})
-    state = State(recording, recording)
+    state = State(recording, recording, "relayemu/T1/")
     for recording.intervals in (1, 1, 2):
-        state.refresh(in_full=False)
+        state.refresh(in_full=state.meter_lags)
         sent.append("meter" in recording.taken())
     assert sent == meters
 

@@ -56,7 +56,7 @@ def test_a_dial_change_in_mid_fault_trips_on_time_and_shows_on_every_topic(lab):
     assert lab.heard.payloads(T1 + "bit/TRIP") == ["0", "1"]
     events = lab.heard.objects(T1 + "event")
     assert [event["seq"] for event in events] == list(range(events[0]["seq"], events[-1]["seq"] + 1))
-    assert list(events[0]) == ["seq", "time", "t", "name", "value"]
+    assert list(events[0]) == ["seq", "time", "t", "name", "value", "quality"]
     assert datetime.fromisoformat(events[0]["time"]).timestamp() == pytest.approx(time.time(), abs=60)
     assert {message.qos for message in lab.heard.messages if message.topic == T1 + "event"} == {1}
 
@@ -65,7 +65,17 @@ def test_a_dial_change_in_mid_fault_trips_on_time_and_shows_on_every_topic(lab):
         [meter, *_] = wait_for(lambda: late.objects(T1 + "meter"))
     assert (meter["IA"], meter["IB"], meter["IA.ANG"]) == (15, 0, 0)
     element = late.objects(T1 + "element/51P")[0]
-    del element["t"]
+    start = datetime.fromisoformat(events[0]["time"]).timestamp() - events[0]["t"]
+    for each in (element, meter):
+        assert datetime.fromisoformat(each.pop("time")).timestamp() - each.pop("t") == pytest.approx(
+            start, abs=0.01
+        )
+    assert (events[-1]["quality"], element.pop("quality"), meter["quality"]["FREQ"]) == (
+        "good",
+        "good",
+        "lost",
+    )
+    assert "IA" not in meter["quality"]
     assert element == {"travel": 1, "oq": 15, "pu": 3, "td": 0.2, "m": 5, "pickup": 1, "trip": 1, "reset": 0}
     topics = topic_list(lab.host.lab.programs["T1"], lab.host.lab.settings.relays["T1"])
     listed = {T1 + tail for tail, _, description in topics if "retained" in description}
@@ -156,7 +166,5 @@ def test_a_clean_stop_gets_the_last_events_and_offline_out(lab):
 
 
 def test_listing_the_topics_imports_nothing_slow():
-    code = (
-        "import sys, relayemu.services.mqtt.topics; print({'numba', 'aiomqtt', 'amqtt'} & set(sys.modules))"
-    )
+    code = "import sys, relayemu.services.mqtt.topics; print({'numba', 'aiomqtt', 'paho'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
