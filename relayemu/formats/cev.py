@@ -1,8 +1,8 @@
-"""SEL's compressed event reports. They are a few seconds long at most, so they are read whole."""
+"""SEL's compressed event reports."""
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,42 +11,37 @@ from numpy.typing import NDArray
 from relayemu.errors import quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.number_rows import finite, split_cells
-from relayemu.formats.text_lines import Line, decoded_lines, encoding_of, read_head
-from relayemu.formats.waveforms import Block, Channel
-from relayemu.system.native.layout import Floats
+from relayemu.formats.sel_report import SelReport
+from relayemu.formats.text_lines import Line
+from relayemu.formats.units import split_title
+from relayemu.formats.waveforms import Channel
 
-MAX_BYTES = 2**25
 _NO_VALUE = -99999.0
 _CHECKSUM = re.compile(r'(?<=,)"([0-9A-Fa-f]{4})"\s*$')
-_LABEL = re.compile(r"(.*?) ?\((.*)\)")
-_COMMAND = re.compile(r"[=>\s]*CEV\w*\b(.*)", re.IGNORECASE)
 
 
 def is_cev(lines: Sequence[Line]) -> bool:
     return any(text.lstrip().startswith('"FID"') or '"SAM/CYC_A"' in text for _, text in lines[:20])
 
 
-class Cev:
-    """`Waveforms` from a report: phasors if the relay has filtered it, else samples."""
-
+class Cev(SelReport):
     def __init__(self, path: Path, warn: Warn = log_warning) -> None:
-        self.path, self._warn = path, warn
-        if len(data := read_head(path, MAX_BYTES + 1)) > MAX_BYTES:
-            raise RecordError(path, f"is larger than the limit of {MAX_BYTES >> 20} MB for an event report")
-        lines = decoded_lines(data, encoding_of(data[:4096]))
+        super().__init__(path, warn)
+        lines = self._lines()
         summary_at = self._line_with(lines, '"SAM/CYC_A"', 0)
         labels_at = self._line_with(lines, '"TRIG"', summary_at + 2)
         pairs = zip(_cells(lines[summary_at]), _cells(lines[summary_at + 1]), strict=False)
-        self._summary = dict(reversed([(_name_and_unit(key)[0].upper(), value) for key, value in pairs]))
-        self._per_cycle = self.tracking = self._stated("SAM/CYC_A")
-        if not 4 <= self._per_cycle <= 1024 or self._per_cycle % 4:
+        self._summary = dict(
+            reversed([(key.partition("(")[0].strip().upper(), value) for key, value in pairs])
+        )
+        self.tracking = self._stated("SAM/CYC_A")
+        if not 4 <= self.tracking <= 1024 or self.tracking % 4:
             raise RecordError(path, "SAM/CYC_A must be a multiple of 4 up to 1024", lines[summary_at + 1][0])
-        nominal = self._stated("NFREQ") or self._stated("FREQ") or _nominal_in_settings(lines)
-        self.frequency: float | None = (50.0 if nominal < 55 else 60.0) if nominal else None
+        self._measured = self._stated("FREQ")
+        self._set_frequency(self._stated("NFREQ") or self._measured, lines)
         self._read_labels(_cells(lines[labels_at]))
         self._read_rows(lines[labels_at + 1 :], bool(_CHECKSUM.search(lines[labels_at][1])))
-        self._filtered = self._is_filtered(lines[:summary_at])
-        self.kind = f"SEL CEV, {'filtered' if self._filtered else 'raw'}, {self._per_cycle:g} samples a cycle"
+        self._set_kind("CEV", lines[:summary_at])
 
     def _line_with(self, lines: Sequence[Line], label: str, start: int) -> int:
         for place in range(start, min(len(lines), start + 100)):
@@ -65,8 +60,9 @@ class Cev:
         secondary = self._summary.get("PRIM_VAL", "").upper().startswith("N")
         self.analog = []
         for number, label in enumerate(labels[:count], 1):
-            name, unit = _name_and_unit(label)
-            unit = unit or ("A" if name.startswith("I") else "")
+            title = split_title(label)
+            name = title.name
+            unit = title.written or ("A" if name.startswith("I") else "")
             ratio = self._stated(f"CTR_{name}") or self._stated(f"PTR_{name}")
             self.analog.append(Channel(number, name, unit, secondary=secondary, ratio=ratio))
         names = " ".join(labels[count + 1 :]).split()
@@ -89,8 +85,8 @@ class Cev:
             self._words.append((line[0], word))
             if mark and _checksum(line[1][: mark.start()]) != int(mark[1], 16):
                 damaged.append(line[0])
-        declared = self._stated("NUM_OF_CYC") * self._per_cycle
-        if len(values) < max(self._per_cycle, declared - self._per_cycle):
+        declared = self._stated("NUM_OF_CYC") * self.tracking
+        if len(values) < max(self.tracking, declared - self.tracking):
             raise RecordError(self.path, f"is short: it has {len(values)} rows of the {declared:g} declared")
         if damaged:
             self._warn(
@@ -98,48 +94,13 @@ class Cev:
             )
         self._values = np.array(values).reshape(len(values), count)
 
-    def _is_filtered(self, preamble: Sequence[Line]) -> bool:
-        """The report does not say, but a saved terminal session shows the command that asked for it."""
-        for _, text in preamble:
-            if command := _COMMAND.fullmatch(text):
-                return not {"R", "P"} & set(command[1].upper().split())
-        if self._per_cycle > 8:
-            self._warn(
-                f"{self.path}: read as raw; if it is filtered, add a first line CEV or it runs a cycle late"
-            )
-        return self._per_cycle <= 8
-
-    def blocks(self, analog: Sequence[int], status: Sequence[int]) -> Iterator[Block]:
-        period = self._periods()
-        t = np.concatenate([[0.0], np.cumsum(period[1:])])
-        values = self._values[:, list(analog)]
-        with np.errstate(all="ignore"):
-            played = self._phasors(values) if self._filtered else values * self._raw_scale()
-        yield Block(t, period, played, self._bits(status), 1.0)
-
-    def _periods(self) -> Floats:
-        """The relay samples in step with the frequency that it measures; most reports give it by row."""
-        nominal = self.frequency or 60.0
-        frequency = np.full(len(self._values), self._stated("FREQ"))
-        for place, channel in enumerate(self.analog):
-            if channel.name == "FREQ":
-                frequency = self._values[:, place]
-        return 1 / (self._per_cycle * np.where(abs(frequency - nominal) < nominal / 3, frequency, nominal))
-
-    def _phasors(self, values: Floats) -> NDArray[np.complex128]:
-        """A filtered row is the real part, and the row a quarter cycle before it the imaginary part."""
-        quarter = int(self._per_cycle) // 4
-        earlier = np.concatenate([-values[quarter : 2 * quarter], values[:-quarter]])
-        turn = np.exp(-2j * np.pi * np.arange(len(values)) / self._per_cycle)
-        return np.asarray((values + 1j * earlier) * turn[:, None])
-
     def _raw_scale(self) -> float:
         """Samples are scaled to RMS, unless the summary's fault current shows them to be true peaks."""
         stated = {place: self._stated(c.name) for place, c in enumerate(self.analog) if c.unit == "A"}
         place = max(stated, key=stated.__getitem__, default=None)
         if place is None or not stated[place]:
             return math.sqrt(2)
-        count = int(self._per_cycle)
+        count = int(self.tracking)
         kernel = 2 / count * np.exp(2j * np.pi * np.arange(count) / count)
         peak = np.abs(np.convolve(np.nan_to_num(self._values[:, place]), kernel, "valid")).max()
         if 1.3 < peak / stated[place] < 1.6:
@@ -170,13 +131,3 @@ def _checksum(text: str) -> int:
 
 def _number(cell: str) -> float:
     return math.nan if (value := finite(cell)) == _NO_VALUE else value
-
-
-def _name_and_unit(label: str) -> tuple[str, str]:
-    match = _LABEL.fullmatch(label[:200])
-    return (match[1], match[2]) if match else (label, "")
-
-
-def _nominal_in_settings(lines: Sequence[Line]) -> float:
-    found = (re.search(r"\b(?:NFREQ|FNOM) *:?= *([56]0)\b", text) for _, text in lines)
-    return next((float(match[1]) for match in found if match), 0.0)

@@ -1,6 +1,7 @@
 """Columns of samples in text, as simulators, oscilloscopes and spreadsheets write them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from relayemu.errors import quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.number_rows import NumberRows, split_cells
 from relayemu.formats.text_lines import Line, encoding_of, is_unicode, line_runs, read_head
+from relayemu.formats.units import SECONDS, Title, Unit, is_unit_row, read_unit, split_title
 from relayemu.formats.waveforms import Block, Channel, StampClock, measured_frequency
 from relayemu.system.files.spreadsheet import decimal_mark
 
@@ -18,12 +20,7 @@ _SLOWEST_STEP = 0.01  # seconds: half a cycle
 _SEPARATORS = "\t;|, "
 _COMMENT_MARKS = ("#", "%", "!", "//")
 _NUMBER = re.compile(r"[+-]?(?:\d[\d.,' ]{0,40}|[.,]\d{1,40})(?:[ed][+-]?\d{1,4})?", re.IGNORECASE | re.ASCII)
-_TIME_UNIT = r"(?:(milli|m)|(micro|[u\u00b5\u03bc])|(nano|n))?s(?:ecs?|econds?)?"
-_LABEL = re.compile(
-    r"(.+?)[ _]*(?:[(\[]\s*([^\W\d_]{1,12}(?:[ _]\w{3,9})?)\s*[)\]]"
-    rf"|(?:[_/ ]| in )((?i:k[AV])|m[AV]|{_TIME_UNIT}))"
-)
-_UNIT = re.compile(rf"[km]?(?:a|v|amps?|volts?|w|va|var)(?:[ _]\w+|rms)?|{_TIME_UNIT}|pu|deg|hz|-|", re.I)
+_PLACE = re.compile(r"(?!x\s*\d|.*\b[km][av]\b)(?:[^\W\d].*\d.*|(?:phase|ph)\b.*|[BCRTN])", re.IGNORECASE)
 _TIME = re.compile(r"t|x|x-axis|seconds?|secs?|domain|zeit|temps|tempo|tiempo|.*time.*", re.IGNORECASE)
 
 
@@ -32,6 +29,7 @@ class Columns:
 
     kind = "columns of text"
     tracking = 0.0
+    stated_frequency: float | None = None
 
     def __init__(self, path: Path, warn: Warn = log_warning) -> None:
         self.path, self._warn = path, warn
@@ -47,7 +45,7 @@ class Columns:
         if not is_unicode(self._encoding) and not all(name.isascii() for name, _ in headings):
             warn(f"{path}: is not Unicode; names are read as {self._encoding}")
         self._time = self._time_column(headings)
-        self._tick = _seconds_in(headings[self._time][1]) or 1.0
+        self._tick = self._time_unit(*headings[self._time])
         numbers = (cell for row in sample for cell in row if _NUMBER.fullmatch(cell))
         self._rows = NumberRows(path, width, separator, decimal_mark(numbers))
         self._columns = [column for column in range(width) if column != self._time]
@@ -57,6 +55,17 @@ class Columns:
         ]
         self.frequency = measured_frequency(self)
         self._check_steps(sample, headings[self._time][0] or "t")
+
+    def _time_unit(self, name: str, written: str) -> float:
+        if seconds := _seconds_in(written):
+            return seconds
+        if (unit := read_unit(written)) is None:
+            self._warn(
+                f"{self.path}: the unit {quoted(written)} of {quoted(name)} is unknown; read as seconds"
+            )
+        elif unit != Unit(""):
+            raise RecordError(self.path, f"{quoted(name)} is in {quoted(written)}; give it in s, ms or us")
+        return 1.0
 
     def _check_steps(self, sample: list[list[str]], name: str) -> None:
         """A time in another unit than seconds would otherwise play as a record with no usable sample."""
@@ -103,9 +112,9 @@ class Columns:
                 )
 
 
-def _seconds_in(unit: str) -> float | None:
-    match = re.fullmatch(_TIME_UNIT, unit, re.IGNORECASE)
-    return 1e-3 ** (match.lastindex or 0) if match else None
+def _seconds_in(written: str) -> float | None:
+    unit = read_unit(written)
+    return unit.factor if unit and unit.base == SECONDS else None
 
 
 def _is_numbers(text: str, separator: str) -> bool:
@@ -130,16 +139,27 @@ def _headings(preamble: Sequence[Line], separator: str, first_row: list[str]) ->
                 break
     if not rows:
         return [("", "")] * filled
-    units = [cell.strip("()[] ") for cell in rows[-1]]
-    if len(rows) > 1 and len(rows[-2]) == len(units) and all(_UNIT.fullmatch(unit) for unit in units):
-        return list(zip(rows[-2], units, strict=True))
-    return [_name_and_unit(cell) for cell in rows[-1]]
+    if len(rows) > 1 and len(rows[-2]) == len(rows[-1]) and is_unit_row(rows[-1]):
+        units = [cell.strip("()[] ") for cell in rows[-1]]
+        return [
+            (name, unit or own) for (name, own), unit in zip(_names_and_units(rows[-2]), units, strict=True)
+        ]
+    return _names_and_units(rows[-1])
 
 
-def _name_and_unit(label: str) -> tuple[str, str]:
-    match = _LABEL.fullmatch(label[:200])
-    unit = (match[2] or match[3]) if match else ""
-    # In I(A) and V(B) the letter is a phase, and in v(bus) the word is a node.
-    if not match or not _UNIT.fullmatch(unit) or match[1].upper() in ("I", "V", "U"):
-        return label, ""
-    return match[1], unit
+def _names_and_units(labels: list[str]) -> list[tuple[str, str]]:
+    titles = [split_title(label) for label in labels]
+    # Brackets that tell columns of one name apart, as in Current (A) and Current (B), hold no unit.
+    names = Counter(title.name for title in titles)
+    labelled = {title.name for title in titles if title.written and not title.unit and names[title.name] > 1}
+    return [
+        (label, "") if title.name in labelled or _is_place(title) else (title.name, title.written)
+        for label, title in zip(labels, titles, strict=True)
+    ]
+
+
+def _is_place(title: Title) -> bool:
+    """In I(A) the letter is a phase; in v(bus) and IA (Feeder 1) the word is a node."""
+    if title.unit:
+        return title.name.upper() in ("I", "V", "U") and title.written.upper() == "A"
+    return title.name.upper() in ("I", "V", "U") or bool(_PLACE.fullmatch(title.written))

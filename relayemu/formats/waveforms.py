@@ -42,7 +42,8 @@ class Block:
 class Waveforms(Protocol):
     path: Path
     kind: str  # for people, such as "COMTRADE 1999 BINARY"
-    frequency: float | None  # of the system, where the record says
+    frequency: float | None  # of the system, where the record shows or says
+    stated_frequency: float | None  # the header's, if the waves contradict it
     tracking: float  # samples in each cycle, if the rate follows the system's frequency; else 0
     analog: list[Channel]
     status: list[Channel]
@@ -103,7 +104,7 @@ class FrequencyProbe:
 
 
 def measured_frequency(record: Waveforms) -> float | None:
-    """For a record that does not state its system's."""
+    """The nominal frequency that the waves clearly have, if they do."""
     places = range(min(len(record.analog), 16))
     probe = FrequencyProbe(len(places))
     with contextlib.suppress(RecordError):  # it is raised again if the channel is played

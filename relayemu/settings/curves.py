@@ -1,7 +1,6 @@
 """A curve as settings give it: a name, a table of points, or an equation in M."""
 
 import functools
-import itertools
 import math
 import re
 from pathlib import Path
@@ -12,19 +11,14 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, mod
 
 from relayemu.engine import curves
 from relayemu.engine.curves import NAMED_CURVES, Curve
-from relayemu.errors import Problem, SettingsError, quoted, suggestion
+from relayemu.errors import SettingsError, quoted, suggestion
+from relayemu.settings.curve_tables import Points, point_problem, read_points
 from relayemu.settings.logic.constants import evaluate
 from relayemu.settings.logic.parser import parse_equation
 from relayemu.settings.logic.syntax import EDGES, EquationError, Operation, names, walk
 from relayemu.settings.section import NestedProblems, Section
 from relayemu.settings.values import Number, keyword, parse_number, text_of
-from relayemu.system.files.spreadsheet import read_table
 
-MAX_POINTS = 1000
-Points = tuple[tuple[float, float], ...]
-
-_MILLISECONDS = {"ms", "msec", "milliseconds"}
-_TIME_TITLES = {"time", "t", "s", "sec", "secs", "second", "seconds", "zeit"} | _MILLISECONDS
 _TABLE_FILES = (".csv", ".tsv", ".txt")
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 400)
 
@@ -39,82 +33,19 @@ def parse_curve_name(value: Any) -> str:
     return name
 
 
-def point_problem(points: Points) -> tuple[int, str] | None:
-    """The index of the first point that breaks the table, and why."""
-    if not 2 <= len(points) <= MAX_POINTS:
-        return 0, f"a table needs from 2 to {MAX_POINTS} points of multiple and seconds, not {len(points)}"
-    for index, (multiple, seconds) in enumerate(points):
-        if multiple <= 0 or seconds <= 0:
-            return index, f"multiple and seconds must be above 0, not {multiple:g} and {seconds:g}"
-    direction = 1 if points[0][0] < points[-1][0] else -1
-    for index, ((m0, t0), (m1, t1)) in enumerate(itertools.pairwise(points), 1):
-        if direction * (m1 - m0) <= 0 or direction * (t1 - t0) > 0:
-            return index, (
-                f"the table is not monotonic: ({m1:g}, {t1:g}) follows ({m0:g}, {t0:g}); "
-                "the time may not rise with the multiple, and no multiple may repeat"
-            )
-    return None
-
-
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+.,' ]*\d[\d.,' ]*([eE][-+]?\d+)?", cell))
-
-
-def _read_titles(cells: list[str]) -> tuple[bool, float]:
-    """Whether the time comes first, and its unit in seconds."""
-    words = [set(re.findall(r"[^\W\d_]+", cell.casefold())) for cell in cells]
-    if len(words) < 2:
-        return False, 1.0
-    time_first = [bool(each & _TIME_TITLES) for each in words[:2]] == [True, False]
-    if words[not time_first] & {"cycles", "cyc"}:
-        raise ValueError("a table holds for any frequency, so give its times in seconds")
-    # A bare "min" is as likely a minimum melting time.
-    if re.search(r"[(\[/]\s*min\s*[)\]]?$|minutes", cells[not time_first].casefold()):
-        return time_first, 60.0
-    return time_first, 1e-3 if words[not time_first] & _MILLISECONDS else 1.0
-
-
-def read_points(path: Path) -> Points:
-    """A CSV table of multiple and seconds, by rising multiple; `SettingsError` names the line at fault."""
-    table = read_table(path)
-    points: list[tuple[float, float]] = []
-    lines, time_first, unit = [], False, 1.0
-    filled = [(line, [cell for cell in row if cell]) for line, row in table.rows]
-    # Whatever stands above the columns' titles is a heading, with numbers or without.
-    first = next(
-        (place for place, (_, cells) in enumerate(filled) if cells[1:] and all(map(_is_number, cells[:2]))), 0
-    )
-    titles = max(
-        (place for place in range(first) if not any(map(_is_number, filled[place][1]))), default=None
-    )
-    for line, cells in filled[titles or 0 :]:
-        try:
-            if not points and not any(map(_is_number, cells)):
-                time_first, unit = _read_titles(cells)
-                continue
-            if len(cells) < 2 or any(map(_is_number, cells[2:])):
-                raise ValueError(f"expected 2 values, a multiple and seconds, but the row has {len(cells)}")
-            points.append((table.number(cells[time_first]), table.number(cells[not time_first]) * unit))
-        except ValueError as error:
-            raise SettingsError([Problem(str(path), line, str(error))]) from None
-        lines.append(line)
-    if problem := point_problem(tuple(points)):
-        raise SettingsError([Problem(str(path), lines[problem[0]] if lines else 0, problem[1])])
-    return tuple(sorted(points))
-
-
 def _points(value: Any, info: ValidationInfo) -> Points:
     if isinstance(value, str):
         path = Path((info.context or {}).get("folder", "")) / value
         try:
-            return read_points(path)
+            return read_points(path, info.data.get("base"))
         except SettingsError as error:
             if error.problems[0].line:
                 raise NestedProblems(error.problems) from None
             raise ValueError(str(error)) from None
     if not isinstance(value, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in value):
         raise ValueError("expected [[multiple, seconds], ...] with decimal points, or a CSV file's path")
-    points = tuple((parse_number(multiple), parse_number(seconds)) for multiple, seconds in value)
+    base = info.data.get("base") or 1.0
+    points = tuple((parse_number(multiple) / base, parse_number(seconds)) for multiple, seconds in value)
     if problem := point_problem(points):
         raise ValueError(problem[1])
     return tuple(sorted(points))
@@ -159,6 +90,7 @@ class CurveConstants(Section):
 
 class CurveSettings(CurveConstants):
     name: Annotated[str, BeforeValidator(parse_curve_name)] | None = None
+    base: Annotated[Number, Field(gt=0)] | None = None  # before `points`, which reads it
     points: Annotated[Points, PlainValidator(_points)] | None = None
     interpolate: Annotated[str, keyword("log", "linear")] | None = None
     equation: Annotated[str, BeforeValidator(lambda value: _sound_equation(text_of(value)))] | None = None
@@ -172,8 +104,8 @@ class CurveSettings(CurveConstants):
     def _one_form(self) -> Self:
         if sum(map(bool, (self.name, self.points, self.equation, self.custom_keys))) != 1:
             raise ValueError("give exactly one of: name; points; equation; A, B and N")
-        if self.interpolate and not self.points:
-            raise ValueError("interpolate goes only with points")
+        if (self.interpolate or self.base) and not self.points:
+            raise ValueError(f"{'base' if self.base else 'interpolate'} goes only with points")
         return self
 
     def described(self) -> Curve:

@@ -14,7 +14,7 @@ from relayemu.settings.sv import SvSource
 from relayemu.settings.trees import needs_of, walk
 from relayemu.settings.values import MAY_BE_EMPTY, Duration, FilePath, SignalName, keyword
 
-MAPPABLE = (*CHANNELS, "VAB", "VBC", "VCA", "I1", "V1")
+MAPPABLE = (*CHANNELS, "VAB", "VBC", "VCA", "I1", "V1", "I", "V", "I.UNIT", "V.UNIT")
 DEFAULT_TIMEOUT = 0.1
 NO_FEED = Feed(held=True)
 

@@ -8,8 +8,9 @@ from relayemu.errors import UserError, quoted
 from relayemu.formats.c37118 import Component, Configuration
 from relayemu.formats.waveforms import Channel
 from relayemu.sources.c37118_sequences import SequencePhasor, find_sequences, phases_from
-from relayemu.sources.records.channel_names import CURRENT, VOLTAGE, folded, role_of
+from relayemu.sources.records.channel_names import folded, role_of
 from relayemu.sources.records.channel_sets import find_sets
+from relayemu.sources.records.channel_units import CURRENT, VOLTAGE
 from relayemu.sources.records.interface import MOST_LISTED, Request
 from relayemu.sources.records.matching import match_channels
 
@@ -121,7 +122,7 @@ def _with_sequences(source: str, channels: _Channels, request: Request) -> Reque
         if target in mapping:
             positive = _named_positive(source, target, mapping.pop(target), channels)
             mapping = channels.add_phases(quantity, positive, acb) | mapping
-        elif not any(
+        elif quantity not in mapping and not any(
             found.keys() >= set("ABC") or found.keys() & {"AB", "BC"}
             for found in find_sets(channels.analog, quantity)
         ):

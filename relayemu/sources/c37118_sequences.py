@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 from relayemu.formats.c37118 import Component
 from relayemu.formats.waveforms import Channel
-from relayemu.sources.records.channel_names import CURRENT, VOLTAGE, folded, role_of
+from relayemu.sources.records.channel_names import folded, role_of
 from relayemu.sources.records.channel_sets import find_sets
+from relayemu.sources.records.channel_units import CURRENT, VOLTAGE
 
 _TURN = cmath.rect(1, 2 * cmath.pi / 3)
 _ORDERS = {"0": 0, "ZERO": 0, "1": 1, "+": 1, "POS": 1, "2": 2, "-": 2, "NEG": 2}

@@ -226,7 +226,7 @@ def test_either_file_finds_the_other_in_any_letter_case(tmp_path, play, names, g
         ("3,3A,0D", "2,2A,0D", r"r\.cfg:5: .* number of channels"),
         ("\r\n1\r\n2400", "\r\n99999999\r\n2400", "the number of rates"),
         ("2,IB,,,A,", "2,IB,,,A,x", r"r\.cfg:4: the multiplier of analog channel 2"),
-        ("\r\n60\r\n", "\r\n50\r\n", r"r\.cfg: .* 50 Hz system, but the frequency of R is 60 Hz"),
+        ("2400,480", "2400,5,480", r"r\.cfg:8: .* decimal comma"),
     ],
 )
 def test_a_wrong_configuration_is_named_with_its_cause(tmp_path, play, form, old, new, message):

@@ -4,7 +4,7 @@ import pytest
 
 from relayemu.compiler import lab_from_text, load_lab
 from relayemu.errors import SettingsError
-from relayemu.settings.curves import read_points
+from relayemu.settings.curve_tables import read_points
 from relayemu.settings.values import parse_duration
 from relayemu.system.files.text import decode_text, read_text
 from tests.support.bench import one_relay
@@ -74,6 +74,10 @@ TABLES = {
     "a declared separator": "sep=;\n1.5;10\n3;2.25\n10;0.5\n",
     "time first, in ms, falling": "Time (ms),Multiple\n500,10\n2250,3\n10000,1.5\n",
     "a title with a number": "Fuse,65\n\nmultiple,seconds\n1.5,10\n3,2.25\n10,0.5\n",
+    "labels first": "Region,Multiple,Time (s)\nlow,1.5,10\nknee,3,2.25\nhigh,10,0.5\n",
+    "numbered points": "No.,M,t\n1,1.5,10\n2,3,2.25\n3,10,0.5\n",
+    "units in cells": "M;t\n1,5;10 s\n3;2,25 s\n10;500 ms\n",
+    "a row of units": "Current,Time\n%,ms\n150,10000\n300,2250\n1000,500\n",
     "times in minutes": "M,t [min]\n1.5,0.16666666667\n3,0.0375\n10,0.00833333333\n",
 }
 
@@ -85,6 +89,13 @@ def test_point_tables(tmp_path, text, encoding):
     assert sum(read_points(path), ()) == pytest.approx((1.5, 10, 3, 2.25, 10, 0.5))
 
 
+def test_a_table_in_amperes_is_divided_by_its_base(tmp_path):
+    (tmp_path / "fuse.csv").write_text("Current (kA),Time (s)\n0.15,100\n0.5,0.5\n")
+    body = "elements: {51F: {type: inverse-time, OQ: IA, PU: 1, TD: 1, curve: {points: fuse.csv, base: 100}}}"
+    curve = lab_from_text(one_relay(body), folder=tmp_path).settings.relays["R"].elements["51F"].curve
+    assert sum(curve.points, ()) == pytest.approx((1.5, 100, 5, 0.5))
+
+
 @pytest.mark.parametrize(
     ("text", "line", "cause"),
     [
@@ -93,7 +104,11 @@ def test_point_tables(tmp_path, text, encoding):
         ("1,5,10\n3,2\n", 1, "the row has 3"),
         ("M,t\n#VALUE!,5\n3,2\n4,1\n", 2, "not a number"),
         ("2,5\n3,n/a\n4,1\n", 2, "not a number"),
-        ("2,5x\n3,2\n4,1\n", 1, "not a number"),
+        ("2,5q\n3,2\n4,1\n", 1, "not a number"),
+        ("2,5x\n3,2\n4,1\n", 1, "no time"),
+        ("Current (A),Time (s)\n20,5\n30,1\n", 1, "in amperes.* base: "),
+        ("Seconds,Amps\n5,20\n1,30\n", 1, "in amperes"),
+        ("2 kA,5\n3 kA,1\n", 1, "in amperes"),
         ("2,5\n3,0\n", 2, "above 0"),
         ("M,t [cycles]\n2,5\n3,1\n", 1, "seconds"),
     ],

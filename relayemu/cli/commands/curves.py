@@ -132,7 +132,7 @@ def fit(file: Annotated[Path, typer.Argument(metavar="POINTS.csv", help="Multipl
     import numpy as np
 
     from relayemu.elements.inverse_time.times import operate_times
-    from relayemu.settings.curves import read_points
+    from relayemu.settings.curve_tables import read_points
     from relayemu.studies.curve_analysis import fit_constants
 
     points = read_points(file)

@@ -7,14 +7,20 @@ import typer
 def replay(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")],
     record: Annotated[
-        Path, typer.Argument(metavar="RECORD", help="COMTRADE, CEV, columns, a capture or a state sequence.")
+        Path,
+        typer.Argument(metavar="RECORD", help="COMTRADE, CEV, EVE, columns, a capture or a state sequence."),
     ],
     relays: Annotated[
         list[str] | None, typer.Option("--relay", metavar="NAME", help="Run this relay; default: all.")
     ] = None,
     maps: Annotated[
         list[str] | None,
-        typer.Option("--map", metavar="IA=CHANNEL", help="Feed an input from a channel, by name or number."),
+        typer.Option(
+            "--map",
+            metavar="IA=CHANNEL",
+            help="Feed an input from a channel, by name or number. "
+            "I=CHANNEL or V=CHANNEL takes its whole set, and I.UNIT=kA states a unit.",
+        ),
     ] = None,
     sets: Annotated[
         list[str] | None, typer.Option("--set", metavar="IN101=1", help="Hold an input at a value.")

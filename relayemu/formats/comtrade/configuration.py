@@ -57,7 +57,7 @@ def parse_configuration(path: Path, lines: Sequence[Line], warn: Warn) -> Config
     form = reader.next("the data file's type")[0].upper()
     if form not in FORMS:
         raise reader.error(f"the data file's type is {quoted(form)}, not one of {', '.join(FORMS)}")
-    multiplier = _optional(reader.next("")[0]) if reader.left else 1.0
+    multiplier = _optional(".".join(filter(None, reader.next("")[:2]))) if reader.left else 1.0
     nanoseconds = revision == "2013" and re.search(r"\.\d{7}", first_time[-1])
     tick = (multiplier if multiplier > 0 else 1.0) * (1e-9 if nanoseconds else 1e-6)
     channels, scalings = [channel for channel, _ in analog], [scaling for _, scaling in analog]
@@ -144,6 +144,13 @@ def _analog(reader: _Lines, place: int) -> tuple[Channel, Scaling]:
     factor = reader.number(numbers[0], f"the multiplier of analog channel {place + 1}")
     offset = reader.number(numbers[1] or "0", f"the offset of analog channel {place + 1}")
     skew, lowest, highest, primary, secondary = map(_optional, numbers[2:7])
+    # A decimal comma makes a field too many, and moves the limits and the side out of their places.
+    shifted = any(numbers[8:]) or (any(numbers[5:]) and lowest >= highest and not primary > 0 < secondary)
+    if (shifted or (numbers[5] and not numbers[6])) and numbers[7].upper()[:1] not in ("P", "S"):
+        raise reader.error(
+            f"analog channel {place + 1} has {len(fields)} fields, not 10 or 13; "
+            "if a number has a decimal comma, write a point"
+        )
     channel = Channel(
         _index(fields[0], place),
         name=fields[1],
@@ -168,6 +175,8 @@ def _frequency(reader: _Lines) -> float | None:
     if re.fullmatch(r"[^,/]+,[ .\d]+", reader.peek(1)) and "," not in reader.peek():
         return None  # its line was blank, and this is already the number of rates
     fields = reader.next("the line frequency")
+    if len(fields) == 2 and all(map(str.isdecimal, fields)) and fields[0] in ("50", "60", "49", "59"):
+        fields = [".".join(fields)]  # a decimal comma
     if any(fields[1:]):
         raise reader.error("expected the line frequency; is the number of channels right?")
     return reader.number(fields[0].upper().removesuffix("HZ"), "the line frequency", 1e6) or None
@@ -178,6 +187,10 @@ def _rates(reader: _Lines) -> list[tuple[float, int]]:
     rates = []
     for _ in range(count or not re.search("[/:]", reader.peek())):
         fields = [*reader.next("the sample rates"), ""]
+        if any(fields[2:]):
+            raise reader.error(
+                "expected a rate and a last sample; if the rate has a decimal comma, write a point"
+            )
         rate = reader.number(fields[0], "the sample rate", MAX_RATE)
         rates.append((rate, int(reader.number(fields[1], "the number of samples", MAX_SAMPLES))))
     if rates and 0 < max(rates)[0] < 1:

@@ -17,8 +17,8 @@ from relayemu.formats.waveforms import LONGEST_RECORD, Block, StampClock, measur
 
 MAX_HEADER_BYTES = 2**23
 
-_SECTION = re.compile(r"\s*-+ *file type *: *(\w+) *(\w*) *(?:: *(\d{1,18}))?[ -]*", re.IGNORECASE)
-_DATA_SECTION = re.compile(rb"--- *file type *: *DAT\b[^\r\n]{0,80}(?:\r\n|\r|\n)", re.IGNORECASE)
+_SECTION = re.compile(r"\s*-+ *file type[ :]+(\w+) *(\w*) *(?:: *(\d{1,18}))?[ -]*", re.IGNORECASE)
+_DATA_SECTION = re.compile(rb"--- *file type[ :]+DAT\b[^\r\n]{0,80}(?:\r\n|\r|\n)", re.IGNORECASE)
 _COUNTS = re.compile(r"\s*\d+A?\s*,\s*\d+\s*A\s*,\s*\d+\s*D[\s,]*", re.IGNORECASE)
 
 
@@ -30,6 +30,17 @@ def is_comtrade(lines: Sequence[Line]) -> bool:
 def configuration_beside(path: Path) -> Path | None:
     """The configuration of the record whose data file this is."""
     return _beside(path, ".cfg") if path.suffix.lower() == ".dat" else None
+
+
+def check_not_lone_data(path: Path, head: bytes, lines: Sequence[Line]) -> None:
+    """Refuse a data file that has lost its configuration. A .dat file may also hold columns of text."""
+    if path.suffix.lower() != ".dat":
+        return
+    found = [re.match(r"\s*(\d{1,10})\s*,\s*-?\d*\s*,", text) for _, text in lines[:3]]
+    numbered = [int(each[1]) for each in found if each] in ([0, 1, 2], [1, 2, 3])
+    if numbered or (head[:4] in (b"\0\0\0\0", b"\1\0\0\0")):
+        wanted = path.with_suffix(".CFG" if path.suffix.isupper() else ".cfg")
+        raise RecordError(path, f"looks like COMTRADE data, but its configuration {wanted} is missing")
 
 
 def _beside(path: Path, suffix: str) -> Path | None:
@@ -68,7 +79,12 @@ class Comtrade:
         self.station, self.device = configuration.station, configuration.device
         self.analog, self.status = configuration.analog, configuration.status
         self.rates = self._checked_rates()
-        self.frequency = configuration.frequency or measured_frequency(self)
+        self.frequency = configuration.frequency
+        self.stated_frequency: float | None = None
+        if (measured := measured_frequency(self)) and abs(measured - (self.frequency or 0)) > 5:
+            if self.frequency:
+                warn(f"{path}: its header says {self.frequency:g} Hz, but its waves are at {measured:g} Hz")
+            self.frequency, self.stated_frequency = measured, self.frequency
 
     def _open_pair(self, lines: list[Line]) -> None:
         self._configuration: Configuration = parse_configuration(self.path, lines, self._warn)

@@ -7,13 +7,13 @@ import numpy as np
 
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
+from relayemu.services.recorder.faulted_phases import Phasors, faulted_phases
 from relayemu.system.native.layout import Floats
 
 _SETTLING = 3 * w.INTERVALS_PER_CYCLE // 2  # an instantaneous trip comes before the filter has all the fault
-_BALANCED = 0.8  # the least phase current over the greatest
-_FAULTED = 0.4  # how far from the least phase current to the greatest a faulted phase lies
-_GROUNDED = 0.15  # 3I0 over the greatest phase current
 _RISE = 1.2
+_UNBALANCE = {"IG", "IN", "3I0", "3I2"}
+_VOLTAGES = w.MAGNITUDES + 4
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,32 @@ def describe_fault(program: Program, lines: Floats, trigger: int) -> Fault:
     protection = [element for element in program.elements if element.protection]
     picked_up = [element for element in protection if near[:, element.slot].any()]
     rose = line[w.IMAX] > _RISE * lines[0, w.IMAX] and bool(picked_up or near[:, w.TRIP].any())
-    faulted = line[w.IMAX] > 0 and (rose or any(_measures_current(program, each) for each in picked_up))
+    measured = set[str]().union(*(_currents_of(program, each) for each in picked_up))
+    phases = ""
+    if line[w.IMAX] > 0 and (rose or measured):
+        currents, earlier = _phasors(line, w.MAGNITUDES), _phasors(lines[0], w.MAGNITUDES)
+        unbalanced = (
+            bool(measured)
+            and measured <= _UNBALANCE
+            and max(line[w.SEQUENCE + 1], line[w.IG]) > 0.01 * line[w.IMAX]
+        )
+        phases = faulted_phases(
+            currents, earlier, _phasors(line, _VOLTAGES), program.metering.acb, unbalanced
+        )
     targets = [
         element.name
         for element in protection
         if lines[-1, element.slot + w.TARGET] > lines[0, element.slot + w.TARGET]
         or (lines[trigger:, element.slot + w.TARGET] * lines[trigger:, element.slot + w.TIMED_OUT]).any()
     ]
-    return Fault(_phases(line) if faulted else "", float(line[w.IMAX]), targets)
+    return Fault(phases, float(line[w.IMAX]), targets)
 
 
-def _measures_current(program: Program, element: Element) -> bool:
+def _currents_of(program: Program, element: Element) -> set[str]:
     signals = map(program.find, re.findall(r"[\w.]+", element.equations.get("OQ", "")))
-    return any(signal and signal.unit == "A" for signal in signals)
+    return {signal.name for signal in signals if signal and signal.unit == "A"}
 
 
-def _phases(line: Floats) -> str:
-    currents = line[w.MAGNITUDES : w.MAGNITUDES + 3]
-    least, greatest = currents.min(), currents.max()
-    if least >= _BALANCED * greatest:
-        return "ABC"
-    level = least + _FAULTED * (greatest - least)
-    phases = "".join(phase for phase, current in zip("ABC", currents, strict=True) if current > level)
-    return phases.replace("AC", "CA") + ("G" if line[w.IG] > _GROUNDED * greatest else "")
+def _phasors(line: Floats, first: int) -> Phasors:
+    slots = np.arange(first, first + 3)
+    return np.asarray(line[slots] * np.exp(1j * np.radians(line[w.ANGLES + slots])))

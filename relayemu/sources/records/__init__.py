@@ -5,7 +5,8 @@ from pathlib import Path
 
 from relayemu.formats.cev import Cev, is_cev
 from relayemu.formats.columns import Columns
-from relayemu.formats.comtrade import Comtrade, configuration_beside, is_comtrade
+from relayemu.formats.comtrade import Comtrade, check_not_lone_data, configuration_beside, is_comtrade
+from relayemu.formats.eve import Eve, is_eve
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.formats.pcap import is_capture
 from relayemu.formats.text_lines import decoded_lines, encoding_of, read_head
@@ -33,8 +34,11 @@ def open_record(path: Path, warn: Warn = log_warning) -> Record:
     lines, suffix = decoded_lines(head, encoding_of(head)), path.suffix.lower()
     if is_comtrade(lines) or suffix in (".cfg", ".cff"):
         return SampledRecord(Comtrade(path, warn))
+    if not is_cev(lines) and is_eve(lines):
+        return SampledRecord(Eve(path, warn))
     if is_cev(lines) or suffix == ".cev":
         return SampledRecord(Cev(path, warn))
     if suffix in (".yaml", ".yml", ".json") or any(_STATES_KEY.match(text) for _, text in lines):
         return SequenceRecord(path)
+    check_not_lone_data(path, head, lines)
     return SampledRecord(Columns(path, warn))

@@ -5,19 +5,14 @@ import unicodedata
 from dataclasses import dataclass
 
 from relayemu.formats.waveforms import Channel
+from relayemu.sources.records.channel_units import CURRENT, VOLTAGE, channel_unit
 
-CURRENT, VOLTAGE = "I", "V"
 PHASES, LINES = ("A", "B", "C"), ("AB", "BC", "CA")
 NEUTRAL, RESIDUAL = "N", "G"
 LONGEST_NAME = 200
 
 # Cyrillic A, VE, ES, KA, EM, EN, O, TE and I, which people type for the Latin letters that look the same.
 _LOOKALIKES = str.maketrans("\u0410\u0412\u0421\u041a\u041c\u041d\u041e\u0422\u0406", "ABCKMNOTI")
-_UNIT = re.compile(
-    r"(K|KILO|M|MILLI)? ?(?:(A|AMPS?|AMP[E\u00c8]RES?|\u5b89\u57f9?)|(V|VOLTS?|\u4f0f\u7279?))"
-    r"[ _.]*\(?(?:(PRI|SEC)[A-Z]*|RMS|PEAK|PK|P|AC|INST)?\.?\)?"
-)
-VAGUE_UNITS = {"", "-", "_", "?", "NA", "N/A", "PU", "P.U.", "NONE", "UNKNOWN", "I", "U"}
 _PHASE_NAMES = {
     name: phase
     for phase, names in {
@@ -60,7 +55,14 @@ _COMPUTED = re.compile(
 _BRANCH = re.compile(r"(.{2,}?)([ABC]) ?- ?(\w{2,})\2")  # from node to node: BUSA-LOADA
 _CURRENT_WORD = re.compile(r"CURR|CORRI?ENTE|COURANT|STROM|AMPS|\u7535\u6d41|\bTOK\b")
 _VOLTAGE_WORD = re.compile(r"VOLT|TENS|SPANNUNG|\u7535\u538b")
-_LETTER = re.compile(r"(?<![A-Z])(?:L?([IVU])|C:)")  # EMTP marks a current with c:
+# A symbol, alone or with a suffix as in IBRKA or Vbus: not any word that starts with its letter.
+_SYMBOL = re.compile(
+    r"(?<![A-Z])(?:L?([IVU])(?:ABC|BUS|LINE|LOAD|SOURCE|GRID|GEN|FAULT|FEEDER|MEAS|SEC|PRIM?|OUT|INV?|RELAY|RED"
+    r"|YELLOW|BLUE|PHASE|[^\W\dAEIOU_]{0,4}|A[BGNE]?[^\W\dAEIOU_]{0,3}|[BCRST]?[EO]|U)[ABC]?(?![A-Z])|C:)"
+)  # EMTP marks a current with c:
+_EQUIPMENT = re.compile(
+    r"(?<![A-Z])(?:INV|IBR|IED|IMP|UPS|UAT|UPFC|VSC|VSI|VSD|VFD|VAR|LIN[EK]|LVL)(?![A-Z])"
+)
 
 
 @dataclass(frozen=True)
@@ -75,26 +77,14 @@ def folded(text: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", text).upper().translate(_LOOKALIKES).split())
 
 
-def read_unit(unit: str) -> tuple[str | None, float, bool]:
-    """The quantity, amperes or volts in one unit, and whether the unit itself says secondary."""
-    plain = folded(unit).strip("[]()").replace("\u5343", "K")
-    if "\u0412" in unit.upper() or plain in ("B", "KB"):  # the Russian sign for the volt
-        plain = plain.replace("B", "V")
-    if not (match := _UNIT.fullmatch(plain)):
-        return None, 1.0, False
-    factor = {"K": 1e3, "M": 1e-3, "": 1.0}[(match[1] or "")[:1]]
-    return CURRENT if match[2] else VOLTAGE, factor, match[4] == "SEC"
-
-
 def role_of(channel: Channel) -> Role | None:
     """None for a channel that is not a measured current or voltage."""
     name = folded(channel.name[:LONGEST_NAME])
     if branch := _BRANCH.fullmatch(name):
         name = f"{branch[1]} {branch[3]} {branch[2]}"
     match = next(filter(None, (pattern.search(name) for pattern in _PATTERNS)), None)
-    quantity = read_unit(channel.unit)[0]
-    if not quantity and folded(channel.unit) in VAGUE_UNITS:
-        quantity = _quantity_in(name, match.start() if match else 0)
+    unit = channel_unit(channel.unit)
+    quantity = _quantity_in(name, match) if unit.vague else unit.quantity
     if not quantity or _COMPUTED.search(name):
         return None
     named = _phase(match["phase"]) if match else ""
@@ -111,10 +101,14 @@ def _phase(text: str) -> str:
     return _PHASE_NAMES.get(text) or _NUMBERED.get(text, "")
 
 
-def _quantity_in(name: str, phase_at: int) -> str | None:
+def _quantity_in(name: str, phase: re.Match[str] | None) -> str | None:
     if _CURRENT_WORD.search(name):
         return CURRENT
     if _VOLTAGE_WORD.search(name):
         return VOLTAGE
-    letter = _LETTER.match(name, phase_at) or _LETTER.search(name)
+    name = _EQUIPMENT.sub(lambda word: " " * len(word[0]), name)
+    letter = _SYMBOL.match(name, phase.start() if phase else 0)
+    if not letter and phase and phase.re in _PATTERNS[:3]:  # these start with the symbol
+        letter = re.match("L?([IVU])", name[phase.start() :])
+    letter = letter or _SYMBOL.search(name)
     return None if not letter else VOLTAGE if letter[1] in ("U", "V") else CURRENT

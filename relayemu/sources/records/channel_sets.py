@@ -11,9 +11,9 @@ from relayemu.sources.records.channel_names import (
     RESIDUAL,
     Role,
     folded,
-    read_unit,
     role_of,
 )
+from relayemu.sources.records.channel_units import channel_unit
 
 _LETTER_RUNS = ("ABC", "RST", "UVW", "RYB", "RWB", "ABV")
 
@@ -28,7 +28,7 @@ def find_sets(channels: Sequence[Channel], quantity: str) -> list[ChannelSet]:
         if (role := role_of(channel)) and role.quantity == quantity
     }
     _rename_lettered_runs(roles, channels)
-    with_unit = {place: role for place, role in roles.items() if read_unit(channels[place].unit)[0]}
+    with_unit = {place: role for place, role in roles.items() if channel_unit(channels[place].unit).quantity}
     if any(len(found) == 3 for found in _grouped(with_unit, PHASES)):
         roles = with_unit  # a name alone, such as a variable's, is no rival to these
     wye, delta = _grouped(roles, PHASES), _grouped(roles, LINES if quantity == "V" else ())

@@ -1,11 +1,12 @@
 """What every kind of record offers to whatever plays it."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Protocol
 
-from relayemu.engine.program import Program
+from relayemu.engine import rows
+from relayemu.engine.program import Metering, Program
 from relayemu.errors import UserError, quoted
 from relayemu.formats.files import RecordError, Warn, log_warning
 from relayemu.settings.inputs import parse_level
@@ -25,6 +26,38 @@ class Request:
     warn: Warn = log_warning
     primary: bool = False  # for a test set: raise channels marked secondary by the record's own ratio
     neighbours: Sequence[RelaySettings] = ()  # the other relays that the same record is played into
+    terminal: int = 0  # whose channels are chosen
+
+    def for_terminal(self, name: str) -> "Request":
+        """With that terminal's ratios and its share of --map. The main one has no name."""
+        further = tuple(f"{each}." for each in self.settings.terminals)
+        if name:
+            own = {key: value for key, value in self.mapping.items() if key.startswith(f"{name}.")}
+        else:
+            own = {key: value for key, value in self.mapping.items() if not key.startswith(further)}
+        mapping = {key.removeprefix(f"{name or 'MAIN'}."): value for key, value in own.items()}
+        units = {key: value for key, value in self.channels.items() if key in ("I.UNIT", "V.UNIT")}
+        view, number = self.settings.by_terminal()[name], self.program.terminal_number(name or "MAIN")
+        inherited = {k: v for k, v in units.items() if not view.source or k not in view.source.channels}
+        return replace(self, settings=view, mapping=inherited | mapping, terminal=number)
+
+    @property
+    def metering(self) -> Metering:
+        return self.program.terminals[self.terminal]
+
+    @property
+    def prefix(self) -> str:
+        """What stands before the names of the terminal's channels."""
+        return f"{self.metering.name}." if self.terminal else ""
+
+    @property
+    def needed_channels(self) -> int:
+        """The mask of those that the relay reads. Borrowed voltages are their lender's."""
+        main, voltages = self.program.metering, rows.ALL_VALID & ~0x0F
+        if main.voltage_terminal and not self.terminal:
+            return main.needed_channels & ~voltages
+        lent = main.needed_channels & voltages if main.voltage_terminal == self.terminal else 0
+        return self.metering.needed_channels | lent
 
     @property
     def channels(self) -> dict[str, str]:

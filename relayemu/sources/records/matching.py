@@ -1,24 +1,22 @@
 """Which of a source's channels feed which of a relay's inputs."""
 
 import re
-import shlex
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from relayemu.engine import rows, word
 from relayemu.errors import UserError, quoted, suggestion
 from relayemu.formats.waveforms import Channel
-from relayemu.sources.records.channel_names import CURRENT, VAGUE_UNITS, VOLTAGE, folded, read_unit
-from relayemu.sources.records.channel_sets import find_sets
-from relayemu.sources.records.interface import MOST_LISTED, Request
+from relayemu.sources.records.channel_lookup import find_channel, label, listed
+from relayemu.sources.records.channel_names import folded
+from relayemu.sources.records.channel_units import BASE_UNITS, channel_unit
+from relayemu.sources.records.choosing import KEYS, TARGETS, UNIT_KEYS, VOLTAGE_MASK, Chooser, unit_option
+from relayemu.sources.records.interface import Request
+from relayemu.sources.records.survey import Survey
 from relayemu.system.native.layout import Floats, Records
 
-LINE_VOLTAGES = ("VAB", "VBC", "VCA")
-TARGETS = rows.CHANNELS + LINE_VOLTAGES
-_NOUNS = {CURRENT: "currents", VOLTAGE: "voltages"}
-_VOLTAGE_MASK = 0xF0
 _WYE_TO_DELTA = np.array([[1, -1, 0], [0, 1, -1], [-1, 0, 1]])
 
 
@@ -27,9 +25,10 @@ class Choice:
     columns: list[int]  # the analog channels that feed the relay's eight, by place
     matrix: Floats  # a line for each of `columns`: secondary amperes or volts in one of its units
     valid: int  # the mask of the relay's channels that may count as good
-    bits: dict[str, int]  # the status channel for each input, by place
-    analogs: dict[str, int]  # the analog channel for each remote analog, by place
     lines: list[str]  # the choice, for the user
+    assumed: set[str]  # the quantities whose channels state no unit
+    bits: dict[str, int] = field(default_factory=dict)  # the status channel for each input, by place
+    analogs: dict[str, int] = field(default_factory=dict)  # the analog channel for each remote analog
 
     def convert(self, values: Records) -> tuple[Records, Records]:
         """Samples or phasors of `columns`, NaN where missing, to lines of 8 and their validity."""
@@ -43,91 +42,83 @@ class Choice:
 
 
 def match_channels(
-    source: str, analog: Sequence[Channel], status: Sequence[Channel], request: Request
+    source: str,
+    analog: Sequence[Channel],
+    status: Sequence[Channel],
+    request: Request,
+    survey: Survey | None = None,
+    taken: Collection[int] = (),
 ) -> Choice:
     """Choose by --map and `source.channels`, then by phase, unit and name. `source` is for messages."""
-    fed, bits, analogs = _mapped(source, analog, status, request)
-    by_hand = {name[0] for name in fed}
-    doubts = []
-    for quantity in (quantity for quantity in _NOUNS if quantity not in by_hand):
-        sets = [{quantity + phase: place for phase, place in s.items()} for s in find_sets(analog, quantity)]
-        needed = request.program.metering.needed_channels & ~_VOLTAGE_MASK
-        if len(sets) == 1:
-            fed |= sets[0]
-        elif sets and (
-            (by_hand and (quantity == VOLTAGE or not needed))
-            or (fed and all(len(each) == 1 for each in sets))
-        ):
-            request.warn(f"{source}: none is used, since {_doubt(quantity, sets, analog)}")
-        elif sets:
-            doubts.append(f"{source}: {_doubt(quantity, sets, analog)}")
-    if doubts:
-        raise UserError("\n".join(doubts))
-    if not fed and not bits and not analogs and analog:
-        raise UserError(
-            f"{source}: no channel looks like a current or a voltage. "
-            f"Choose with --map IA=CHANNEL from {_listed(analog)}"
+    bits, analogs = _mapped_inputs(source, analog, status, request)
+    chooser = Chooser(source, analog, request, survey, taken)
+    chooser.take_mapped()
+    chooser.take_evident()
+    if not chooser.places and not bits and not analogs and analog and not taken:
+        causes = [f"{source}: {cause}" for cause in chooser.passed_over]
+        causes.append(
+            f"{source}: no channel looks like a current or a voltage. Choose a set by its first channel with "
+            f"--map I=CHANNEL or --map V=CHANNEL, or one phase with --map IA=CHANNEL from {listed(analog)}"
         )
-    fed = {name: fed[name] for name in TARGETS if name in fed}
+        raise UserError("\n".join(causes))
     bits = _named_like(word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_ANALOGS], status) | bits
     analogs = _named_like(word.FIXED_SIGNALS[word.REMOTE_ANALOGS : word.TRGTR], analog) | analogs
-    columns = sorted(set(fed.values()))
-    lines = [_line(name, analog[place], request) for name, place in fed.items()]
-    lines += [f"{name:<5} <- {_label(analog[place])}" for name, place in analogs.items()]
-    lines += _bit_lines(bits, status)
-    matrix = _matrix(fed, columns, analog, request)
-    return Choice(columns, matrix, _valid_mask(source, matrix, by_hand, request), bits, analogs, lines)
+    choice = wired(source, chooser, request)
+    lines = [f"{name:<5} <- {label(analog[place])}" for name, place in analogs.items()]
+    return replace(choice, bits=bits, analogs=analogs, lines=choice.lines + lines + _bit_lines(bits, status))
 
 
-def _mapped(
-    source: str, analog: Sequence[Channel], status: Sequence[Channel], request: Request
-) -> tuple[dict[str, int], dict[str, int], dict[str, int]]:
-    fed, bits, analogs = {}, {}, {}
-    for name, wanted in request.channels.items():
-        signal = request.program.find(name)
-        if name in TARGETS:
-            fed[name] = _find(source, name, wanted, analog, "analog")
-            unit = analog[fed[name]].unit
-            if read_unit(unit)[0] != name[0] and folded(unit) not in VAGUE_UNITS:
-                request.warn(f"{source}: {name} is fed from a channel in {quoted(unit)}")
-        elif not signal or signal.slot not in request.program.ports["slot"]:
-            raise UserError(
-                f"--map: {quoted(name)} is not an input or one of {', '.join(TARGETS)}"
-                f"{suggestion(name, TARGETS)}"
-            )
-        elif signal.bit:
-            bits[signal.name] = _find(source, name, wanted, status, "status")
-        else:
-            analogs[signal.name] = _find(source, name, wanted, analog, "analog")
-    lines = fed.keys() & set(LINE_VOLTAGES)
-    if lines and (len(lines) == 1 or fed.keys() & {"VA", "VB", "VC"}):
-        raise UserError("--map: give phase voltages, or two or three of VAB, VBC and VCA")
-    return fed, bits, analogs
+def wired(source: str, chooser: Chooser, request: Request) -> Choice:
+    """The currents and voltages that were chosen, scaled for one terminal."""
+    fed = {name: chooser.channel(name) for name in TARGETS if name in chooser.places}
+    for cause in chooser.passed_over:
+        request.warn(f"{source}: {cause}")
+    for name, channel in fed.items():
+        _check_unit(source, name, channel, request)
+    columns = sorted(set(chooser.places.values()))
+    wide = np.zeros((len(columns), len(TARGETS)))
+    for name, channel in fed.items():
+        wide[columns.index(chooser.places[name]), TARGETS.index(name)] = _factor(name, channel, request)
+    matrix = _connected(wide, request)
+    lines = [_line(name, channel, request) for name, channel in fed.items()] + chooser.notes
+    assumed = {
+        name[0] for name, channel in fed.items() if name[1] != "N" and channel_unit(channel.unit).vague
+    }
+    return Choice(columns, matrix, _valid_mask(source, matrix, chooser.by_hand, request), lines, assumed)
 
 
-def _find(source: str, name: str, wanted: str, channels: Sequence[Channel], kind: str) -> int:
-    number = int(wanted) if re.fullmatch("[0-9]{1,9}", wanted) else None
-    plain = folded(wanted)
-    spellings = [
-        [place for place, channel in enumerate(channels) if channel.name == wanted],
-        [place for place, channel in enumerate(channels) if channel.number == number],
-        [
-            place
-            for place, c in enumerate(channels)
-            if plain in (folded(c.name), folded(f"{c.name}({c.unit})"))
-        ],
-    ]
-    found = next(filter(None, spellings), [])
-    if len(found) > 1:
-        same = [channels[place] for place in found]
-        raise UserError(f"{source}: {name}={wanted} fits {_listed(same)}; give the number")
-    if not found:
-        hint = suggestion(wanted, [channel.name for channel in channels]) or "."
-        raise UserError(
-            f"{source}: no {kind} channel {quoted(wanted)} for {name}{hint} "
-            f"It has {_listed(channels) or 'none'}"
+def _check_unit(source: str, name: str, channel: Channel, request: Request) -> None:
+    unit, quantity = channel_unit(channel.unit), name[0]
+    base = BASE_UNITS[quantity]
+    if unit.per_unit:
+        request.warn(
+            f"{source}: values in {quoted(channel.unit)} have no base, so 1 is read as 1 {base}; "
+            f"state it, as in --map '{request.prefix}{UNIT_KEYS[quantity]}=600 {base}'"
         )
-    return found[0]
+    elif unit.quantity != quantity and not unit.vague:
+        request.warn(
+            f"{source}: {request.prefix}{name} is fed from a channel in {quoted(channel.unit)}; "
+            f"state its unit, as in {unit_option(request, quantity)}"
+        )
+
+
+def _mapped_inputs(
+    source: str, analog: Sequence[Channel], status: Sequence[Channel], request: Request
+) -> tuple[dict[str, int], dict[str, int]]:
+    bits, analogs = {}, {}
+    for name, wanted in request.channels.items():
+        if name in KEYS:
+            continue
+        if not (signal := request.program.find(name)) or signal.slot not in request.program.ports["slot"]:
+            known = [*KEYS, *(f"{terminal}.{key}" for terminal in request.settings.terminals for key in KEYS)]
+            raise UserError(
+                f"--map: {quoted(name)} is not an input or one of {', '.join(KEYS)}{suggestion(name, known)}"
+            )
+        if signal.bit:
+            bits[signal.name] = find_channel(source, name, wanted, status, "status")
+        else:
+            analogs[signal.name] = find_channel(source, name, wanted, analog, "analog")
+    return bits, analogs
 
 
 def _named_like(inputs: Sequence[word.Signal], channels: Sequence[Channel]) -> dict[str, int]:
@@ -136,18 +127,16 @@ def _named_like(inputs: Sequence[word.Signal], channels: Sequence[Channel]) -> d
 
 
 def _factor(name: str, channel: Channel, request: Request) -> float:
-    _, factor, secondary = read_unit(channel.unit)
-    if channel.secondary or secondary:
-        return factor * ((channel.ratio or 1.0) if request.primary else 1.0)
-    return factor / request.settings.ratios[rows.CHANNELS.index(name[:2])]
+    unit = channel_unit(channel.unit)
+    if channel.secondary or unit.secondary:
+        return unit.factor * ((channel.ratio or 1.0) if request.primary else 1.0)
+    return unit.factor / request.settings.ratios[rows.CHANNELS.index(name[:2])]
 
 
-def _matrix(fed: dict[str, int], columns: list[int], analog: Sequence[Channel], request: Request) -> Floats:
-    wide = np.zeros((len(columns), len(TARGETS)))
-    for name, place in fed.items():
-        wide[columns.index(place), TARGETS.index(name)] = _factor(name, analog[place], request)
+def _connected(wide: Floats, request: Request) -> Floats:
+    """From a column for each of `TARGETS`, to the eight of a wye or delta relay."""
     matrix, lines = wide[:, :8], wide[:, 8:]
-    delta = request.program.metering.delta
+    delta = request.metering.delta
     if lines.any():
         for absent in np.flatnonzero(~lines.any(axis=0)):
             lines[:, absent] = -lines.sum(axis=1)
@@ -165,54 +154,35 @@ def _valid_mask(source: str, matrix: Floats, by_hand: set[str], request: Request
         for place, name in enumerate(rows.CHANNELS)
         if not matrix[:, place].any() and name[0] not in by_hand
     )
-    invalid = lacking & (rows.PHASE_VOLTAGES if matrix[:, 4:].any() else _VOLTAGE_MASK)
+    invalid = lacking & (rows.PHASE_VOLTAGES if matrix[:, 4:].any() else VOLTAGE_MASK)
+    if program.terminals[1:] and not matrix[:, :4].any():
+        invalid |= rows.ALL_VALID & ~VOLTAGE_MASK  # to a differential element, 0 A would be a fault too
     for mask, outcome in (
         (invalid, "; what rests on that is blocked, and SRCOK stays false"),
         (lacking & ~invalid, " as 0"),
     ):
-        needed = mask & program.metering.needed_channels
-        if names := [name for place, name in enumerate(rows.CHANNELS) if needed >> place & 1]:
+        needed = mask & request.needed_channels
+        if names := [
+            request.prefix + name for place, name in enumerate(rows.CHANNELS) if needed >> place & 1
+        ]:
             request.warn(f"{source}: nothing feeds {', '.join(names)}, which {program.name} reads{outcome}")
     return rows.ALL_VALID & ~invalid
 
 
-def _label(channel: Channel) -> str:
-    return f"{channel.number} {quoted(channel.name)}"
-
-
-def _listed(channels: Sequence[Channel]) -> str:
-    more = f" and {len(channels) - MOST_LISTED} more" if len(channels) > MOST_LISTED else ""
-    return ", ".join(map(_label, channels[:MOST_LISTED])) + more
-
-
 def _line(name: str, channel: Channel, request: Request) -> str:
-    if channel.secondary or read_unit(channel.unit)[2]:
+    if channel.secondary or channel_unit(channel.unit).secondary:
         scaling = "secondary" + (f" x {channel.ratio:g}" if request.primary and channel.ratio else "")
     else:
         scaling = f"primary / {request.settings.ratios[rows.CHANNELS.index(name[:2])]:g}"
     unit = f"{channel.unit[:20]}, " if channel.unit.isprintable() and channel.unit else ""
-    return f"{name:<5} <- {_label(channel)} ({unit}{scaling})"
+    unit = unit or f"no unit: taken as {BASE_UNITS[name[0]]}, "
+    return f"{request.prefix + name:<5} <- {label(channel)} ({unit}{scaling})"
 
 
 def _bit_lines(bits: dict[str, int], status: Sequence[Channel]) -> list[str]:
     same = [name for name, place in bits.items() if status[place].name == name]
     lines = [
-        f"{name:<5} <- status {_label(status[place])}" for name, place in bits.items() if name not in same
+        f"{name:<5} <- status {label(status[place])}" for name, place in bits.items() if name not in same
     ]
     shown = same if len(same) <= 8 else [*same[:6], f"and {len(same) - 6} more"]
     return lines + ([f"{' '.join(shown)} <- status of the same name"] if same else [])
-
-
-def _doubt(quantity: str, sets: list[dict[str, int]], analog: Sequence[Channel]) -> str:
-    names = [folded(channel.name) for channel in analog]
-
-    def option(name: str, place: int) -> str:
-        channel = analog[place]
-        typable = re.fullmatch(r"[ -~]*[A-Za-z][ -~]*", channel.name) and names.count(names[place]) == 1
-        return "--map " + shlex.quote(f"{name}={channel.name if typable else channel.number}")
-
-    lines = [f"{len(sets)} sets of {_NOUNS[quantity]} fit. Choose one with --map or source.channels:"]
-    for found in sets[:MOST_LISTED]:
-        lines.append("  " + _listed([analog[place] for place in found.values()]))
-        lines.append("    " + " ".join(option(name, place) for name, place in found.items()))
-    return "\n".join(lines)

@@ -8,11 +8,16 @@ from relayemu.engine import rows
 from relayemu.engine.intake import LONGEST_PERIOD
 from relayemu.formats.comtrade_writer import BAD_CHANNEL, BAD_SAMPLE
 from relayemu.formats.waveforms import Block, Waveforms
+from relayemu.sources.records.channel_units import BASE_UNITS, CURRENT, VOLTAGE
+from relayemu.sources.records.choosing import NOUNS, unit_option
 from relayemu.sources.records.interface import Playback, Request
-from relayemu.sources.records.matching import match_channels
 from relayemu.sources.records.retiming import retimed
+from relayemu.sources.records.terminals import match_terminals
 from relayemu.sources.records.timeline import with_writes
 from relayemu.system.native.layout import Floats, Records
+
+# Secondary peaks below which values with no unit are likelier to be in kA and kV, or secondary already.
+_LEAST_PLAUSIBLE = {CURRENT: 0.5, VOLTAGE: 2.0}
 
 
 class SampledRecord:
@@ -21,31 +26,33 @@ class SampledRecord:
         self.path, self.kind, self.frequency = waveforms.path, waveforms.kind, waveforms.frequency
 
     def play(self, request: Request) -> Playback:
-        request.check_frequency(self.path, self.frequency)
+        if self.waveforms.stated_frequency != request.program.frequency:  # else its reader has warned
+            request.check_frequency(self.path, self.frequency)
         return _Pass(self.waveforms, request).playback()
 
 
 class _Pass:
     def __init__(self, waveforms: Waveforms, request: Request) -> None:
         self._waveforms, self._request = waveforms, request
-        self._choice = choice = match_channels(
-            str(waveforms.path), waveforms.analog, waveforms.status, request
-        )
+        self._choices = match_terminals(waveforms, request)
+        self._choice = choice = self._choices[0]
+        self._columns = [place for each in self._choices.values() for place in each.columns]
         self._inputs = [*choice.bits, *choice.analogs]
         self._ports = np.array([request.program.port(name) for name in self._inputs], np.int64)
         # A report of a relay that was fed phasors has a magnitude, IA, and an angle, IA.ANG.
         places = {channel.name.upper(): place for place, channel in enumerate(waveforms.analog)}
-        angles = [places.get(waveforms.analog[place].name.upper() + ".ANG", -1) for place in choice.columns]
+        angles = [places.get(waveforms.analog[place].name.upper() + ".ANG", -1) for place in self._columns]
         self._angles = [] if -1 in angles else angles
         # Such a report has zeros where the relay had no good values, and a bit that says so.
         flag, self._good = ("SRCOK", True) if self._angles else (BAD_SAMPLE, False)
         self._flags = [place for place, channel in enumerate(waveforms.status) if channel.name == flag][:1]
         named = {channel.name: place for place, channel in enumerate(waveforms.status)}
-        own = [named.get(waveforms.analog[place].name + BAD_CHANNEL, -1) for place in choice.columns]
+        own = [named.get(waveforms.analog[place].name + BAD_CHANNEL, -1) for place in self._columns]
         if self._flags and own and -1 not in own:
             self._flags = own
         self._done = self._slow_seconds = 0.0
         self._missing = 0
+        self._peaks = {CURRENT: 0.0, VOLTAGE: 0.0}
 
     def playback(self) -> Playback:
         blocks = self._blocks()
@@ -58,17 +65,17 @@ class _Pass:
 
     def _blocks(self) -> Iterator[Block]:
         choice = self._choice
-        analog = [*choice.columns, *self._angles, *choice.analogs.values()]
+        analog = [*self._columns, *self._angles, *choice.analogs.values()]
         blocks = map(self._noted, self._waveforms.blocks(analog, [*choice.bits.values(), *self._flags]))
-        skews = [] if self._angles else [self._waveforms.analog[place].skew for place in choice.columns]
+        skews = [] if self._angles else [self._waveforms.analog[place].skew for place in self._columns]
         return retimed(blocks, skews, self._request.program.frequency)
 
     def _noted(self, block: Block) -> Block:
-        self._missing += int((~np.isfinite(block.analog[:, : len(self._choice.columns)])).sum())
+        self._missing += int((~np.isfinite(block.analog[:, : len(self._columns)])).sum())
         return block
 
     def _levels(self, block: Block) -> Floats:
-        analogs = block.analog[:, len(self._choice.columns) + len(self._angles) :].real
+        analogs = block.analog[:, len(self._columns) + len(self._angles) :].real
         return np.hstack([block.status[:, : len(self._choice.bits)], analogs], dtype=np.float64)
 
     def _batches(self, first: Block, blocks: Iterator[Block]) -> Iterator[Records]:
@@ -90,7 +97,7 @@ class _Pass:
         self._report()
 
     def _rows(self, block: Block) -> Records:
-        count = len(self._choice.columns)
+        count = len(self._columns)
         values = block.analog[:, :count]
         if self._angles:
             with np.errstate(all="ignore"):
@@ -98,20 +105,42 @@ class _Pass:
         bad = block.status[:, len(self._choice.bits) :] != self._good
         if self._flags:
             values = np.where(bad & (values == 0) if self._angles else bad, np.nan, values)
-        secondary, valid = self._choice.convert(values)
+        if not np.iscomplexobj(values):
+            slow = block.period * self._request.program.frequency > LONGEST_PERIOD
+            self._slow_seconds += float(block.period[slow].sum())
+        cuts = np.cumsum([len(choice.columns) for choice in self._choices.values()])[:-1]
+        parts = zip(self._choices, np.split(values, cuts, axis=1), strict=True)
+        main, *further = (self._terminal_rows(number, block, own) for number, own in parts)
+        return np.column_stack([*further, main]).ravel() if further else main
+
+    def _terminal_rows(self, number: int, block: Block, values: Records) -> Records:
+        secondary, valid = self._choices[number].convert(values)
+        for quantity in self._choices[number].assumed if not number else ():
+            phases = secondary[:, :3] if quantity == CURRENT else secondary[:, 4:7]
+            self._peaks[quantity] = max(self._peaks[quantity], abs(phases).max(initial=0))
         if self._flags:
             valid[np.isnan(values).all(axis=1)] = 0
         if np.iscomplexobj(values):
             per_cycle = self._waveforms.tracking
-            return rows.phasors(
+            batch = rows.phasors(
                 block.t, secondary, 0.0, valid, 1 / (per_cycle * block.period) if per_cycle else 0
             )
-        slow = block.period * self._request.program.frequency > LONGEST_PERIOD
-        self._slow_seconds += float(block.period[slow].sum())
-        return rows.samples(block.t, secondary, block.period, valid)
+        else:
+            batch = rows.samples(block.t, secondary, block.period, valid)
+        return rows.of_terminal(number, batch) if number else batch
 
     def _report(self) -> None:
         path, warn = self._waveforms.path, self._request.warn
+        # A voltage tells more than a current, which may well be small.
+        judge = VOLTAGE if self._peaks[VOLTAGE] else CURRENT
+        if 0 < self._peaks[judge] < _LEAST_PLAUSIBLE[judge]:
+            assumed = sorted(self._choice.assumed)
+            warn(
+                f"{path}: no unit is stated, so primary {' and '.join(BASE_UNITS[q] for q in assumed)} were "
+                f"assumed, but the {NOUNS[judge]} then peak at only {self._peaks[judge]:.2g} "
+                f"{BASE_UNITS[judge]} secondary. State the unit, as in "
+                f"{' '.join(unit_option(self._request, q) for q in assumed)}, or 'A sec' for secondary values"
+            )
         if self._missing:
             warn(
                 f"{path}: {self._missing} values are missing; short gaps are bridged, longer ones are invalid"

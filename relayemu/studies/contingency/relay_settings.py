@@ -10,7 +10,8 @@ from pydantic import Field, PlainValidator, model_validator
 from relayemu.elements.inverse_time.times import operate_times
 from relayemu.engine import curves
 from relayemu.errors import quoted
-from relayemu.settings.curves import CurveSettings, point_problem
+from relayemu.settings.curve_tables import point_problem
+from relayemu.settings.curves import CurveSettings
 from relayemu.settings.document import fold
 from relayemu.settings.section import Section
 from relayemu.settings.values import ONE_OR_MORE, Integer, Number, parse_duration, parse_number, text_of

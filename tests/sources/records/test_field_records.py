@@ -36,7 +36,7 @@ def test_load_and_fault(field_data, play, name, mapping, signal, load, fault, wh
     [
         ("strathmore_275kv_cg_87l", HZ_50, 2),
         ("transformer_2013_float32", "frequency: 60", 2),
-        ("cn_220kv_multirate_gbk", HZ_50, 8),
+        ("cn_220kv_multirate_gbk", HZ_50, 7),
         ("cn_line_relay_1991_gbk", HZ_50, 4),
     ],
 )
