@@ -4,13 +4,14 @@ import sys
 
 import pytest
 
-from benchmarks import ethernet_cpu, ethernet_latency, record_length, replay_speed, station_bus
+from benchmarks import ethernet_cpu, ethernet_latency, record_length, replay_speed, station_bus, telecontrol
 from relayemu.tools.bench.figure import show
 
 PARTS = {
     "cpu": ethernet_cpu,
     "latency": ethernet_latency,
     "station": station_bus,
+    "telecontrol": telecontrol,
     "replay": replay_speed,
     "records": record_length,
 }

@@ -14,6 +14,7 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.settings.runtime import RuntimeSettings
 from relayemu.settings.section import Section
 from relayemu.settings.studies import CoordinationSettings
+from relayemu.settings.telecontrol import Dnp3Settings, Iec104Settings
 from relayemu.settings.trees import Setting, walk
 from relayemu.settings.values import MAY_BE_EMPTY, parse_integer, plain_name
 from relayemu.settings.web import WebSettings
@@ -36,6 +37,8 @@ class LabSettings(Section):
     version: Annotated[int, BeforeValidator(_version)] = FORMAT_VERSION
     modbus: Annotated[ModbusSettings | None, Service("modbus"), RESTART] = None
     mqtt: Annotated[MqttSettings | None, Service("mqtt"), RESTART] = None
+    dnp3: Annotated[Dnp3Settings | None, Service("dnp3"), RESTART] = None
+    iec104: Annotated[Iec104Settings | None, Service("iec104"), RESTART] = None
     web: Annotated[WebSettings | None, Service("web"), RESTART] = None
     recorder: Annotated[RecorderSettings, RESTART] = RecorderSettings.model_construct()
     runtime: Annotated[RuntimeSettings, RESTART, OUTSIDE] = RuntimeSettings.model_construct()

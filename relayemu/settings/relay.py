@@ -18,6 +18,7 @@ from relayemu.settings.needs import CONNECTION, OUTSIDE, RESTART, RESTART_TO_ADD
 from relayemu.settings.recorder import ReportSettings
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings
+from relayemu.settings.telecontrol import RelayDnp3, RelayIec104
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
     Duration,
@@ -113,6 +114,8 @@ class RelaySettings(TerminalSettings):
     outputs: Annotated[dict[SignalName, OutputSettings], MAY_BE_EMPTY] = {}
     live_settings: Annotated[Flag, CONNECTION] = False  # whether clients may change elements
     modbus: Annotated[RelayModbus | None, CONNECTION] = None
+    dnp3: Annotated[RelayDnp3 | None, CONNECTION] = None
+    iec104: Annotated[RelayIec104 | None, CONNECTION] = None
     reports: Annotated[ReportSettings, RESTART, CONNECTION] = ReportSettings.model_construct()
     iec61850: Annotated[Iec61850Settings | None, CONNECTION] = None
 

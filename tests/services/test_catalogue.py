@@ -9,11 +9,15 @@ import pytest
 from relayemu.compiler import lab_from_text
 from relayemu.compiler.catalogue import catalogue
 from relayemu.engine.readings import Snapshot
+from relayemu.services.dnp3.listing import PROFILE as DNP3
+from relayemu.services.iec104.listing import PROFILE as IEC104
 from relayemu.services.mms.nodes import DECLINED_COMMANDS, build_model
 from relayemu.services.modbus.points import point_list
 from relayemu.services.mqtt.state import State
 from relayemu.services.mqtt.topics import topic_list
+from relayemu.services.telecontrol import points as telecontrol
 from relayemu.services.web.description import describe
+from relayemu.settings.telecontrol import INPUT_ROLES
 
 LAB = lab_from_text("""
 relays:
@@ -85,12 +89,26 @@ def mms():
     return {each.signals[0] for each in bindings.attributes if len(each.signals) == 1}, taken | declined
 
 
+def _telecontrol(profile):
+    points = telecontrol.point_list(profile, PROGRAM, SETTINGS)
+    shown = {each.signal for each in points if each.role in INPUT_ROLES}
+    return shown, {each.signal for each in points if each.role not in INPUT_ROLES and not each.is_position}
+
+
+def dnp3():
+    return _telecontrol(DNP3)
+
+
+def iec104():
+    return _telecontrol(IEC104)
+
+
 def web():
     signals = describe(Numbered(), 0)["signals"]
     return {each["name"] for each in signals}, {each["name"] for each in signals if each["writable"]}
 
 
-@pytest.mark.parametrize("protocol", [modbus, mqtt, mms, web])
+@pytest.mark.parametrize("protocol", [modbus, mqtt, mms, dnp3, iec104, web])
 def test_every_point_is_shown_and_every_command_is_taken_or_declined(protocol):
     shown, commands = protocol()
     assert {"W2.IA", "W2.SRCOK", "67P.REV", "SC01.COUNT", "A.TRIP", "RB02.OK", "GROUP"} < POINTS.keys()

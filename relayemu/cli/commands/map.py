@@ -1,5 +1,6 @@
 import csv
 import importlib.resources
+import json
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,27 +14,47 @@ if TYPE_CHECKING:
 Line = dict[str, str]
 _POINT_COLUMNS = ("table", "address", "bit", "type", "scale", "access", "signal", "units")
 _TOPIC_COLUMNS = ("topic", "access", "description")
+_PROTOCOLS = ("modbus", "mqtt", "dnp3", "iec104")
+_NUMBERS = {"unit": int, "address": int, "bit": int, "class": int, "scale": float}
 _CSV_COLUMNS = ("relay", "protocol", "unit", *_POINT_COLUMNS, "word_order", "listen", "topic", "description")
 
 
 def show_map(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")],
     as_csv: Annotated[bool, typer.Option("--csv", help="Print one table for a spreadsheet.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print a list for a program.")] = False,
+    protocol: Annotated[
+        str | None, typer.Option(metavar="NAME", help=f"Only one of {', '.join(_PROTOCOLS)}.")
+    ] = None,
 ) -> None:
-    """Print the Modbus point list and the MQTT topics."""
+    """Print the point lists and the MQTT topics."""
     from relayemu.compiler import load_lab
+    from relayemu.errors import UserError, quoted
     from relayemu.system.files.spreadsheet import as_text
 
+    if protocol is not None and (protocol := protocol.casefold()) not in _PROTOCOLS:
+        raise UserError(f"--protocol is one of {', '.join(_PROTOCOLS)}, not {quoted(protocol)}")
+    if as_csv and as_json:
+        raise UserError("choose one of --csv and --json")
     lab = load_lab(file)
-    for service in ("modbus", "mqtt"):
+    asked = [protocol] if protocol else ["modbus", "mqtt"]
+    for service in asked:
         if not getattr(lab.settings, service):
             print(f"{file} has no `{service}:` section; this is what it would serve", file=sys.stderr)
-    parts = [*_modbus_parts(lab), *_mqtt_parts(lab)]
-    for service in lab.settings.services(lab.programs):
-        if (importlib.resources.files("relayemu.services") / service / "listing.py").is_file():
+    parts: list[Part] = []
+    for service in asked if protocol else dict.fromkeys(asked + lab.settings.services(lab.programs)):
+        if own := {"modbus": _modbus_parts, "mqtt": _mqtt_parts}.get(service):
+            parts += own(lab)
+        elif (importlib.resources.files("relayemu.services") / service / "listing.py").is_file():
             parts += importlib.import_module(f"relayemu.services.{service}.listing").tables(lab)
+    if as_json:
+        cells_of = (line.items() for _, _, lines in parts for line in lines)
+        typed = ({key: _NUMBERS.get(key, str)(cell) for key, cell in each if cell} for each in cells_of)
+        print("[", ",\n".join(map(json.dumps, typed)), "]", sep="\n")
+        return
     if as_csv:
-        table = csv.DictWriter(sys.stdout, _CSV_COLUMNS, lineterminator="\n")
+        titles = dict.fromkeys([*_CSV_COLUMNS, *(column for _, columns, _ in parts for column in columns)])
+        table = csv.DictWriter(sys.stdout, titles, lineterminator="\n")
         table.writeheader()
         for _, _, lines in parts:
             table.writerows({column: as_text(cell) for column, cell in line.items()} for line in lines)

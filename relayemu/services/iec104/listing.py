@@ -1,0 +1,15 @@
+"""IEC 104's names for the points, and what `relayemu map` prints."""
+
+import functools
+
+from relayemu.services.telecontrol.points import Profile, listing
+from relayemu.settings import telecontrol as t
+
+PROFILE = Profile(
+    "IEC 104",
+    "station",
+    t.Iec104Settings,
+    t.IEC104_TYPES,
+    {role: (kind, 100_000 * number) for number, (kind, role) in enumerate(t.IEC104_TYPES.items(), 1)},
+)
+tables = functools.partial(listing, PROFILE)
