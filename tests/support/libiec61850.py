@@ -146,6 +146,26 @@ class MmsClient(_Peer):
     def write(self, reference, fc, value):
         return self._call("write", reference=reference, fc=fc, value=value)
 
+    def read_component(self, reference, component):
+        return self._call("read_component", reference=reference, component=component)
+
+    def define(self, dataset, *members):
+        return self._call("define", dataset=dataset, members=members)
+
+    def delete(self, dataset):
+        return self._call("delete", dataset=dataset)
+
+    def files(self, folder=None):
+        """Their sizes, by name."""
+        return self._call("files", folder=folder)
+
+    def fetch(self, name):
+        return bytes.fromhex(self._call("fetch", name=name))
+
+    def log(self, name, start, end=0, after=None):
+        """The entries, each with the keys entry, time and values, and whether more follow."""
+        return self._call("log", name=name, start=start, end=end, after=after)
+
     def enable(self, rcb, *, entry=None, period_ms=None, purge=False):
         return self._call("enable", rcb=rcb, entry=entry, period_ms=period_ms, purge=purge)
 

@@ -23,6 +23,7 @@ ENUMS: dict[str, dict[int, str]] = {
     "BehaviourModeKind": dict(enumerate(["on", "blocked", "test", "test/blocked", "off"], 1)),
     "HealthKind": dict(enumerate(["Ok", "Warning", "Alarm"], 1)),
     "FaultDirectionKind": dict(enumerate(["unknown", "forward", "backward", "both"])),
+    "AutoReclosingKind": {1: "Ready", 2: "InProgress", 12: "NotReady"},
     "SequenceKind": dict(enumerate(["pos-neg-zero", "dir-quad-zero"])),
     "SIUnitKind": {5: "A", 29: "V", 33: "Hz", 38: "W", 63: "VAr"},
     "CtlModelKind": dict(enumerate(["status-only", *_SECURED])),
@@ -43,13 +44,15 @@ STRUCTURES = {
 _STATUS = "q Quality ST qchg, t Timestamp ST"
 _MEASURED = "q Quality MX qchg, t Timestamp MX"
 _DESCRIBED = "d VisString255 DC"
-_SELECTABLE = "Oper Operate CO, Cancel Cancel CO, sboTimeout INT32U CF dchg"
+_SELECTABLE = "Oper Operate CO, Cancel Cancel CO, sboTimeout INT32U CF dchg, stSeld BOOLEAN ST dchg"
+_ENHANCED = "operTimeout INT32U CF dchg"
+_OURS = "dataNs VisString255 EX - relayemu:2026A"  # the namespace of an object that its class lacks
 _SERVICES = {
     "status": (0, ""),
     "direct": (1, ", Oper Operate CO"),
     "sbo": (2, f", SBO VisString129 CO, {_SELECTABLE}"),
-    "direct-enhanced": (3, ", Oper Operate CO"),
-    "sbo-enhanced": (4, f", SBOw Operate CO, {_SELECTABLE}"),
+    "direct-enhanced": (3, f", Oper Operate CO, {_ENHANCED}"),
+    "sbo-enhanced": (4, f", SBOw Operate CO, {_SELECTABLE}, {_ENHANCED}"),
 }
 
 
@@ -63,6 +66,7 @@ OBJECTS = {
     "INS": _members(f"stVal INT32 ST dchg, {_STATUS}"),
     "ENS_Beh": _members(f"stVal BehaviourModeKind ST dchg, {_STATUS}"),
     "ENS_Health": _members(f"stVal HealthKind ST dchg, {_STATUS}"),
+    "ENS_Reclosing": _members(f"stVal AutoReclosingKind ST dchg, {_STATUS}"),
     "ACT": _members(f"general BOOLEAN ST dchg, {_STATUS}, {_DESCRIBED}"),
     "ACD": _members(
         f"general BOOLEAN ST dchg, dirGeneral FaultDirectionKind ST dchg, {_STATUS}, {_DESCRIBED}"
@@ -75,6 +79,8 @@ OBJECTS = {
     "SEQ": _members("c1 CMV, c2 CMV, c3 CMV, seqT SequenceKind MX - pos-neg-zero"),
     "ASG": _members("setMag AnalogueValue SP dchg"),
     "ING": _members("setVal INT32 SP dchg"),
+    "ASG_own": _members(f"setMag AnalogueValue SP dchg, {_OURS}"),
+    "ING_own": _members(f"setVal INT32 SP dchg, {_OURS}"),
     "ORG": _members("setSrcRef ObjRef SP dchg"),
     "DPL": _members("vendor VisString255 DC, swRev VisString255 DC, model VisString255 DC"),
     "LPL": _members(

@@ -11,6 +11,7 @@ from relayemu.compiler import Lab
 from relayemu.engine.program import Program
 from relayemu.services.mms.bindings import Bindings
 from relayemu.services.mms.data_types import ENUMS, OBJECTS, STRUCTURES, Member
+from relayemu.services.mms.limits import MAX_CLIENT_DATASETS, MAX_DATASET
 from relayemu.services.mms.model import DEVICE, LogicalNode, Model
 from relayemu.services.mms.nodes import build_model, mms_settings
 from relayemu.settings.goose import GoosePublication, control_block_reference
@@ -18,7 +19,7 @@ from relayemu.settings.mms import MmsSettings
 from relayemu.settings.relay import RelaySettings
 
 DEFAULT_PRIORITY = 4
-MAX_DATASET = 500  # so that its directory fits one MMS message
+LOG = "GeneralLog"
 _NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
 _OSI = {"OSI-AP-Title": "1,1,1,999,1", "OSI-AE-Qualifier": "12", "OSI-PSEL": "00000001"}
 _OSI |= {"OSI-SSEL": "0001", "OSI-TSEL": "0001"}
@@ -47,7 +48,7 @@ def _scl_tree(model: Model, settings: RelaySettings, *, with_settings: bool) -> 
     ied = _add(root, "IED", name=name, type="relayemu", manufacturer="relayemu", configVersion=__version__)
     ied.attrib |= {"originalSclVersion": "2007", "originalSclRevision": "B", "originalSclRelease": "4"}
     clients = (mms or MmsSettings()).max_clients
-    _add_services(ied, clients, publish is not None)
+    _add_services(ied, clients, publish is not None, bool(settings.groups))
     server = _add(_add(ied, "AccessPoint", name="AP1"), "Server")
     _add(server, "Authentication", none="true")
     device = _add(server, "LDevice", inst=DEVICE)
@@ -65,9 +66,12 @@ def _scl_tree(model: Model, settings: RelaySettings, *, with_settings: bool) -> 
             _add_reports(element, model, clients)
             values["NamPlt.configRev"] = _checksum(f"{n.name} {n.objects} {n.values}" for n in model.nodes)
         _add_values(element, values)
+    _add(device[0], "Log", name=LOG)
     if publish:
         goid = publish.goid or control_block_reference(name)
         _add(device[0], "GSEControl", name="gcb01", datSet="ds01", confRev=publish.confrev, appID=goid)
+    if settings.groups:
+        _add(device[0], "SettingControl", numOfSGs=max(settings.groups), actSG=1)
     _add_types(_add(root, "DataTypeTemplates"), dict(shapes.values()))
     return root
 
@@ -116,7 +120,7 @@ def _ip_parameter(host: str) -> dict[str, str]:
     return {} if address.is_unspecified else {"IP" if address.version == 4 else "IPv6": address.exploded}
 
 
-def _add_services(ied: ET.Element, clients: int, publishes: bool) -> None:
+def _add_services(ied: ET.Element, clients: int, publishes: bool, has_groups: bool) -> None:
     services = _add(ied, "Services", nameLength=64)
     _add(services, "DynAssociation", max=clients)
     for name in ("GetDirectory", "GetDataObjectDefinition", "DataObjectDirectory", "GetDataSetValue"):
@@ -125,6 +129,11 @@ def _add_services(ied: ET.Element, clients: int, publishes: bool) -> None:
         _add(services, name)
     changeable = dict.fromkeys(("datSet", "rptID", "optFields", "bufTime", "trgOps", "intgPd"), "Dyn")
     _add(services, "ReportSettings", cbName="Fix", resvTms="true", owner="true", **changeable)
+    _add(services, "DynDataSet", max=MAX_CLIENT_DATASETS, maxAttributes=MAX_DATASET)
+    _add(services, "LogSettings", cbName="Fix", datSet="Dyn", logEna="Dyn", trgOps="Dyn", intgPd="Dyn")
+    _add(services, "FileHandling")
+    if has_groups:
+        _add(services, "SettingGroups")
     _add(services, "GOOSE", max=int(publishes))
 
 
@@ -158,6 +167,9 @@ def _add_reports(device: ET.Element, model: Model, clients: int) -> None:
             )
             _add(block, "OptFields", entryID=buffered, bufOvfl=buffered, **fields)
             _add(block, "RptEnabled", max=clients)
+    for name in (name for name in datasets if "Events" in name):
+        block = _add(device, "LogControl", name=f"lcb{name}", datSet=f"ds{name}", logName=LOG, logEna="true")
+        _add(block, "TrgOps", dchg="true", qchg="true", gi="false")
 
 
 def _add_values(node: ET.Element, values: dict[str, str]) -> None:

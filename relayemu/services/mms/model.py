@@ -94,6 +94,6 @@ class LogicalNode:
     def setting(self, path: str, kind: str, setting: Setting) -> None:
         self.objects[path.partition(".")[0]] = kind
         self.model.bindings.settings[key := f"{self.name} {path}"] = setting
-        self.bind(path, COUNTER if kind == "ING" else ANALOG, key)
+        self.bind(path, COUNTER if kind.startswith("ING") else ANALOG, key)
         if setting.constant is not None:
             self.settings[path] = repr(setting.constant)

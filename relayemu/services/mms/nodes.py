@@ -4,8 +4,9 @@ from relayemu import __version__
 from relayemu.compiler.catalogue import ANALOG, BIT, COUNTER, LOGIC, ORIGINS, Point, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
-from relayemu.services.mms.bindings import SUPERVISION, Bindings
+from relayemu.services.mms.bindings import RECORD_MADE, RECORD_NUMBER, SUPERVISION, Bindings
 from relayemu.services.mms.element_nodes import add_elements
+from relayemu.services.mms.limits import SETTLING
 from relayemu.services.mms.metering_nodes import add_metering
 from relayemu.services.mms.model import LogicalNode, Model
 from relayemu.settings.goose import ied_name
@@ -17,7 +18,6 @@ NEVER = "never"  # a signal that is always false
 DECLINED_COMMANDS = {
     r"IN1\d\d": "an input stands for a wired contact, which IEC 61850 shows as a status",
     r"RA\d\d": "the server has no analog control (APC)",
-    r"CMD\.REPORT": "the server has no recorder node (RDRE)",
 }
 _STATUS_BITS = ("ENABLED", "SRCOK", "LOP", "MATHERR")
 
@@ -35,7 +35,8 @@ def build_model(settings: RelaySettings, program: Program) -> Model:
     for terminal in ("", *settings.terminals):
         add_metering(model, terminal)
     _add_generic(model, program, mms)
-    shown = {each.signals for each in bindings.attributes}
+    _add_recorder(model, mms)
+    shown = {each.signals for each in bindings.attributes if "/RFLO" not in each.reference}
     _add_publication(model, settings, program, homes)
     _add_supervision(model, settings)
     # These have datasets of their own, so that the others keep the ConfRev that clients were set up with.
@@ -47,6 +48,8 @@ def build_model(settings: RelaySettings, program: Program) -> Model:
     timeout = str(round(mms.select_timeout.seconds(program.frequency) * 1000))
     for node in model.nodes:
         node.values |= {f"{do}.sboTimeout": timeout for do, kind in node.objects.items() if "_sbo" in kind}
+        for name in (name for name, kind in node.objects.items() if kind.endswith("-enhanced")):
+            node.values.setdefault(f"{name}.operTimeout", str(round(SETTLING * 1000)))
     return model
 
 
@@ -84,6 +87,7 @@ def _add_breaker(model: Model, settings: RelaySettings, program: Program, mms: M
         kind = "DPC_status" if mms.read_only else f"DPC_{mms.control}"
         node.status("Pos", kind, "position", "52A", needs=() if known else (NEVER,))
         node.control("Pos", "breaker", wait=wait if known else 0.0)
+        node.values |= {"Pos.operTimeout": str(round(wait * 1000))} if kind.endswith("-enhanced") else {}
     breaker.status("Loc", "SPS", BIT)
     breaker.status("BlkOpn", "SPC_status", BIT)
     breaker.bit("BlkCls", "TRIP", "SPC_status")
@@ -91,6 +95,13 @@ def _add_breaker(model: Model, settings: RelaySettings, program: Program, mms: M
     breaker.bind("OpCnt.stVal", COUNTER, "52A.COUNT")
     switch.bit("OpOpn", "CMD.OPEN", "ACT")
     switch.bit("OpCls", "CLOSE", "ACT")
+
+
+def _add_recorder(model: Model, mms: MmsSettings) -> None:
+    node = model.node("RDRE", "Event reports", series="More")
+    node.status("RcdMade", "SPS", BIT, RECORD_MADE)
+    node.status("FltNum", "INS", COUNTER, RECORD_NUMBER)
+    _add_switch(node, "RcdTrg", model.points["CMD.REPORT"], "status" if mms.read_only else "direct")
 
 
 def _add_generic(model: Model, program: Program, mms: MmsSettings) -> None:
@@ -129,7 +140,8 @@ def _add_supervision(model: Model, settings: RelaySettings) -> None:
         node.bind("LastStNum.stVal", COUNTER, f"{node.name} stnum")
         node.values["GoCBRef.setSrcRef"] = block.replace("$GO$", ".")
     if settings.source and settings.source.sv:
-        _add_subscription(model, "LSVS", settings.source.sv.svid or "", ("sv", None))
+        node = _add_subscription(model, "LSVS", settings.source.sv.svid or "", ("sv", None))
+        node.objects["SvCBRef"] = "ORG"  # empty, as a stream does not name its control block
 
 
 def _add_subscription(model: Model, ln_class: str, title: str, health: tuple[str, str | None]) -> LogicalNode:

@@ -32,10 +32,13 @@ def call(name, *arguments, returns=Pointer):
     return result.decode() if isinstance(result, bytes) else result
 
 
+def items(linked_list, returns=Pointer):
+    while linked_list and (linked_list := call("LinkedList_getNext", linked_list)):
+        yield call("LinkedList_getData", linked_list, returns=returns)
+
+
 def strings(linked_list):
-    count = call("LinkedList_size", linked_list, returns=c.c_int)
-    items = (call("LinkedList_get", linked_list, place) for place in range(count))
-    return [call("LinkedList_getData", item, returns=c.c_char_p) for item in items]
+    return list(items(linked_list, c.c_char_p))
 
 
 def decoded(value):

@@ -3,7 +3,7 @@
 import ctypes as c
 import queue
 
-from binding import Pointer, Refused, call, decoded, encoded, say, strings
+from binding import Pointer, Refused, call, decoded, encoded, items, say, strings
 
 RPT_ENA, TRG_OPS, INTG_PD, PURGE_BUF, ENTRY_ID = 2, 256, 512, 2048, 4096
 REASONS = {1: "dchg", 2: "qchg", 4: "dupd", 8: "integrity", 16: "gi"}
@@ -54,6 +54,45 @@ class MmsClient:
     def write(self, reference, fc, value):
         self._ask("writeObject", reference, _constraint(fc), encoded(value))
 
+    def read_component(self, reference, component):
+        error, mms = c.c_int(), call("IedConnection_getMmsConnection", self.connection)
+        return decoded(
+            call("MmsConnection_readVariableComponent", mms, c.byref(error), *reference.split("/"), component)
+        )
+
+    def define(self, dataset, members):
+        listed, texts = call("LinkedList_create"), [c.create_string_buffer(each.encode()) for each in members]
+        for text in texts:
+            call("LinkedList_add", listed, text)
+        self._ask("createDataSet", dataset, listed)
+
+    def delete(self, dataset):
+        return bool((self._ask("deleteDataSet", dataset).value or 0) & 1)
+
+    def files(self, folder):
+        return {
+            call("FileDirectoryEntry_getFileName", each, returns=c.c_char_p): call(
+                "FileDirectoryEntry_getFileSize", each, returns=c.c_uint32
+            )
+            for each in items(self._ask("getFileDirectory", folder))
+        }
+
+    def fetch(self, name):
+        parts = []
+        take = c.CFUNCTYPE(c.c_bool, Pointer, Pointer, c.c_uint32)
+        self._ask(
+            "getFile", name, take(lambda _, data, size: parts.append(c.string_at(data, size)) or True), None
+        )
+        return b"".join(parts).hex()
+
+    def log(self, name, start, end, after):
+        more, start = c.c_bool(), c.c_uint64(int(start * 1000))
+        if after:
+            found = self._ask("queryLogAfter", name, _octets(after), start, c.byref(more))
+        else:
+            found = self._ask("queryLogByTime", name, start, c.c_uint64(int(end * 1000)), c.byref(more))
+        return [_log_entry(each) for each in items(found)], more.value
+
     def enable(self, rcb, entry, period_ms, purge):
         block = self._ask("getRCBValues", rcb, None)
 
@@ -65,9 +104,7 @@ class MmsClient:
         identity = on_block("getRptId", returns=c.c_char_p)
         call("IedConnection_installReportHandler", self.connection, rcb, identity, handler, None)
         if entry:
-            octets = call("MmsValue_newOctetString", 8, 8)
-            call("MmsValue_setOctetString", octets, bytes.fromhex(entry), 8)
-            on_block("setEntryId", octets)
+            on_block("setEntryId", _octets(entry))
         on_block("setIntgPd", period_ms or 0)
         on_block("setPurgeBuf", c.c_bool(purge))
         on_block("setRptEna", c.c_bool(True))
@@ -99,6 +136,25 @@ class MmsClient:
                 cause = self.terminations.get(timeout=25)
                 return {"ok": not cause, "cause": cause}
         return {"ok": ok, "cause": 0 if ok else _cause(self.controls[reference])}
+
+
+def _octets(entry):
+    octets = call("MmsValue_newOctetString", 8, 8)
+    call("MmsValue_setOctetString", octets, bytes.fromhex(entry), 8)
+    return octets
+
+
+def _log_entry(entry):
+    return {
+        "entry": decoded(call("MmsJournalEntry_getEntryID", entry)),
+        "time": decoded(call("MmsJournalEntry_getOccurenceTime", entry)),
+        "values": {
+            call("MmsJournalVariable_getTag", each, returns=c.c_char_p): decoded(
+                call("MmsJournalVariable_getValue", each)
+            )
+            for each in items(call("MmsJournalEntry_getJournalVariables", entry))
+        },
+    }
 
 
 def _constraint(fc):

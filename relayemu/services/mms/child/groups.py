@@ -11,8 +11,9 @@ from relayemu.services.mms.bindings import GROUP_BITS
 from relayemu.services.mms.child.connection import Connection
 from relayemu.services.mms.child.nodes import get, plain, put, stamp
 from relayemu.services.mms.child.tree import Tree
-from relayemu.services.mms.child.values import SETTLING, Values
+from relayemu.services.mms.child.values import Values
 from relayemu.services.mms.child.wire import REFUSALS, Access
+from relayemu.services.mms.limits import SETTLING
 
 
 class GroupBlock:

@@ -10,7 +10,8 @@ from open61850.server import Node
 
 from relayemu.services.mms.bindings import Control, Mode
 from relayemu.services.mms.child.nodes import plain
-from relayemu.services.mms.child.values import SETTLING, Values
+from relayemu.services.mms.child.values import Values
+from relayemu.services.mms.limits import SETTLING
 
 Command = dict[str, IECData]  # ctlVal, origin, Test and so on
 

@@ -14,7 +14,6 @@ from open61850.server.model import to_data
 from relayemu.services.mms.bindings import MODE_BITS, UNKNOWN, Binding, Mode
 from relayemu.services.mms.child.nodes import put, stamp
 
-SETTLING = 0.25  # seconds for a write to show; a relay in lockstep may not run an interval at all
 _LARGEST_FLOAT = 3.4028234e38
 _INVALID, _TEST = 0x4000, 0x0010
 
@@ -24,6 +23,7 @@ RULES: dict[str, Callable[[list[float]], float]] = {
     "counter": lambda values: int(values[0]) % 2**31,
     "position": lambda values: 2 if values[0] else 1,
     "direction": lambda values: 1 if values[0] else 2 if any(values) else 0,
+    "reclosing": lambda values: 2 if values[0] else 1 if values[1] else 12,
     "health": lambda values: 3 if not values[0] else 2 if values[2] or not values[1] else 1,
 }
 
