@@ -3,17 +3,23 @@
 import asyncio
 import contextlib
 import inspect
+import socket
+import subprocess
 import textwrap
 import threading
+import time
 
 import psutil
 from open61850.mms import MmsClient as PlainClient
 
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.host import Daemon
+from relayemu.system.net.address import HostPort
+from tests.support import captures
 from tests.support.bench import one_relay
 from tests.support.daemon import wait_for
 from tests.support.libiec61850 import MmsClient
+from tests.support.peers import need_program
 
 # RA01 stands in for a current, so that no stream is needed.
 FEEDER = """
@@ -40,8 +46,9 @@ def server_processes(parent=None):
 
 
 class Bay(contextlib.ExitStack):
-    def __init__(self, settings):
+    def __init__(self, settings, state_dir=None):
         super().__init__()
+        self._state_dir = state_dir
         self.lab, self.events, self._loop = lab_from_text(settings), [], asyncio.new_event_loop()
 
     def __enter__(self):
@@ -50,7 +57,7 @@ class Bay(contextlib.ExitStack):
         self.callback(thread.join)
         self.callback(self._loop.call_soon_threadsafe, self._loop.stop)
         try:
-            self.daemon = self.call(Daemon, self.lab)
+            self.daemon = self.call(Daemon, self.lab, None, self._state_dir)
             self.call(self.daemon.__aenter__)
         except BaseException:
             self.close()
@@ -102,3 +109,31 @@ class Bay(contextlib.ExitStack):
         self.write("RA01", 0)
         self.event("TRIP", 0, after)
         return self.event("51P", 1, after), trip
+
+
+@contextlib.contextmanager
+def recording_proxy(server, packets):
+    def carry(source, sink, ports):
+        sent = 0
+        with contextlib.suppress(OSError):
+            while data := source.recv(1400):
+                packets.append((time.time(), captures.tcp(data, sent, ports, destination="10.0.0.1")))
+                sent += len(data)
+                sink.sendall(data)
+
+    def join():
+        with listener.accept()[0] as near, socket.create_connection((server.host, server.port)) as far:
+            threading.Thread(target=carry, args=(far, near, (102, 50000)), daemon=True).start()
+            carry(near, far, (50000, 102))
+
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        threading.Thread(target=join, daemon=True).start()
+        yield HostPort(*listener.getsockname())
+
+
+def dissected(folder, packets):
+    path = captures.write_capture(folder / "mms.pcap", packets)
+    command = [need_program("tshark"), "-r", path, "-o", "tcp.analyze_sequence_numbers:false", "-V"]
+    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert not [line for line in text.splitlines() if "Malformed" in line or "BER Error" in line]
+    return text

@@ -61,7 +61,7 @@ def add_elements(model: Model, settings: RelaySettings, program: Program) -> dic
 
 def _add_objects(node: LogicalNode, signal: str, element: Element) -> dict[str, str]:
     """Returns the items of its start and its operation."""
-    points, homes = node.model.points, {}
+    points, homes = node.model.points, dict[str, str]()
     for name, kind, ending in _BITS.get(node.ln_class, (_START, _OPERATE)):
         if signal + ending in points:
             node.bit(name, signal + ending, kind)

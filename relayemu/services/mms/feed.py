@@ -21,7 +21,14 @@ from relayemu.services.mms.icd import standard_ied
 from relayemu.settings.mms import MmsSettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
-_GUARDS = (*MODE_BITS, *GROUP_BITS, "52A", "TRIP")  # what the server reads, whether or not they are bound
+_GUARDS = (
+    RECORD_MADE,
+    RECORD_NUMBER,
+    *MODE_BITS,
+    *GROUP_BITS,
+    "52A",
+    "TRIP",
+)  # what the server reads, whether or not they are bound
 
 
 def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:

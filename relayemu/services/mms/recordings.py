@@ -2,8 +2,8 @@
 
 import asyncio
 import contextlib
-import os
 import stat
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,18 +12,20 @@ from relayemu.records.store.reports import comtrade_files
 from relayemu.services.mms.feed import Feed
 
 LOOK_EVERY = 0.25  # seconds
+_COARSEST_TIME = 3.0  # seconds within which a file system may give two changes one time
 
 
 async def follow_reports(state_dir: Path, feeds: Callable[[], list[Feed]]) -> None:
-    seen: dict[Feed, list[str]] = {}
+    seen: dict[str, tuple[Feed, float]] = {}  # with the folder's time
 
     def look(watched: list[Feed]) -> dict[Feed, tuple[int, list[Any]]]:
         news = {}
         for feed in watched:
             folder = state_dir / feed.relay.name
-            with contextlib.suppress(OSError):  # there is no report yet, or one is being deleted
-                if (names := os.listdir(folder)) != seen.get(feed):
-                    news[feed], seen[feed] = _listing(folder), names
+            with contextlib.suppress(OSError):  # there is no report yet
+                changed = folder.stat().st_mtime
+                if seen.get(folder.name) != (feed, changed) or abs(time.time() - changed) < _COARSEST_TIME:
+                    news[feed], seen[folder.name] = _listing(folder), (feed, changed)
         return news
 
     while True:

@@ -71,7 +71,7 @@ def test_a_command_in_one_device_is_reported_from_the_other(served):
     client.enable("BAYOC/LLN0.BR.brcbEvents01", purge=True)
     assert client.control("BAYCTRL/CSWI1.Pos", False) == DONE
     report = client.until(lambda each: "XCBR1.Pos" in each["members"])[-1]["members"]["XCBR1.Pos"]
-    assert report["value"] == ["01", GOOD, approx(bay.event("52A", 0).utc, abs=1e-5)]
+    assert report["value"] == ["01", GOOD, approx(bay.event("52A", 0).utc, abs=1e-5), False]
 
 
 def test_values_and_settings_follow_their_bindings(served):

@@ -35,7 +35,7 @@ def test_the_breaker_and_a_remote_bit_are_operated(number, control):
                 "it ends when the breaker is there"
             )
             expected = [position, GOOD, approx(bay.event("52A", closed).utc, abs=1e-5)]
-            wait_for(lambda expected=expected: client.read("T1PROT/XCBR1.Pos") == expected)
+            wait_for(lambda expected=expected: client.read("T1PROT/XCBR1.Pos")[:3] == expected)
         assert client.control(BIT, True) == DONE
         bay.event("RB02")
         assert client.control(BIT, False, ["operate"]) == (

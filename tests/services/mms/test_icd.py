@@ -30,6 +30,12 @@ EVERYTHING = """
       HOT: {type: instantaneous, OQ: IMAX, PU: 9, node: ptoc}
       67P: {type: directional}
       SV01: {type: timer, input: 50P}
+      50BF: {type: breaker-failure, PU: 0.5, delay: 9 cycles}
+      79: {type: recloser, shots: [0.5 s], reclaim: 10 s}
+      25: {type: synch-check, angle: 20, slip: 0.1, voltage: 5}
+      49: {type: thermal, OQ: IMAX, PU: 5, time_constant: 10 min}
+      21: {type: distance, Z1: 7.8 @ 84, Z0: 24 @ 81, length: 100, zones: {Z1: {reach: 6}, Z2: {reach: 9}}}
+    groups: {2: {select: IN102}}
     iec61850:
       mms: {listen: "LISTEN", control: CONTROL}
       goose: {interface: eth1, publish: {dataset: [TRIP, 51PT, 52A, IA, SV01T, TRIP], vlan: 10}}
@@ -77,6 +83,37 @@ def test_elements_are_numbered_by_class_in_file_order():
     }
     expected = {"51P": "PTOC1", "46": "GAPC1", "27P": "PTUV1", "50P": "PIOC1", "59P": "PTOV1", "51G": "PTOC2"}
     assert nodes.items() >= (expected | {"HOT": "PTOC3", "67P": "RDIR1", "SV01": "GAPC2"}).items()
+
+
+def test_each_class_has_what_its_namespace_demands():
+    root = ET.fromstring(icd("sbo-enhanced"))
+    types = {each.get("id"): each for each in root.find("{*}DataTypeTemplates")}
+    nodes = {
+        node.get("lnClass") + node.get("inst"): {
+            do.get("name"): {da.get("name") for da in types[do.get("type")]}
+            for do in types[node.get("lnType")]
+        }
+        for node in root.iterfind(".//{*}LN")
+    }
+    mandatory = {  # IEC 61850-7-4, 2007B5
+        "PTTR1": "Op",
+        "RBRF1": "OpEx",
+        "RREC1": "OpCls AutoRecSt",
+        "RSYN1": "Rel",
+        "PDIS1": "Str Op",
+        "PDIS2": "Str Op",
+        "RFLO1": "FltDiskm FltR FltX",
+        "RDRE1": "RcdMade FltNum",
+        "LSVS1": "St SvCBRef",
+    }
+    for name, objects in mandatory.items():
+        assert nodes[name].keys() >= {"Beh", *objects.split()}
+    assert (
+        not any("Op" in nodes[name] for name in ("RBRF1", "RREC1", "RSYN1", "RFLO1")) and "PDIS3" not in nodes
+    )
+    assert root.findtext(".//{*}LN[@lnClass='PDIS'][@inst='2']/{*}DOI[@name='Op']//{*}Val") == "21.Z2T"
+    assert nodes["CSWI1"]["Pos"] >= {"stSeld", "sboTimeout", "operTimeout"}
+    assert "dataNs" in nodes["GAPC1"]["OpDlTmms"] - nodes["PTUV1"]["OpDlTmms"]
 
 
 def test_the_icd_has_the_addresses_and_the_constant_settings():

@@ -5,9 +5,6 @@ import contextlib
 import random
 import signal
 import socket
-import subprocess
-import threading
-import time
 
 import psutil
 import pytest
@@ -20,12 +17,17 @@ from pytest import approx
 
 from relayemu.errors import RunError
 from relayemu.services.mms.child import connection
-from relayemu.system.net.address import HostPort
-from tests.support import captures
 from tests.support.daemon import RunningDaemon, wait_for
 from tests.support.libiec61850 import MmsClient, Refused
-from tests.support.mms_bay import BUFFERED, UNBUFFERED, Bay, feeder, server_processes
-from tests.support.peers import need_program
+from tests.support.mms_bay import (
+    BUFFERED,
+    UNBUFFERED,
+    Bay,
+    dissected,
+    feeder,
+    recording_proxy,
+    server_processes,
+)
 
 TRIP_TIME = approx(0.2 * (19.61 / (5**2 - 1) + 0.491), abs=1.01 / 480)
 
@@ -180,34 +182,6 @@ def test_malformed_requests_harm_only_their_own_connection(capfd):
         wait_for(lambda: bay.health().counters["dropped"] >= 3 and bay.health().gauges["clients"] == 1)
         assert bay.health().counters["restarts"] == 0
     assert "Traceback" not in capfd.readouterr().err
-
-
-@contextlib.contextmanager
-def recording_proxy(server, packets):
-    def carry(source, sink, ports):
-        sent = 0
-        with contextlib.suppress(OSError):
-            while data := source.recv(1400):
-                packets.append((time.time(), captures.tcp(data, sent, ports, destination="10.0.0.1")))
-                sent += len(data)
-                sink.sendall(data)
-
-    def join():
-        with listener.accept()[0] as near, socket.create_connection((server.host, server.port)) as far:
-            threading.Thread(target=carry, args=(far, near, (102, 50000)), daemon=True).start()
-            carry(near, far, (50000, 102))
-
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        threading.Thread(target=join, daemon=True).start()
-        yield HostPort(*listener.getsockname())
-
-
-def dissected(folder, packets):
-    path = captures.write_capture(folder / "mms.pcap", packets)
-    command = [need_program("tshark"), "-r", path, "-o", "tcp.analyze_sequence_numbers:false", "-V"]
-    text = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-    assert not [line for line in text.splitlines() if "Malformed" in line or "BER Error" in line]
-    return text
 
 
 def test_tshark_finds_nothing_malformed(tmp_path):

@@ -54,7 +54,7 @@ def test_the_served_model_is_the_icds(publisher, tmp_path):
     for leaf in ied.get_DA_leaf_nodes().values():
         node, *path = leaf.get_path_from_ld().split(".")[1:]
         described.add(f"T1PROT/{node}${leaf.get_associated_fc()}${'$'.join(path)}")
-    names = {name for name in client.browse() if not any(f"${fc}" in name for fc in ("BR", "RP", "GO"))}
+    names = {name for name in client.browse() if not any(f"${fc}" in name for fc in ("BR", "RP", "GO", "LG"))}
     assert names - {name.rpartition("$")[0] for name in names} == described
     nodes = {"LLN0", "LPHD1", "PTOC1", "PTRC1", "XCBR1", "CSWI1", "MMXU1", "MSQI1", "GGIO1", "RDIR1"}
     assert {f"T1PROT/{node}" for node in nodes} <= names

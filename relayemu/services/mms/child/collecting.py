@@ -160,7 +160,6 @@ class Collectors(list[Collector]):
     def stop(self) -> None:
         for block in self:
             block.stop()
-        self.clear()
 
 
 def _items(dataset: Dataset, wanted: int, leaves: list[Node]) -> list[Item]:

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import socket
 import time
+import traceback
 from collections.abc import Awaitable, Callable
 
 from open61850.mms import pdu
@@ -60,6 +61,9 @@ class Connection:
             pass
         except MALFORMED as error:
             self.close(f"sent what is not MMS ({error})")
+        except Exception as error:  # one client's request must not end every relay's server
+            traceback.print_exc()
+            self.close(f"made a request that failed ({type(error).__name__})")
         finally:
             deadline.cancel()
             writing.cancel()

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 from open61850.data import IECData, StructureData
 from open61850.server import Node
 
-from relayemu.services.mms.bindings import Control
+from relayemu.services.mms.bindings import RECORD_MADE, RECORD_NUMBER, Binding, Control
 from relayemu.services.mms.child.collecting import Collectors
 from relayemu.services.mms.child.connection import Connection
 from relayemu.services.mms.child.controls import control_objects
@@ -29,6 +29,18 @@ class Block(Protocol):
     def forget(self, client: Connection) -> None: ...
 
 
+def _recorder(tree: Tree, attributes: list[Any]) -> list[Binding]:
+    """Whatever serves the files tells of them, unless the user has bound these objects."""
+    shown = {"RcdMade": ("bit", (RECORD_MADE,)), "FltNum": ("counter", (RECORD_NUMBER,))}
+    found = [
+        Binding(f"{reference.replace('$ST$', '.')}.stVal", *shown[node.name])
+        for reference, node in tree.under("ST")
+        if node.name in shown and "RDRE" in reference and node.child("stVal")
+    ]
+    bound = {each[0] for each in attributes}
+    return [each for each in found if each.reference not in bound]
+
+
 class Ied:
     def __init__(self, tree: Tree, definition: dict[str, Any], ask: Callable[..., Awaitable[str]]) -> None:
         self.tree, self._ask, self._read_only = tree, ask, definition["read_only"]
@@ -38,7 +50,11 @@ class Ied:
         unbuffered = [ReportBlock(*each, self.datasets) for each in tree.under("RP")]
         logging = [LogBlock(*each, self.datasets, self.logs) for each in tree.under("LG")]
         self.collectors = Collectors([*self._buffered, *unbuffered, *logging])
-        self.values = Values(tree.model, self.collectors.changed, definition["attributes"])
+        self.values = Values(
+            tree.model,
+            self.collectors.changed,
+            [*_recorder(tree, definition["attributes"]), *definition["attributes"]],
+        )
         controls = [Control(*each) for each in definition["controls"]]
         self._controls = control_objects(tree, controls, Outputs(self.values, ask))
         self._blocks: dict[Node | None, Block] = {each.node: each for each in self.collectors}
@@ -54,8 +70,10 @@ class Ied:
         self.values.catch_up(**history)
 
     def forget(self, client: Connection) -> None:
-        for part in (*self._blocks.values(), self.datasets, self.files):
-            part.forget(client)
+        for block in self._blocks.values():
+            block.forget(client)
+        self.datasets.forget(client)
+        self.files.forget(client)
 
     def read(self, client: Connection, variable: Variable) -> bytes:
         node = variable.node

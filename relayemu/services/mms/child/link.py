@@ -33,7 +33,7 @@ class Link:
 
     async def ask(self, relay: str, *question: object) -> str:
         """Waits as long as it takes: giving up would report as failed a command that may yet run."""
-        answer = self._waiting[number := next(self._numbers)] = asyncio.get_running_loop().create_future()
+        answer = self._waiting[number := next(self._numbers)] = asyncio.Future[str]()
         self.tell("ask", relay, number, *question)
         return await asyncio.shield(answer)
 

@@ -69,9 +69,20 @@ def fits(kind: MmsType, value: IECData) -> bool:
         case ArrayType(count, element), data.ArrayData(elements):
             return count == len(elements) and all(fits(element, each) for each in elements)
         case PrimitiveType(name, size), _ if isinstance(value, _CLASSES.get(name, ())):
-            if not size or not name.endswith("string"):
-                return True
-            length = len(plain(value))
-            length = 8 * length - value.unused_bits if isinstance(value, data.BitStringData) else length
-            return length == size if size > 0 else length <= -size
+            return _is_within(name, size or 0, value)
     return False
+
+
+def _is_within(kind: str, size: int, value: IECData) -> bool:
+    """A negative size is the longest."""
+    given = plain(value)
+    if kind in ("integer", "unsigned"):
+        return bool(0 <= given + (kind == "integer") * 2 ** (size - 1) < 2**size)
+    if kind == "utc-time":
+        return bool(given.timestamp() <= _LAST_SECOND)
+    if not kind.endswith("string"):
+        return True
+    length = len(given)
+    if isinstance(value, data.BitStringData):
+        length = 8 * length - value.unused_bits if value.unused_bits < 8 else -1
+    return length == size if size > 0 else 0 <= length <= -size

@@ -29,7 +29,7 @@ def _wanted(command: Command) -> float:
     while isinstance(value, StructureData) and value.members:  # an analog's f comes after its i
         value = value.members[-1]
     number = plain(value)
-    return number if isinstance(number, int | float) and abs(number) < 1e300 else math.nan
+    return number if isinstance(number, int | float) and math.isfinite(number) else math.nan
 
 
 class Outputs:

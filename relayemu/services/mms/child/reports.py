@@ -145,6 +145,7 @@ class BufferedBlock(ReportBlock):
         super().__init__(reference, node, datasets)
         self._kept_for = ""  # the address of the client that reserved it and went
         self._lapse: asyncio.TimerHandle | None = None
+        self._resumed: tuple[Connection | None, bytes] = None, b""  # who wrote which EntryID
         self._purge()
 
     @property
@@ -180,7 +181,7 @@ class BufferedBlock(ReportBlock):
     def _purge(self) -> None:
         self._gathered.clear()
         self._buffer = Buffer(BUFFER_ENTRIES, BUFFER_BYTES)
-        self._resumed: tuple[Connection | None, bytes] = None, b""  # who wrote which EntryID
+        self._resumed = None, b""
         self._show(NO_ENTRY)
         self.restart_integrity()
 

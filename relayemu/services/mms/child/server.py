@@ -69,6 +69,8 @@ class RelayServer:
             self._connections.remove(connection)
             self.ied.forget(connection)
             self._tell_clients()
+            if not self._listener.is_serving():  # its leaving has set timers again
+                self.ied.collectors.stop()
 
     def _tell_clients(self) -> None:
         if self._listener.is_serving():
