@@ -19,6 +19,7 @@ from tests.support.telecontrol import PATIENCE, ROOT, master_command
 # What each master says when it is ready for events, and when TRIP rises.
 READY = {"dnp3": {"task": "ENABLE_UNSOLICITED"}, "iec104": {"started": True}}
 TRIP = {"dnp3": {"object": "g2v2", "index": 1, "value": True}, "iec104": {"address": 100_001, "value": True}}
+TOGETHER = (1070, 1071, 1072, 1)  # the bits that change with each trip, for the master to decode as many
 
 
 @contextlib.contextmanager
@@ -54,14 +55,18 @@ def bare_dnp3(peer: socket.socket, trips: int) -> list[bytes]:
         for request in reader.feed(peer.recv(4096)):
             control, function = request.payload[1:3]
             peer.send(frame(bytes([control, 0x81, 0, 0])))
-    event = bytes.fromhex("820000 02021701 01 81 000000000001")
+    objects = (struct.pack("<HB6x", index, 0x81) for index in TOGETHER)
+    event = bytes.fromhex("820000 0202 28 0400") + b"".join(objects)
     return [frame(bytes([0xF0 | number % 16]) + event) for number in range(trips)]
 
 
 def bare_iec104(peer: socket.socket, trips: int) -> list[bytes]:
     peer.recv(6)
     peer.send(bytes.fromhex("68040b000000"))
-    event = bytes.fromhex("1e0103000100 a18601 01 00000000010101")
+    objects = (
+        (100_000 + index).to_bytes(3, "little") + bytes.fromhex("01 00000000010101") for index in TOGETHER
+    )
+    event = bytes.fromhex("1e0403000100") + b"".join(objects)
     return [struct.pack("<BBHH", 0x68, 4 + len(event), number << 1, 0) + event for number in range(trips)]
 
 

@@ -55,7 +55,7 @@ class Lab(Daemon):
         return [each.utc for each in self.events if (each.name, each.value) == (name, value)][-1]
 
     async def set_failure(self, relay, mode, delay=0.0):
-        await self.failures.set(relay, "all", mode and Failure(mode, delay))
+        await self.upsets.fail(relay, "all", mode and Failure(mode, delay))
 
     def counters(self, protocol):
         return next(each.counters for each in self.health() if each.kind == protocol)

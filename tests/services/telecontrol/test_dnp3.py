@@ -6,6 +6,7 @@ import struct
 import pytest
 from py1815 import link
 
+from relayemu.system.net.failures import Forced
 from tests.support.clock import Clock
 from tests.support.telecontrol import RELAYS, Dnp3Client, lab
 
@@ -231,3 +232,21 @@ async def test_mutated_requests_and_a_client_that_never_reads_harm_nobody(caplog
         while (await client.frame()).source != 2:
             pass
         assert len(client.frames) > 300 and not caplog.records
+
+
+async def test_a_restart_is_indicated_by_that_relay_alone_and_forcing_shows():
+    async with lab("dnp3") as daemon:
+        async with Dnp3Client(daemon) as client:
+            for station in (1, 2):
+                await client.ask(CLEAR_RESTART, station)
+            await daemon.run(RB02=1)
+            await daemon.upsets.restart("A")
+            await client.until_closed()
+        async with Dnp3Client(daemon) as client:
+            assert not (await client.ask(CLASS_1, 2))[2] & RESTARTED
+            answer = await client.ask(CLASS_1)
+            assert answer[2] & RESTARTED and (RB01_INPUT + 1, 1) not in bit_events(answer)
+            await client.confirm(answer)
+            await daemon.upsets.force("A", {"RB01": Forced(1), "RA01": Forced(7.5, is_known=False)})
+            assert bit_events(await client.ask(CLASS_1)) == [(RB01_INPUT, 1)]
+            assert (await client.ask(CLASS_2))[8:14] == struct.pack("<BBf", 58, 0x04, 7.5)

@@ -241,3 +241,15 @@ async def test_mutated_requests_harm_nobody(caplog):
                         answered += bool(await client.rest())
                     client.writer.write(b"\x68" + chance.randbytes(300))
         assert answered > 300 and not caplog.records
+
+
+async def test_a_restart_ends_with_an_end_of_initialization():
+    async with lab("iec104") as daemon, Iec104Client(daemon) as client, Iec104Client(daemon) as listener:
+        await client.start(), await listener.start()
+        assert causes(await client.ask(45, RB01, [1])) == DONE
+        await daemon.upsets.restart("A")
+        await client.until_closed()
+        assert [each[4] for each in await listener.rest(acknowledge=False) if each[0] == 70] == [1]
+        async with Iec104Client(daemon) as again:
+            units = await again.start()
+            assert [each[4] for each in units if each[0] == 70] == [1] and changes(units) == []
