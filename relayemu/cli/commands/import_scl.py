@@ -8,7 +8,12 @@ from relayemu.errors import UserError, quoted
 
 
 def import_scl(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="An SCD, CID or ICD.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="An SCD, CID or ICD; or an SEL relay's settings or event report."
+        ),
+    ],
     ied: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Take only what this IED publishes. May be repeated."),
@@ -21,12 +26,19 @@ def import_scl(
     frequency: Annotated[
         int | None, typer.Option(metavar="HZ", help="50 or 60. Default: the file's.")
     ] = None,
+    model: Annotated[
+        str | None, typer.Option(metavar="SEL-751", help="The SEL relay. Default: the file's.")
+    ] = None,
+    group: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="Its settings group. Default: the first.")
+    ] = None,
 ) -> None:
-    """Print settings that subscribe to an SCL file's Sampled Values and GOOSE."""
+    """Print settings from an SEL relay's, or that subscribe to an SCL file's Sampled Values and GOOSE."""
     from pydantic import TypeAdapter, ValidationError
 
+    from relayemu.formats.sel_settings import is_sel_text
     from relayemu.settings.ethernet import Interface
-    from relayemu.tools import scl_import
+    from relayemu.tools import scl_import, sel_import
 
     if frequency not in (None, 50, 60):
         raise UserError(f"--frequency must be 50 or 60, not {frequency}")
@@ -34,9 +46,18 @@ def import_scl(
         TypeAdapter(Interface).validate_python(interface)
     except ValidationError:
         raise UserError(f"--interface {quoted(interface)} is not an interface's name, such as eth1") from None
-    imported = scl_import.import_scl(
-        file, ieds=ied or [], stand_in=stand_in, interface=interface, frequency=frequency
-    )
+    if is_sel_text(file):
+        if ied or stand_in:
+            raise UserError(f"--ied and --as are for SCL, and {file} holds an SEL relay's settings")
+        imported = scl_import.Imported(
+            *sel_import.import_sel(file, model=model, group=group, frequency=frequency)
+        )
+    elif model or group:
+        raise UserError(f"--model and --group are for an SEL relay's settings, and {file} holds none")
+    else:
+        imported = scl_import.import_scl(
+            file, ieds=ied or [], stand_in=stand_in, interface=interface, frequency=frequency
+        )
     for note in imported.notes:
         print(f"relayemu: {note}", file=sys.stderr)
     print(imported.text, end="")

@@ -61,7 +61,11 @@ def match_channels(
             f"--map I=CHANNEL or --map V=CHANNEL, or one phase with --map IA=CHANNEL from {listed(analog)}"
         )
         raise UserError("\n".join(causes))
-    bits = _named_like(word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_ANALOGS], status) | bits
+    bits = (
+        _named_like(word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_ANALOGS], status)
+        | _standing_in(request, status)
+        | bits
+    )
     analogs = _named_like(word.FIXED_SIGNALS[word.REMOTE_ANALOGS : word.TRGTR], analog) | analogs
     choice = wired(source, chooser, request)
     lines = [f"{name:<5} <- {label(analog[place])}" for name, place in analogs.items()]
@@ -124,6 +128,19 @@ def _mapped_inputs(
 def _named_like(inputs: Sequence[word.Signal], channels: Sequence[Channel]) -> dict[str, int]:
     names = [re.sub("[ _]", "", folded(channel.name)) for channel in channels]
     return {signal.name: names.index(signal.name) for signal in inputs if signal.name in names}
+
+
+def _standing_in(request: Request, status: Sequence[Channel]) -> dict[str, int]:
+    """An input that is described as another relay's, such as IN301, takes that channel."""
+    places = {
+        channel.name: place for place, channel in enumerate(status) if re.fullmatch(r"IN\d{3}", channel.name)
+    }
+    inputs = request.settings.inputs.items()
+    return {
+        name: places[each.description]
+        for name, each in inputs
+        if name.startswith("IN") and each.description in places
+    }
 
 
 def _factor(name: str, channel: Channel, request: Request) -> float:
