@@ -44,6 +44,12 @@ def test_a_charged_phase_shifter_agrees_with_pypower(tmp_path):
     assert differences(saved(case, tmp_path))[0] == (pytest.approx(0, abs=1e-7), "")
 
 
+def test_a_reference_bus_with_no_running_unit_hands_over_as_in_pypower(tmp_path):
+    case = api.case9()
+    case["gen"][0, 7] = 0
+    assert differences(saved(case, tmp_path))[0] == (pytest.approx(0, abs=1e-7), "")
+
+
 @pytest.mark.parametrize("stored", [(1, 1), (0.1, 0.11), (0, 0)])
 def test_the_upper_solution_is_found_whatever_voltages_are_stored(tmp_path, stored):
     network = load_network(saved(regulated(stored=stored), tmp_path))

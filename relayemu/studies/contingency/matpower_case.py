@@ -1,14 +1,17 @@
 """A MATPOWER file's matrices as a per-unit case."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from relayemu.errors import UserError
 from relayemu.studies.contingency.branches import Branch, rated_end
-from relayemu.studies.contingency.grid import BUS, LOAD, SECTION, UNIT, Grid, table
+from relayemu.studies.contingency.grid import BUS, LOAD, PV, REFERENCE, SECTION, UNIT, Grid, table
 from relayemu.studies.contingency.matpower_file import read_matrices
 from relayemu.system.native.layout import Floats
+
+log = logging.getLogger(__name__)
 
 
 def _check(path: Path, bus: Floats, gen: Floats, branch: Floats) -> None:
@@ -26,6 +29,18 @@ def _check(path: Path, bus: Floats, gen: Floats, branch: Floats) -> None:
             raise UserError(f"{path}: row {np.argmax(wrong) + 1} of {matrix} {cause}")
 
 
+def _find_a_slack(path: Path, bus: Floats, running: Floats) -> None:
+    """If no reference bus has a running unit, the first PV bus takes over, as in MATPOWER."""
+    fed, reference = np.isin(bus[:, 0], running[:, 0]), bus[:, 1] == REFERENCE
+    if (
+        reference.any()
+        and not (reference & fed).any()
+        and len(others := np.flatnonzero(fed & (bus[:, 1] == PV)))
+    ):
+        bus[others[0], 1] = REFERENCE
+        log.warning("%s: no unit runs at the reference bus, so bus %d is the slack", path, bus[others[0], 0])
+
+
 def read_matpower_case(path: Path) -> tuple[Grid, list[Branch]]:
     matrices = read_matrices(path)
     base, bus, gen, rows = (
@@ -36,6 +51,7 @@ def read_matpower_case(path: Path) -> tuple[Grid, list[Branch]]:
     )
     _check(path, bus, gen, rows)
     loaded, gen = bus[bus[:, 2:4].any(axis=1)], gen[gen[:, 7] > 0]
+    _find_a_slack(path, bus, gen)
     ratio, charging = np.where(rows[:, 8] == 0, 1, rows[:, 8]), 0.5j * rows[:, 4]
     impedance, tap = rows[:, 2] + 1j * rows[:, 3], ratio * np.exp(1j * np.radians(rows[:, 9]))
     grid = Grid(
