@@ -7,8 +7,26 @@ HIGH_SET = 4.0
 TIME_DIAL = 0.1
 UNDERVOLTAGE = 40.0
 FREQUENCY_BAND = 2.5
-DELAY = 0.1  # of 27P, 81U and 81O
+DELAY = 0.1  # of zone 2, 27P, 81U and 81O
+REACHES = {"Z1": 0.6, "Q1": 0.6, "Z2": 1.3, "Z3": -0.5}  # in lines; Q1 is a quadrilateral
+RESISTIVE_REACH = 20.0  # volts at the rated current
+TILT = 8.0  # degrees: the most by which the sources' angles differ from the line's
 TIMEOUT = 0.25  # for phasors
+
+
+def _distance(scenario):
+    """The line's zero sequence is known to 4 degrees."""
+    line, resistance = round(abs(scenario.network.line[1]), 3), RESISTIVE_REACH / scenario.rated_current
+    ohms = {zone: f"reach: {abs(share) * line:g}" for zone, share in REACHES.items()}
+    return f"""
+        type: distance
+        Z1: {line} @ {LINE_ANGLE}
+        Z0: {3 * line} @ {LINE_ANGLE - 3.5}
+        zones:
+          Z1: {{{ohms["Z1"]}}}
+          Q1: {{{ohms["Q1"]}, shape: quad, resistance: {resistance}, tilt: {TILT}}}
+          Z2: {{{ohms["Z2"]}, delay: {DELAY}}}
+          Z3: {{{ohms["Z3"]}, direction: reverse}}"""
 
 
 def settings_text(scenario):
@@ -23,6 +41,7 @@ relays:
   R:
     frequency: {nominal}
     elements:
+      21: {_distance(scenario)}
       32P: {{type: directional, angle: {LINE_ANGLE}{z2}}}
       32G: {{type: directional, angle: {LINE_ANGLE}, quantity: ground{z0}}}
       32Q: {{type: directional, angle: {LINE_ANGLE}, quantity: negative{z2}}}

@@ -3,7 +3,8 @@
 import cmath
 import math
 
-from tests.scenarios import settings
+from tests.scenarios import settings, zones
+from tests.scenarios.conditions import FUSE_WITHOUT_LOAD, LEAST_LOAD, after, lacks, saturates
 from tests.scenarios.demands import By, Never, Throughout, Undecidable
 from tests.scenarios.network import NEGATIVE, POSITIVE, ZERO
 from tests.scenarios.scenario import LINE_ANGLE
@@ -11,14 +12,12 @@ from tests.scenarios.scenario import LINE_ANGLE
 NEAR_PICKUP = "the quantity is near the pickup, or the fault ends as the time runs out"
 TOO_WEAK = "the fault's sequence current or voltage is too small to have a direction"
 LOAD_OUTWEIGHS = "the load outweighs a fault that has no usable negative sequence"
-FUSE_WITHOUT_LOAD = "a fuse blows while less than 0.1 A flows"
 NO_LOAD_DIRECTION = "the load is too small to have a direction, or lies on the boundary"
 STARVED = "a saturated CT leaves it open whether a current under twice the pickup reaches it"
 CT_ERROR = "a saturated CT makes up a sequence current, or cancels a small one"
 
 _LEAST_CURRENT = 0.2  # twice the directional element's defaults
 _LEAST_VOLTAGE = 2.0
-_LEAST_LOAD = 0.1  # that tells a blown fuse from a dead line
 
 
 def demands(scenario):
@@ -29,30 +28,11 @@ def evolving_demands(scenario):
     """Nothing trips for the other direction or sets LOP, and the last stage gets its answer."""
     first, last = demands(scenario.first_stage), demands(scenario)
     wrong = ("BEHIND",) if scenario.fault.ahead else ("67P", "67G", "67Q", "UNBLOCKED")
+    wrong += ("21.SOTF", *(f"21.{zone}" for zone in settings.REACHES))
     never = [Never(bit) for bit in ("LOP", *wrong) if Never(bit) in first and Never(bit) in last]
-    answered = _after(scenario, scenario.start, 3)
+    answered = after(scenario, scenario.start, 3)
     answers = [each.bit for each in last if isinstance(each, Throughout) and each.end == scenario.cleared]
     return never + [Throughout(bit, answered, scenario.cleared) for bit in answers]
-
-
-def _after(scenario, moment, cycles):
-    """By when the relay has had this many cycles of what began at `moment`."""
-    feed, mishap = scenario.feed, scenario.mishap
-    lag = 0 if feed.form == "samples" else feed.window + 1 / feed.rate
-    wait = lag + cycles / min(scenario.frequency, scenario.nominal)
-    if mishap.kind == "gap" and moment < mishap.end + lag and mishap.start < moment + wait:
-        return mishap.end + wait + 1.5 / scenario.frequency
-    return moment + wait
-
-
-def _lacks(scenario, channels):
-    """One of these channels is invalid or has no fuse while the fault lasts."""
-    return scenario.mishap.end > scenario.start and bool(set(scenario.mishap.channels) & set(channels))
-
-
-def _saturates(scenario):
-    headroom = scenario.feed.knee * (1 - max(map(abs, scenario.feed.remanence)))
-    return scenario.fault and headroom < 2 + scenario.offset * scenario.network.x_over_r(scenario.fault)
 
 
 def _largest_current(scenario):
@@ -68,7 +48,7 @@ def _sequence_doubt(scenario, sequence, share_of_i1):
     currents, voltage = abs(scenario.faulted.currents), 3 * abs(scenario.faulted.voltages[sequence])
     if 3 * currents[sequence] < max(_LEAST_CURRENT, share_of_i1 * currents[POSITIVE]):
         return TOO_WEAK
-    if _saturates(scenario) and 3 * currents[sequence] < 2 * _LEAST_CURRENT:
+    if saturates(scenario) and 3 * currents[sequence] < 2 * _LEAST_CURRENT:
         return CT_ERROR
     return TOO_WEAK if voltage < _LEAST_VOLTAGE else None
 
@@ -87,9 +67,9 @@ def _phase_doubt(scenario):
 
 def _load_direction(scenario):
     """Before the fault and after it."""
-    load, over = scenario.network.load, _after(scenario, scenario.cleared, 4.5) if scenario.fault else 0
+    load, over = scenario.network.load, after(scenario, scenario.cleared, 4.5) if scenario.fault else 0
     for bit in ("32G", "32G.REV", "32Q", "32Q.REV"):
-        if not _lacks(scenario, range(3, 6)) or not scenario.fault:
+        if not lacks(scenario, range(3, 6)) or not scenario.fault:
             yield Never(bit, over)
     if not load:
         yield from (Never(bit, 0, scenario.start) for bit in ("32P", "32P.REV"))
@@ -99,7 +79,7 @@ def _load_direction(scenario):
         return
     right, wrong = ("32P", "32P.REV") if forwardness > 0 else ("32P.REV", "32P")
     calm_until = min(scenario.start, scenario.mishap.start)
-    yield Throughout(right, _after(scenario, 0, 12), calm_until)
+    yield Throughout(right, after(scenario, 0, 12), calm_until)
     yield Never(wrong, 0, calm_until)
     if scenario.mishap.kind in ("none", "gap") and scenario.fault:
         yield Throughout(right, over, scenario.end)
@@ -112,9 +92,9 @@ def _fault_direction(scenario):
             yield Never(bit, 0, scenario.start if scenario.fault else math.inf)
         if not scenario.fault:
             continue
-        if not _lacks(scenario, range(6)):
+        if not lacks(scenario, range(6)):
             yield from _direction(scenario, letter, sequence)
-        elif scenario.mishap.kind == "fuse" and abs(scenario.network.load) < _LEAST_LOAD:
+        elif scenario.mishap.kind == "fuse" and abs(scenario.network.load) < LEAST_LOAD:
             bits = [f"32{letter}", f"32{letter}.REV", *controlled]
             yield from (Undecidable(bit, FUSE_WITHOUT_LOAD) for bit in bits)
         else:
@@ -138,9 +118,9 @@ def _direction(scenario, letter, sequence):
         return
     yield from map(Never, restrained)
     cycles = 1 if _is_clear(scenario, sequence) else 3
-    answered = _after(scenario, scenario.start, cycles)
+    answered = after(scenario, scenario.start, cycles)
     yield Never(wrong, answered, scenario.cleared) if phase else Never(wrong)
-    if current < 1e-9 and not _saturates(scenario):
+    if current < 1e-9 and not saturates(scenario):
         # The poles open one by one, which unbalances any fault.
         yield from (Never(bit, 0, scenario.cleared) for bit in (right, *tripping))
     elif doubt:
@@ -156,16 +136,16 @@ def _is_clear(scenario, sequence):
     added = abs(scenario.faulted.currents - scenario.healthy.currents)
     change = abs(scenario.faulted.voltages - scenario.healthy.voltages)
     strong = added[sequence] > max(4 * abs(scenario.network.load), 0.5 * scenario.rated_current)
-    return strong and change[sequence] > 3 and not _saturates(scenario)
+    return strong and change[sequence] > 3 and not saturates(scenario)
 
 
 def _overcurrent(scenario, bit, multiple, cycles, exact=True):
     """An element without delay. While a step is in the filter, a sequence current is not exact."""
-    if multiple > (2 if _saturates(scenario) else 1.05):
-        yield By(bit, _after(scenario, scenario.start, cycles))
+    if multiple > (2 if saturates(scenario) else 1.05):
+        yield By(bit, after(scenario, scenario.start, cycles))
     elif multiple < 0.85 and exact:
         yield Never(bit)
-    elif _saturates(scenario):
+    elif saturates(scenario):
         yield Undecidable(bit, STARVED)
     elif multiple < 0.6:
         yield Never(bit, 0, scenario.cleared)
@@ -180,7 +160,7 @@ def _very_inverse(multiple):
 
 def _plain_overcurrent(scenario):
     yield from (Never(bit, 0, scenario.start) for bit in ("50P", "51PT"))
-    if _lacks(scenario, range(3)):
+    if lacks(scenario, range(3)):
         yield from map(Never, ("50P", "51PT"))
         return
     per_unit = _largest_current(scenario) / scenario.rated_current
@@ -189,13 +169,13 @@ def _plain_overcurrent(scenario):
     earliest = scenario.start + _very_inverse(1.1 * multiple) - 0.002
     yield Never("51PT", 0, earliest)
     # A CT that an offset has saturated gives too little until the offset has decayed.
-    starved = 3 * scenario.time_constant if _saturates(scenario) else 0
-    latest = _after(
+    starved = 3 * scenario.time_constant if saturates(scenario) else 0
+    latest = after(
         scenario, scenario.start, 2 + (_very_inverse(0.95 * multiple) + starved) * scenario.nominal
     )
     if latest < scenario.cleared:
         yield By("51PT", latest)
-    elif earliest < _after(scenario, scenario.cleared, 2):
+    elif earliest < after(scenario, scenario.cleared, 2):
         yield Undecidable("51PT", NEAR_PICKUP)
 
 
@@ -207,19 +187,19 @@ def _potential(scenario):
         return
     yield Never("LOP", 0, mishap.start)
     if mishap.end < math.inf:
-        yield Never("LOP", _after(scenario, mishap.end, 35))
-    if abs(scenario.network.load) < _LEAST_LOAD:
+        yield Never("LOP", after(scenario, mishap.end, 35))
+    if abs(scenario.network.load) < LEAST_LOAD:
         yield from (Undecidable(bit, FUSE_WITHOUT_LOAD) for bit in ("LOP", "27PT"))
     else:
-        yield Throughout("LOP", _after(scenario, mishap.start, 3), min(mishap.end, scenario.end))
+        yield Throughout("LOP", after(scenario, mishap.start, 3), min(mishap.end, scenario.end))
         yield Never("27PT")
 
 
 def _undervoltage(scenario):
     share = min(abs(scenario.faulted.phases[3:])) / settings.UNDERVOLTAGE
-    latest = _after(scenario, scenario.start, 2 + settings.DELAY * scenario.nominal * 1.1)
+    latest = after(scenario, scenario.start, 2 + settings.DELAY * scenario.nominal * 1.1)
     yield Never("27PT", 0, scenario.start + settings.DELAY - 0.003)
-    if share > 1.05 or _lacks(scenario, range(6)):  # LOP rests on the currents too
+    if share > 1.05 or lacks(scenario, range(6)):  # LOP rests on the currents too
         yield Never("27PT")
     elif share < 0.95 and latest < scenario.cleared:
         yield By("27PT", latest)
@@ -233,9 +213,9 @@ def _frequency(scenario):
         if beyond < -0.05 or not scenario.feed.states_frequency:
             yield Never(bit)
         elif beyond > 0.05:
-            yield By(bit, _after(scenario, 0, 9) + settings.DELAY)
+            yield By(bit, after(scenario, 0, 9) + settings.DELAY)
         else:
             yield Undecidable(bit, NEAR_PICKUP)
 
 
-_RULES = (_load_direction, _fault_direction, _plain_overcurrent, _potential, _frequency)
+_RULES = (_load_direction, _fault_direction, _plain_overcurrent, _potential, _frequency, zones.demands)

@@ -14,8 +14,18 @@ Line = dict[str, Any]
 
 _HEAD = 5000
 _EVENT_COLUMNS = ("time", "relay", "seq", "t", "name", "value", "changes", "since")
-_REPORT_COLUMNS = ("time", "relay", "cause", "phases", "current", "primary_current", "targets", "file")
-_DECIMALS = {"t": 4, "current": 2, "primary_current": 0}
+_REPORT_COLUMNS: tuple[str, ...] = (
+    "time",
+    "relay",
+    "cause",
+    "phases",
+    "current",
+    "primary_current",
+    "targets",
+    "file",
+)
+_REPORT_COLUMNS += ("location",)
+_DECIMALS = {"t": 4, "current": 2, "primary_current": 0, "location": 2}
 
 
 def events(
@@ -88,7 +98,10 @@ def _print_json(lines: Iterable[Line]) -> None:
 
 def _print_table(lines: Iterable[Line], columns: list[str], measured: list[Line]) -> None:
     def cells(line: Line) -> list[str]:
-        return [f"{line[k]:.{_DECIMALS[k]}f}" if k in _DECIMALS else _cell(line.get(k, "")) for k in columns]
+        return [
+            f"{line[k]:.{_DECIMALS[k]}f}" if k in _DECIMALS and k in line else _cell(line.get(k, ""))
+            for k in columns
+        ]
 
     widths = [max(map(len, column)) for column in zip(columns, *map(cells, measured), strict=True)]
     for row in itertools.chain([columns], map(cells, lines)):

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from relayemu.compiler.site import Site
 from relayemu.elements.differential.matching import clock_numbers, rated_amperes, turning
+from relayemu.elements.differential.plane import PLANE
 from relayemu.elements.differential.record import BLOCK
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
@@ -118,8 +119,8 @@ def _emit(site: Site, settings: Settings) -> None:
 
 _SIGNALS = (
     *(OwnSignal(f".{phase}", "that phase has operated", bit=True) for phase in "ABC"),
-    *(OwnSignal(f".IOP{phase}", "operating current") for phase in "ABC"),
-    *(OwnSignal(f".IRT{phase}", "restraint current") for phase in "ABC"),
+    *(OwnSignal(f".IOP{phase}", "operating current", noisy=True) for phase in "ABC"),
+    *(OwnSignal(f".IRT{phase}", "restraint current", noisy=True) for phase in "ABC"),
     OwnSignal(".UNRESTRAINED", "the unrestrained stage has picked up", bit=True),
     OwnSignal(".BLOCKED", "a harmonic blocks it", bit=True),
     OwnSignal(".OUTSIDE", "it has seen a fault outside its zone", bit=True),
@@ -139,5 +140,7 @@ TYPE = ElementType(
     protection=True,
     measuring=True,
     node="PDIF",
-    display=Display("none", _STATES, ("MVA", "vector_group", "second_harmonic", "fifth_harmonic")),
+    display=Display(
+        "none", _STATES, ("MVA", "vector_group", "second_harmonic", "fifth_harmonic"), "plane", PLANE
+    ),
 )

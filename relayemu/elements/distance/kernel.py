@@ -15,21 +15,23 @@ from relayemu.engine.quality import GOOD, LOST
 from relayemu.system.native.compiled import entry, kernel
 from relayemu.system.native.layout import Floats, Levels, Record
 
-_VOLTS_ERROR, _AMPERES_ERROR = 0.8, 0.5  # in a phasor, for each unit of its wave's unrest
+_VOLTS_ERROR, _AMPERES_ERROR = 1.2, 0.5  # in a phasor, for each unit of its wave's unrest
+_UNSEEN = 4.0  # volts of error from the oldest quarter cycle in the filter, which the unrest leaves out
 _CONFIRM, _DROP = 2, 3  # intervals, on samples
 _HYSTERESIS = 0.02  # of the reach
 _FAR = 3.0  # times the largest reach: no zone is worth a look, however the memory widens it
-_OUTSIDE, _DOUBTFUL, _INSIDE = range(3)
+_OUTSIDE, _DOUBTFUL, _INSIDE, _DEEP = range(4)
 _ONTO = r.MAX_ZONES  # switch onto fault counts as a further zone
 
 
 @kernel
 def _count(relay: Record, element: Record, zone: int, finding: int) -> None:
-    element.inside_for[zone] = element.inside_for[zone] + 1 if finding == _INSIDE else 0
+    element.inside_for[zone] = element.inside_for[zone] + 1 if finding >= _INSIDE else 0
     element.outside_for[zone] = element.outside_for[zone] + 1 if finding == _OUTSIDE else 0
+    needed = _CONFIRM if relay.filtering and finding != _DEEP else 1
     if element.outside_for[zone] >= (_DROP if relay.filtering else 1):
         element.elapsed[zone] = 0
-    elif element.elapsed[zone] or element.inside_for[zone] >= (_CONFIRM if relay.filtering else 1):
+    elif element.elapsed[zone] or element.inside_for[zone] >= needed:
         element.elapsed[zone] += 1
 
 
@@ -37,7 +39,7 @@ def _count(relay: Record, element: Record, zone: int, finding: int) -> None:
 def _finding(depth: float, ohms: float, current: complex, volts: float, amperes: float, allowed: bool) -> int:
     error = _VOLTS_ERROR * volts + _AMPERES_ERROR * ohms * amperes
     if allowed and depth > error:
-        return _INSIDE
+        return _DEEP if depth > 2 * error + _UNSEEN else _INSIDE
     steady = amperes < 0.1 * magnitude(current)
     near = depth > -error - _HYSTERESIS * ohms * magnitude(current)
     return _DOUBTFUL if near and (allowed or not steady) else _OUTSIDE
@@ -61,6 +63,7 @@ def _is_enabled(relay: Record, word: Floats, quality: Levels, element: Record, z
 
 @kernel
 def _depth(
+    relay: Record,
     word: Floats,
     element: Record,
     zone: int,
@@ -74,7 +77,8 @@ def _depth(
         return zones.mho(reach, voltage, sense * current, reference)
     top = sense * faulting * element.tilts[zone].conjugate()
     resistance = word[element.resistance_slots[zone]]
-    return zones.quadrilateral(reach, resistance, voltage, sense * current, reference, top)
+    sway = 0.0 if element.elapsed[zone] else waves.sway(relay, faulting)
+    return zones.quadrilateral(reach, resistance, voltage, sense * current, reference, top, sway)
 
 
 @kernel
@@ -97,7 +101,7 @@ def _judge(
     for zone in range(element.zone_count):
         finding = _OUTSIDE
         if reference != 0.0 and element.loop_masks[zone] >> loop & 1:
-            depth = _depth(word, element, zone, voltage, current, reference, faulting)
+            depth = _depth(relay, word, element, zone, voltage, current, reference, faulting)
             free = allowed and side != -element.senses[zone]
             finding = _finding(depth, word[element.reach_slots[zone]], current, volts, amperes, free)
         if not _is_enabled(relay, word, quality, element, zone):

@@ -7,12 +7,14 @@ from relayemu.elements.distance.loops import I1, I2, V1, V2
 from relayemu.elements.distance.record import PHASE_LOOPS
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
+from relayemu.engine.potential import usual_voltage
 from relayemu.system.native.compiled import inlined, kernel
 from relayemu.system.native.layout import Floats, Record
 
 _LEAST_VOLTAGE = 1.0
 _ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or a CVT's transient
-_HEALTHY = 0.9
+_HEALTHY, _LIKE_LOAD = 0.9, 0.9
+_LONGEST = 600 * w.INTERVALS_PER_CYCLE  # a fault is then the new normal
 _OVER = 2 * w.INTERVALS_PER_CYCLE  # calm intervals that end a disturbance
 _IN_FILTER = w.INTERVALS_PER_CYCLE * 3 // 2
 
@@ -23,6 +25,21 @@ def forget(element: Record) -> None:
     element.age = 0
 
 
+@inlined
+def _is_depressed(relay: Record, word: Floats, element: Record) -> bool:
+    return bool(word[V1] < _HEALTHY * min(element.level, 1.1 * usual_voltage(relay)))
+
+
+@kernel
+def _looks_faulted(relay: Record, word: Floats, element: Record) -> bool:
+    """A strong source or a series capacitor holds the voltage up, but not the power factor."""
+    power = (relay.phasors[V1] * relay.phasors[I1].conjugate()).real
+    grown = word[I1] > magnitude(element.currents[0]) + element.min_current
+    return bool(
+        _is_depressed(relay, word, element) or (grown and abs(power) < _LIKE_LOAD * word[V1] * word[I1])
+    )
+
+
 @kernel
 def _watch(relay: Record, word: Floats, element: Record, picked_up: bool, absent: bool) -> None:
     """Begin and end a disturbance, and between those note the state with which the next is compared."""
@@ -31,9 +48,12 @@ def _watch(relay: Record, word: Floats, element: Record, picked_up: bool, absent
         element.age = 1
     elif element.age:
         element.age += 1
-    healthy = word[V1] > _HEALTHY * element.level and not picked_up and element.calm_for >= _OVER
-    healthy &= not loops.is_unbalanced(word, element)
-    if healthy or (element.age > max(element.memory, _OVER) and not (absent and picked_up)):
+    if picked_up or _looks_faulted(relay, word, element):
+        is_over = element.age > _LONGEST and not (absent and picked_up)
+    else:
+        is_calm = element.calm_for >= _OVER and not loops.is_unbalanced(word, element)
+        is_over = is_calm or element.age > disturbance.LONGEST
+    if is_over:
         element.age = 0
     if element.age:
         return
@@ -59,7 +79,8 @@ def recall(relay: Record, word: Floats, element: Record, picked_up: bool) -> tup
     else:
         memory.follow(element, (current if absent else voltage) * turn.conjugate())
     before = complex(element.voltages[0] * turn)
-    remembers = element.memory > 0 and word[V1] < _HEALTHY * element.level
+    is_fresh = element.age <= element.memory or (picked_up and element.memory > 0)
+    remembers = is_fresh and _is_depressed(relay, word, element)
     return before if remembers else present, before, complex(element.currents[0] * turn)
 
 
@@ -72,14 +93,13 @@ def side(relay: Record, word: Floats, element: Record, loop: int, before: comple
     if loops.has_open_pole(word, element):
         return 0
     settled = not (relay.filtering and element.age and element.step_age <= _IN_FILTER)
+    was_live = magnitude(before) > 0.7 * usual_voltage(relay)
     between = PHASE_LOOPS + loop % 3
     voltage, current = loops.voltage(relay, between), loops.current(relay, element, between)
     before, load = loops.balanced(relay, between, before), loops.balanced(relay, between, load)
     if settled and (loop < PHASE_LOOPS or loops.is_unbalanced(word, element)):
         volts, amperes = complex(relay.phasors[V2]), complex(relay.phasors[I2])
-    elif loop < PHASE_LOOPS or (
-        magnitude(voltage) < magnitude(before) and magnitude(current) > magnitude(load)
-    ):
+    elif loop < PHASE_LOOPS or (was_live and magnitude(current) > magnitude(load)):
         volts, amperes = voltage - before, current - load
     else:
         return 0

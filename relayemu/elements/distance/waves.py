@@ -9,6 +9,7 @@ import math
 
 from relayemu.elements.distance.record import PHASE_LOOPS
 from relayemu.engine.filter import bin_at
+from relayemu.engine.phasors import magnitude
 from relayemu.engine.state import BINS_PER_CYCLE
 from relayemu.system.native.compiled import kernel
 from relayemu.system.native.layout import Floats, Record
@@ -47,6 +48,15 @@ def unrest(relay: Record, element: Record, loop: int) -> tuple[float, float]:
     residual = element.k0.real if loop < PHASE_LOOPS else 0.0
     amperes = _unrest(relay, 0, a + residual, b + residual, c + residual)
     return _unrest(relay, 4, a, -c, 0.0) if relay.delta else _unrest(relay, 4, a, b, c), amperes
+
+
+@kernel
+def sway(relay: Record, faulting: complex) -> float:
+    """The radians by which the angle of a current that all three phases make may be off."""
+    if not relay.filtering:
+        return 0.0
+    amperes = math.hypot(_unrest(relay, 0, 1.0, -0.5, -0.5), _unrest(relay, 0, 0.0, 0.87, -0.87))
+    return min(amperes / max(magnitude(faulting), 1e-9), 1.0)
 
 
 @kernel

@@ -22,11 +22,18 @@ def mho(reach: complex, voltage: complex, current: complex, polarizing: complex)
 
 @kernel
 def quadrilateral(
-    reach: complex, resistance: float, voltage: complex, current: complex, polarizing: complex, top: complex
+    reach: complex,
+    resistance: float,
+    voltage: complex,
+    current: complex,
+    polarizing: complex,
+    top: complex,
+    sway: float,
 ) -> float:
-    """The top side lies along the drop that the current `top` makes on a resistance."""
+    """The top side lies along the drop that the current `top` makes on a resistance, within `sway` radians."""
     drop, sine = reach * current, reach.imag / magnitude(reach)
-    below = _across(drop - voltage, top).imag
+    short = _across(drop - voltage, top)
+    below = short.imag - sway * abs(short.real)
     beside = resistance * sine * magnitude(current) - abs(_across(voltage, drop).imag)
     heading = _across(polarizing, current) * (magnitude(drop) / magnitude(polarizing))
     ahead = min((heading * _RIGHT.conjugate()).imag, -(heading * _LEFT.conjugate()).imag)

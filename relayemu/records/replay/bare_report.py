@@ -46,7 +46,7 @@ def rerun_bare_report(
     traced = _run(program, batch[batch["kind"] != rows.WRITE], kept, held)
     lines = traced.lines
     notes.append(_verdict(record.path, program, recorded[w.TRIP], lines[:, w.TRIP]))
-    return Rerun(name, program, _events(program, lines), lines, notes, traced.quality)
+    return Rerun(name, program, _events(program, lines), lines, notes, traced.quality, traced.word)
 
 
 def _recorded(file: Comtrade, program: Program) -> Recorded:

@@ -9,11 +9,13 @@ import numpy as np
 from relayemu.engine import word
 from relayemu.engine.program import Element, Program
 from relayemu.errors import UserError
+from relayemu.records.replay import plot_plane
 from relayemu.records.replay.run import Outcome
 from relayemu.system.native.layout import Floats
 
-MOST_RELAYS, MOST_ELEMENTS, MOST_BITS = 4, 6, 24
+MOST_RELAYS, MOST_ELEMENTS, MOST_BITS, MOST_PLANES = 4, 6, 24, 2
 _MOST_POINTS = 4096
+_PLANE_HEIGHT = 5.0
 _DRAWN = (word.OQ, word.PU, word.TRAVEL)
 
 
@@ -59,14 +61,20 @@ class Plot:
             )
             for name, p in programs.items()
         }
+        self._paths = {
+            name: [plot_plane.Path(p, e, e.kind.display.plane) for e in p.elements if e.kind.display.plane]
+            for name, p in programs.items()
+        }
 
     def __call__(self, relay: str, first: int, lines: Floats) -> None:
         self._envelopes[relay].take(first, lines)
+        for path in self._paths[relay]:
+            path.take(lines)
 
     def save(self, outcomes: Mapping[str, Outcome], title: str) -> None:
         columns = self._figure.subfigures(1, len(outcomes), squeeze=False)[0]
         heights = [
-            _draw_relay(column, outcome, self._envelopes[name])
+            _draw_relay(column, outcome, self._envelopes[name], self._paths[name])
             for column, (name, outcome) in zip(columns, outcomes.items(), strict=True)
         ]
         self._figure.set_size_inches(4 + 6 * len(outcomes), 1 + max(heights))
@@ -74,7 +82,7 @@ class Plot:
         self._figure.savefig(self._path, dpi=110)
 
 
-def _draw_relay(figure: Any, outcome: Outcome, envelope: Envelope) -> float:
+def _draw_relay(figure: Any, outcome: Outcome, envelope: Envelope, paths: list[plot_plane.Path]) -> float:
     """Returns the height that it needs, in inches."""
     program = outcome.final.program
     changed = list(dict.fromkeys(event.name for event in outcome.events))
@@ -83,6 +91,10 @@ def _draw_relay(figure: Any, outcome: Outcome, envelope: Envelope) -> float:
     elements = elements[:MOST_ELEMENTS]
     bits = list(dict.fromkeys(["TRIP", *changed]))[:MOST_BITS]
     heights = [1.6] * max(len(elements), 1) + [1.6] * bool(elements) + [0.4 + 0.22 * len(bits)]
+    if paths := sorted(paths, key=lambda path: path.element.name not in changed)[:MOST_PLANES]:
+        figure, below = figure.subfigures(2, height_ratios=[sum(heights), _PLANE_HEIGHT])
+        for each, path in zip(below.subplots(1, len(paths), squeeze=False)[0], paths, strict=True):
+            plot_plane.draw_plane(each, path, outcome)
     axes = figure.subplots(len(heights), sharex=True, height_ratios=heights)
     left_out = len(protection) - len(elements), len({"TRIP", *changed}) - len(bits)
     note = (
@@ -99,7 +111,7 @@ def _draw_relay(figure: Any, outcome: Outcome, envelope: Envelope) -> float:
         each.grid(alpha=0.3)
         each.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
     _draw_bits(axes[-1], bits, outcome)
-    return sum(heights)
+    return sum(heights) + _PLANE_HEIGHT * bool(paths)
 
 
 def _draw_element(
@@ -116,6 +128,8 @@ def _draw_element(
         label="pickup",
     )
     axes.set_ylabel(element.name)
+    if (plane := element.kind.display.plane) and plane.to_scale:  # an impedance without current has no bound
+        axes.set_ylim(0, 4 * max(envelope.line(element.slot + word.PU, rate)[1].max(), 1e-3))
     t, travel = envelope.line(element.slot + word.TRAVEL, rate)
     travel_axes.plot(t, 100 * travel, color=colour, label=element.name)
 

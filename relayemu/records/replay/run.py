@@ -19,7 +19,7 @@ from relayemu.records.store.rerun import Rerun, rerun_report
 from relayemu.sources.records import Playback, Request, open_record
 from relayemu.sources.records.read_ahead import read_ahead
 from relayemu.sources.records.timeline import side_by_side
-from relayemu.system.native.layout import Records
+from relayemu.system.native.layout import Floats, Records
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Outcome:
 
     events: list[Event]
     final: Snapshot
+    word: Floats  # at the end, with the results of all equations
 
 
 class Replay:
@@ -95,7 +96,7 @@ class Replay:
         if rerun := self._rerun:
             if trace:
                 trace(rerun.relay, 0, rerun.lines)
-            return {rerun.relay: Outcome(rerun.events, rerun.final)}
+            return {rerun.relay: Outcome(rerun.events, rerun.final, rerun.word)}
         offline = OfflineLab(self._lab, self.programs, trace)
         streams = {}
         for name, playback in self._playbacks.items():
@@ -109,7 +110,12 @@ class Replay:
                 progress(min(playback.done() for playback in self._playbacks.values()))
         if not any(machine.intervals for machine in offline.machines.values()):
             raise RecordError(self._path, "gave no sample that could be used")
-        outcomes = {name: Outcome(events[name], offline.machines[name].snapshot()) for name in self.programs}
+        outcomes = {
+            name: Outcome(
+                events[name], offline.machines[name].snapshot(), offline.machines[name].arrays["word"]
+            )
+            for name in self.programs
+        }
         for name, outcome in outcomes.items():
             if not outcome.final["SRCOK"] and not any(event.name == "SRCOK" for event in outcome.events):
                 self._warn(

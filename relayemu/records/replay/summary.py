@@ -33,6 +33,9 @@ def _relay(name: str, outcome: Outcome) -> str:
     again = f", the first of {len(trips)}" if len(trips) > 1 else ""
     verdict = f"trip at {trips[0]:.4f} s{again}" if trips else "no trip"
     parts = [f"{name}: {verdict}; the record ends at {final.t:.4f} s"]
+    for each in final.program.elements:
+        if each.kind.locates and any(event.name == f"{each.name}.LOCATED" for event in outcome.events):
+            parts[0] += f"; {each.name} locates the last fault at {final[f'{each.name}.LOC']:.2f}"
     if outcome.events:
         events = [(f"{event.t:.4f}", event.name, str(event.value)) for event in outcome.events]
         parts.append(_table(("t (s)", "bit", "value"), events, 0, 2))

@@ -150,6 +150,11 @@ class Traced:
         return self._lines[: max(self.machine.intervals - self._first, 0)]
 
     @property
+    def word(self) -> Floats:
+        is_shown = self.machine.program is self._shown_as
+        return self.machine.arrays["word"] if is_shown else self._shown_as.initial_word
+
+    @property
     def quality(self) -> Levels:
         """As it stands."""
         now, find = self.machine.snapshot(), self.machine.program.find

@@ -51,13 +51,14 @@ class ReportSummary:
     trigger: float  # seconds from the first sample
     duration: float
     file: str = ""  # the .cfg, once stored
+    location: float | None = None  # of the fault, in the unit of the line's length
 
     @property
     def name(self) -> str:
         return Path(self.file).stem
 
     def as_dict(self) -> dict[str, Any]:
-        rest = {key: value for key, value in vars(self).items() if key != "utc"}
+        rest = {key: value for key, value in vars(self).items() if key != "utc" and value is not None}
         return {"relay": self.relay, "name": self.name, "time": iso_time(self.utc)} | rest
 
 
@@ -102,7 +103,7 @@ def _describe(cfg: Path) -> tuple[ReportSummary, dict[str, Any]]:
     path = cfg.with_suffix(".replay")
     with reading(path), zipfile.ZipFile(path) as archive:
         description = description_of(archive, path)
-        stored = description["summary"] | {"file": str(cfg)}
+        stored = {"location": None} | description["summary"] | {"file": str(cfg)}
         return ReportSummary(**{each.name: stored[each.name] for each in fields(ReportSummary)}), description
 
 

@@ -31,6 +31,7 @@ class Rerun:
     lines: Floats  # every signal of `program`, a line for each interval
     notes: list[str]
     quality: Levels  # at the end
+    word: Floats  # likewise
 
     @property
     def final(self) -> Snapshot:
@@ -93,7 +94,7 @@ def _run(lab: Lab, name: str, recording: Recording, inputs: Mapping[str, float])
         replace(event, seq=seq, interval=event.interval - first, t=(event.interval - first) / shown_as.rate)
         for seq, event in enumerate(inside, 1)
     ]
-    return Rerun(name, shown_as, shifted, traced.lines, notes, traced.quality)
+    return Rerun(name, shown_as, shifted, traced.lines, notes, traced.quality, traced.word)
 
 
 def _for_ports_of(program: Program, segment: Segment, held: Mapping[str, float]) -> Records:

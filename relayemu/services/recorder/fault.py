@@ -1,4 +1,4 @@
-"""What a line of the history says of a fault: its phases, its current and its targets."""
+"""What a line of the history says of a fault: its phases, its current, its targets and its place."""
 
 import re
 from dataclasses import dataclass
@@ -21,6 +21,7 @@ class Fault:
     phases: str  # AG, BC, CAG, ABC; empty if there is no sign of a fault in the currents
     current: float
     targets: list[str]
+    location: float | None
 
 
 def describe_fault(program: Program, lines: Floats, trigger: int) -> Fault:
@@ -49,7 +50,19 @@ def describe_fault(program: Program, lines: Floats, trigger: int) -> Fault:
         if lines[-1, element.slot + w.TARGET] > lines[0, element.slot + w.TARGET]
         or (lines[trigger:, element.slot + w.TARGET] * lines[trigger:, element.slot + w.TIMED_OUT]).any()
     ]
-    return Fault(phases, float(line[w.IMAX]), targets)
+    phases, location = _located(program, lines[trigger:]) or (phases, None)
+    return Fault(phases, float(line[w.IMAX]), targets, location)
+
+
+def _located(program: Program, lines: Floats) -> tuple[str, float] | None:
+    """The phases and the place of the first fault that an element locates, as it had them in the end."""
+    for name in (element.name for element in program.elements if element.kind.locates):
+        located = np.append(lines[:, program.signal(f"{name}.LOCATED").slot], 0)
+        if len(ends := np.flatnonzero(np.diff(located) < 0)):
+            line = lines[ends[0]]
+            phases = "".join(each for each in "ABCG" if line[program.signal(f"{name}.{each}").slot])
+            return phases.replace("AC", "CA"), float(line[program.signal(f"{name}.LOC").slot])
+    return None
 
 
 def _currents_of(program: Program, element: Element) -> set[str]:

@@ -81,6 +81,7 @@ def make_report(order: Order) -> Report:
         current=fault.current,
         primary_current=fault.current * order.settings.ctr,
         targets=fault.targets,
+        location=fault.location,
         trigger=offset,
         duration=(len(run.lines) - 1) / program.rate,
     )
@@ -160,6 +161,8 @@ def _header(summary: ReportSummary, run: Rebuilt) -> str:
         f"Current: {summary.current:.2f} A secondary, {summary.primary_current:.0f} A primary",
         f"Targets: {' '.join(summary.targets) or 'none'}",
     ]
+    if summary.location is not None:
+        notes.append(f"Location: {summary.location:.2f}")
     if len(run.recording.segments) > 1:
         notes.append("The settings changed during this report. These are the ones at the trigger.")
     return "".join(f"# {note}\n" for note in notes) + dump_tree({"relays": {summary.relay: run.settings}})

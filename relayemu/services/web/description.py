@@ -80,6 +80,8 @@ def _element(relay: Relay, element: Element, group: int) -> dict[str, Any]:
         "type": element.kind.name,
         "gauge": element.kind.display.gauge,
         "chart": element.kind.display.chart,
+        "plane": plane.title if (plane := element.kind.display.plane) else None,
+        "readouts": element.kind.display.readouts,
         "states": element.kind.display.states,
         "timed": element.protection or element.kind.timer,
         "description": settings.elements[element.name].description,

@@ -1,4 +1,4 @@
-"""An element's time-current curve, and live changes to its settings."""
+"""An element's time-current curve or plane, and live changes to its settings."""
 
 import math
 from typing import Any
@@ -72,6 +72,26 @@ def _changes(body: Any) -> dict[str, str]:
     return changes
 
 
+def plane_now(relay: Relay, name: str) -> dict[str, Any]:
+    program, group = relay.program, active_group(relay, relay.snapshot())
+    element = next(each for each in program.elements if each.name == name)
+    if not (plane := element.kind.display.plane):
+        raise Refusal(404, f"{name} of {relay.name} has no plane")
+    block = program.element_block(element, group).within(program.block_memory)
+    outlines = plane.outlines(element.own, block, relay.machine.arrays["word"])
+    return {
+        "title": plane.title,
+        "axes": plane.axes,
+        "to_scale": plane.to_scale,
+        "points": [(label, name + x, name + y) for label, x, y in plane.points],
+        "outlines": {
+            label: [(point.real, point.imag) for point in points]
+            for label, points in outlines.items()
+            if np.isfinite(points).all()
+        },
+    }
+
+
 class ElementRoutes:
     def __init__(self, host: Host, pacer: Pacer) -> None:
         self._host, self._pacer = host, pacer
@@ -79,6 +99,7 @@ class ElementRoutes:
     def routes(self) -> list[web.RouteDef]:
         return [
             web.get("/api/relays/{relay}/elements/{element}/curve", self._curve),
+            web.get("/api/relays/{relay}/elements/{element}/plane", self._plane),
             web.patch("/api/relays/{relay}/elements/{element}", self._change),
             web.post("/api/reload", self._reload),
         ]
@@ -86,6 +107,10 @@ class ElementRoutes:
     async def _curve(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)
         return await self._pacer.run(lambda: answer(curve_now(relay, _element_name(relay, request))))
+
+    async def _plane(self, request: web.Request) -> web.Response:
+        relay = relay_of(self._host, request)
+        return await self._pacer.run(lambda: answer(plane_now(relay, _element_name(relay, request))))
 
     async def _change(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)

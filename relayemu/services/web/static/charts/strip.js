@@ -1,7 +1,7 @@
 // The strip chart: operating quantity and pickup above, travel below, against relay time.
 
 import { h, svg } from "../core/dom.js";
-import { brief } from "../core/format.js";
+import { NEVER, brief } from "../core/format.js";
 import { grid, label, line, linear, linearTicks, roundUp } from "./axes.js";
 
 export const SPANS = [5, 15, 60];
@@ -27,6 +27,8 @@ export class History {
     return this.#samples.get(name) ?? [];
   }
 }
+
+const isBounded = (value) => value !== NEVER; // an impedance without current is not
 
 /** Splits where the page was not watching, so that no line is drawn across what nobody saw. */
 function runs(samples) {
@@ -56,7 +58,7 @@ export function stripChart(element, history, span) {
       const [width, height, end] = [chart.clientWidth, chart.clientHeight, history.until];
       if (!width) return;
       const samples = history.of(element.name).filter(([t]) => t >= end - span());
-      const levels = samples.flatMap(([, quantity, pickup]) => [quantity, pickup]);
+      const levels = samples.flatMap(([, quantity, pickup]) => [quantity, pickup]).filter(isBounded);
       const [least, most] = [Math.min(...levels, 0), Math.max(...levels, 1e-3)];
       const middle = Math.round((height - MARGIN.bottom) * 0.52);
       const x = linear(-span(), 0, MARGIN.left, width - MARGIN.right);
@@ -64,7 +66,8 @@ export function stripChart(element, history, span) {
       const lower = linear(0, 1, height - MARGIN.bottom, middle + MARGIN.between);
       const times = linearTicks(x, 6);
       const parts = runs(samples);
-      const placed = (run, y, column) => run.map((sample) => [x(sample[0] - end), y(sample[column])]);
+      const placed = (run, y, column) =>
+        run.map((sample) => isBounded(sample[column]) && [x(sample[0] - end), y(sample[column])]);
       const trace = (kind, y, column) =>
         svg("path", { class: kind, d: parts.map((run) => line(placed(run, y, column))).join("") });
       const area = parts

@@ -29,6 +29,7 @@ function elementBlock(relay, element) {
   const state = badge();
   const left = readout(element.protection ? "Time to trip" : "Time left");
   const multiple = readout("Multiple");
+  const own = element.readouts.map(([label, ending]) => [name + ending, readout(label)]);
   const facts = [
     element.type,
     element.monitor && "monitor only",
@@ -37,7 +38,7 @@ function elementBlock(relay, element) {
     ),
   ];
   const rows = Object.entries(element.equations)
-    .filter(([key, equation]) => key !== "TC" || equation.text !== "1" || equation.editable)
+    .filter(([key, equation]) => !key.endsWith("TC") || equation.text !== "1" || equation.editable)
     .map(([key, equation]) => equationRow(relay, name, key, equation));
   const node = h(
     "article",
@@ -48,7 +49,14 @@ function elementBlock(relay, element) {
       { class: "summary" },
       h("div", { class: "row spread" }, h("h3", {}, name), state.node),
       h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
-      element.timed && h("dl", { class: "readouts" }, left.node, element.chart && multiple.node),
+      element.timed &&
+        h(
+          "dl",
+          { class: "readouts" },
+          left.node,
+          element.chart && multiple.node,
+          own.map(([, each]) => each.node),
+        ),
       element.gauge === "bar" && gauge.node,
     ),
     h(
@@ -67,6 +75,7 @@ function elementBlock(relay, element) {
       gauge.update(signals[`${name}.TRAVEL`]);
       left.update(signals[`${name}.TTT`] < NEVER ? `${figure(signals[`${name}.TTT`])} s` : "—");
       multiple.update(ifKnown(live.quality, name, `${figure(signals[`${name}.M`])} ×`));
+      for (const [signal, each] of own) each.update(ifKnown(live.quality, signal, figure(signals[signal])));
       for (const row of rows) row.update(live);
     },
   };

@@ -1,6 +1,7 @@
 // One relay in full.
 
 import { curveChart } from "../charts/curve.js";
+import { planeChart } from "../charts/plane.js";
 import { History, SPANS, stripChart } from "../charts/strip.js";
 import { path, relayUrl, request, session } from "../core/api.js";
 import { card, empty, h, scroller } from "../core/dom.js";
@@ -28,7 +29,7 @@ function chartCards(settings, history, chosen) {
   if (!elements.length) return { node: null, update() {} };
   const first =
     elements.find(({ name }) => name === chosen.element) ??
-    elements.find(({ chart }) => chart === "curve");
+    elements.find(({ chart }) => chart === "curve" || chart === "plane");
   const which = choice(
     "Element on the charts",
     elements.map(({ name }) => [name, name]),
@@ -40,16 +41,18 @@ function chartCards(settings, history, chosen) {
     chosen.span,
   );
   const [upper, lower] = [h("div"), h("div")];
+  const top = card("Time-current curve", which, upper);
   let charts;
   const build = () => {
     chosen.element = which.value;
     const element = elements[which.selectedIndex];
     charts = [
       element.chart
-        ? curveChart(settings.name, element, chosen.curves)
+        ? (element.chart === "plane" ? planeChart : curveChart)(settings.name, element, chosen.curves)
         : { node: empty("This element has no curve."), update() {} },
       stripChart(element, history, () => chosen.span),
     ];
+    top.ariaLabel = top.querySelector("h2").textContent = element.plane ?? "Time-current curve";
     upper.replaceChildren(charts[0].node);
     lower.replaceChildren(charts[1].node);
   };
@@ -60,7 +63,7 @@ function chartCards(settings, history, chosen) {
     node: h(
       "div",
       { class: "place" },
-      card("Time-current curve", which, upper),
+      top,
       card("Quantity and travel", span, lower),
     ),
     update: (live) => charts.forEach((chart) => chart.update(live)),

@@ -15,6 +15,7 @@ function summary(report) {
     `${day(report.time)} ${timeOfDay(report.time)} UTC`,
     report.phases,
     `${scaled(report.primary_current, "A")} primary`,
+    "location" in report && `located at ${report.location.toFixed(2)}`,
     targets,
   ];
   return facts.filter(Boolean).join(" · ");

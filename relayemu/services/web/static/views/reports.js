@@ -23,6 +23,7 @@ function reportRow(report) {
     h("td", {}, report.cause),
     h("td", {}, report.phases),
     h("td", { class: "number" }, scaled(report.primary_current, "A")),
+    h("td", { class: "number" }, report.location?.toFixed(2) ?? ""),
     h("td", {}, report.targets.join(" ")),
     h(
       "td",
@@ -63,6 +64,6 @@ export function reportsView(polls) {
     none.hidden = rows.length > 0;
   });
   polls.get(2000, () => `api/reports?${new URLSearchParams({ relay: relay.value, limit: SHOWN })}`, draw);
-  const columns = ["Trigger (UTC)", "Relay", "Cause", "Phases", "Primary current", "Targets", "Files"];
+  const columns = ["Trigger (UTC)", "Relay", "Cause", "Phases", "Primary current", "Location", "Targets", "Files"];
   return [heading("Event reports", relay), h("div", { class: "card reports" }, table(columns, body), none)];
 }
