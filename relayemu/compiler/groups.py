@@ -147,6 +147,17 @@ def overlay(own: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
     merged = {key: value for key, value in own.items() if fold(key) not in replaced}
     for key, value in changes.items():
         old = own.get(str(find_key(own, key)))
-        nested = fold(key) == "backup" and isinstance(old, dict) and isinstance(value, dict)
-        merged[key] = overlay(old, value) if nested and old else value
+        if fold(key) in ("backup", "zones") and old and isinstance(old, dict) and isinstance(value, dict):
+            value = overlay(old, value) if fold(key) == "backup" else _overlay_zones(old, value)
+        merged[key] = value
+    return merged
+
+
+def _overlay_zones(own: dict[str, Any], changes: dict[str, Any]) -> dict[str, Any]:
+    """They keep their order. A bare value is a zone's reach."""
+    merged = dict(own)
+    for name, change in changes.items():
+        place = find_key(own, name) or name
+        pair = (each if isinstance(each, dict) else {"reach": each} for each in (own.get(place, {}), change))
+        merged[place] = overlay(*pair)
     return merged

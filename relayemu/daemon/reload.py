@@ -85,12 +85,14 @@ def with_element_changed(lab: Lab, relay: str, element: str, changes: Mapping[st
         raise UserError(f"a change must have from 1 to {MAX_CHANGE_SIZE} characters")
     nested: dict[str, Any] = {}
     for key, value in changes.items():
-        section, _, inner = key.partition(".")
-        if inner and not isinstance(nested.setdefault(section, {}), dict):
-            raise UserError(f"{quoted(section)} is given both whole and in part")
-        if inner and section.casefold() != "backup":
+        *sections, last = key.split(".", 2)
+        within = nested
+        for section in sections:
+            if not isinstance(within := within.setdefault(section, {}), dict):
+                raise UserError(f"{quoted(section)} is given both whole and in part")
+        if sections and (sections[0].casefold(), len(sections)) not in (("backup", 1), ("zones", 2)):
             raise UserError(f"{quoted(key)} cannot be changed while the relay runs")
-        (nested[section] if inner else nested)[inner or section] = str(value)
+        within[last] = str(value)
     tree = node = copy.copy(lab.document.tree)
     for part in ("relays", relay, "elements"):
         place = find_key(node, part)

@@ -8,8 +8,8 @@ from tests.scenarios.conditions import FUSE_WITHOUT_LOAD, LEAST_LOAD, after, lac
 from tests.scenarios.demands import By, Never, Undecidable
 from tests.scenarios.network import POSITIVE, TO_PHASES, ZERO
 
-NEAR_REACH = "the fault lies near a zone's edge"
-COMPENSATED = "a series capacitor or a saturated CT changes the impedance of a fault near the zone"
+NEAR_REACH = "resistance or a series capacitor puts the fault near a zone's edge, or off its side"
+STARVED = "a saturated CT shortens a zone's reach"
 
 _BOLTED_MARGIN, _RESISTIVE_MARGIN = 0.05, 0.25  # of the reach
 _LEAST_VOLTS = 1.0  # between the fault and the reach; noise and standing unbalance are up to half of it
@@ -83,8 +83,10 @@ def _zone(scenario, zone, reach):
         and (fault.ahead or exact)
     ):
         yield Never(bit)
-    elif compensated or saturates(scenario):
-        yield Undecidable(bit, COMPENSATED)
+    elif saturates(scenario):
+        recovered = after(scenario, scenario.start + 3 * scenario.time_constant, 3)
+        is_sure = exact and share < 0.7 and volts > _LEAST_VOLTS and recovered < scenario.cleared
+        yield By(bit, recovered) if is_sure else Undecidable(bit, STARVED)
     elif volts > _LEAST_VOLTS and (
         share < 1 - _BOLTED_MARGIN if exact else _lies_inside(scenario, zone, reach)
     ):

@@ -35,7 +35,10 @@ def _check(site: Site, settings: Settings) -> None:
     relay = site.context.settings
     if settings.Z1 is None:
         site.report("this setting is required", "Z1")
-    if not settings.zones:
+    if (settings.near_source is None) != (settings.far_source is None):
+        site.report("give both sources, or neither", "far_source" if settings.near_source else "near_source")
+    zones = ("relays", site.context.name, *site.path, "zones")
+    if not settings.zones and not site.context.problems.has_lost_a_key(zones):
         site.report("needs a zone, such as {Z1: {reach: 6.24}}", "zones")
     endings = [*w.ELEMENT_BITS, *w.ELEMENT_ANALOGS, *(own.ending for own in _signals(settings))]
     for name in settings.zones:
@@ -82,6 +85,7 @@ def _emit(site: Site, settings: Settings) -> None:
         "line": line,
         "along": line / abs(line),
         "k0": ((settings.Z0 or line) - line) / (3 * line),
+        "sources": [settings.near_source or 0, settings.far_source or 0],
         "length": settings.length,
         "load_cosine": math.cos(math.radians(settings.load_angle)) if settings.load else 2.0,
         "memory": site.context.intervals(settings.memory),

@@ -206,5 +206,5 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     word[first + w.M] = min(word[first + w.PU] / max(word[first + w.OQ], 1e-9), w.NEVER)
     for own in range(r.LOCATED, r.ZONES):
         quality[first + own] = measured if own in (r.RESISTANCE, r.REACTANCE, r.LOAD) else doubt
-    quality[first + w.OQ], quality[first + r.LOCATION] = measured, GOOD
+    quality[first + w.OQ], quality[first + r.LOCATION], quality[first + w.TD] = measured, GOOD, GOOD
     quality[first + w.PU] = common.amount_doubt(quality, element.reach_slots[0])

@@ -16,6 +16,7 @@ _FORGETTING = 0.75  # of the weight, in an interval
 _FLOOR, _USABLE = 0.002, 0.05  # errors, as shares of the line
 _FALLEN, _DECAY = 0.9, 0.99  # of the fault's current: the level at which it is ending, and its own decline
 _AFTER_TRIP = 4 * w.INTERVALS_PER_CYCLE
+_ROUNDS = 5
 _FARTHEST = 10.0  # lines
 
 
@@ -53,6 +54,20 @@ def _show_phases(word: Floats, element: Record, loop: int) -> None:
 
 
 @kernel
+def _estimate(element: Record, voltage: complex, drop: complex, faulting: complex) -> float:
+    """As a share of the line. Known sources tell by what angle the far end's current differs from ours."""
+    share, reference = 0.0, faulting.conjugate()
+    for _ in range(_ROUNDS if element.sources[1] != 0.0 else 1):
+        share = (voltage * reference).imag / (drop * reference).imag
+        if 0.0 < share < 1.5:
+            far = (1.0 - min(share, 1.0)) * element.line + element.sources[1]
+            reference = (
+                faulting * (element.sources[0] + element.line + element.sources[1])
+            ).conjugate() * far
+    return share
+
+
+@kernel
 def update(
     relay: Record, word: Floats, element: Record, loop: int, faulting: complex, volts: float, amperes: float
 ) -> None:
@@ -63,8 +78,8 @@ def update(
         element.errors[0] = element.errors[1] = 1.0 if relay.filtering else 0.0
     element.locating_for += 1
     element.peak = max(word[w.IMAX], _DECAY * element.peak)
-    drop, reference = element.line * current, faulting.conjugate()
-    share = (loops.voltage(relay, loop) * reference).imag / (drop * reference).imag
+    drop = element.line * current
+    share = _estimate(element, loops.voltage(relay, loop), drop, faulting)
     if not abs(share) < _FARTHEST or word[w.IMAX] < _FALLEN * element.peak:
         return
     latest = volts / magnitude(drop) + 0.3 * abs(share) * amperes / magnitude(current)

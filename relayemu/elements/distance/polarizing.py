@@ -14,6 +14,7 @@ from relayemu.system.native.layout import Floats, Record
 _LEAST_VOLTAGE = 1.0
 _ABSENT = 0.1  # of V1 before the fault; less can be arc voltage or a CVT's transient
 _HEALTHY, _LIKE_LOAD = 0.9, 0.9
+_NEAR = 3.0  # lines
 _LONGEST = 600 * w.INTERVALS_PER_CYCLE  # a fault is then the new normal
 _OVER = 2 * w.INTERVALS_PER_CYCLE  # calm intervals that end a disturbance
 _IN_FILTER = w.INTERVALS_PER_CYCLE * 3 // 2
@@ -35,6 +36,7 @@ def _looks_faulted(relay: Record, word: Floats, element: Record) -> bool:
     """A strong source or a series capacitor holds the voltage up, but not the power factor."""
     power = (relay.phasors[V1] * relay.phasors[I1].conjugate()).real
     grown = word[I1] > magnitude(element.currents[0]) + element.min_current
+    grown &= word[V1] < _NEAR * magnitude(element.line) * word[I1]
     return bool(
         _is_depressed(relay, word, element) or (grown and abs(power) < _LIKE_LOAD * word[V1] * word[I1])
     )
@@ -68,6 +70,7 @@ def recall(relay: Record, word: Floats, element: Record, picked_up: bool) -> tup
     """The polarizing V1, which is 0 if there is none, and V1 and I1 before the fault, or else as they are."""
     voltage, current = complex(relay.phasors[V1]), complex(relay.phasors[I1])
     absent = word[V1] < max(_LEAST_VOLTAGE, _ABSENT * element.level)
+    element.absent_for = element.absent_for + 1 if absent else 0
     _watch(relay, word, element, picked_up, absent)
     present = voltage if word[V1] >= _LEAST_VOLTAGE else 0.0j
     if not (element.age and memory.is_usable(relay, element)):
@@ -79,7 +82,9 @@ def recall(relay: Record, word: Floats, element: Record, picked_up: bool) -> tup
     else:
         memory.follow(element, (current if absent else voltage) * turn.conjugate())
     before = complex(element.voltages[0] * turn)
-    is_fresh = element.age <= element.memory or (picked_up and element.memory > 0)
+    # While there is a voltage the memory follows it, and so is fresh when that goes too.
+    since = element.absent_for if absent else element.age
+    is_fresh = since <= element.memory or (picked_up and element.memory > 0)
     remembers = is_fresh and _is_depressed(relay, word, element)
     return before if remembers else present, before, complex(element.currents[0] * turn)
 

@@ -31,6 +31,7 @@ BLOCK = block_kind(
         "line": "c16",
         "along": "c16",  # one ohm at the line's angle
         "k0": "c16",
+        "sources": ("c16", (2,)),  # behind each end; 0 if not known
         "length": "f8",
         "load_cosine": "f8",  # above 1 for no load encroachment
         "memory": "i8",
@@ -47,6 +48,7 @@ BLOCK = block_kind(
         "inside_for": ("i8", (MAX_ZONES + 1,)),  # the last is switch onto fault's
         "outside_for": ("i8", (MAX_ZONES + 1,)),
         "elapsed": ("i8", (MAX_ZONES + 1,)),  # 0 unless it has picked up
+        "absent_for": "i8",
         "dead_for": "i8",
         "closing_left": "i8",
         "locating_for": "i8",

@@ -32,7 +32,7 @@ def _impedance(value: Any) -> complex:
         raise ValueError(f"{quoted(text)} is not secondary ohms at degrees, such as 7.8 @ 84")
     ohms, degrees = map(parse_number, match.groups())
     if not (1e-3 <= ohms <= 1e6 and 5 <= degrees <= 90):
-        raise ValueError(f"a line has 0.001 to a million ohms at 5 to 90 degrees, not {quoted(text)}")
+        raise ValueError(f"must be 0.001 to a million ohms at 5 to 90 degrees, not {quoted(text)}")
     return cmath.rect(ohms, math.radians(degrees))
 
 
@@ -62,6 +62,8 @@ class Settings(ElementSettings):
     Z1: Impedance | None = None
     Z0: Impedance | None = None
     length: Annotated[Number, Field(gt=0)] = 100.0
+    near_source: Impedance | None = None
+    far_source: Impedance | None = None
     zones: Annotated[dict[ZoneName, Zone], Field(max_length=MAX_ZONES)] = {}
     min_current: Equation = "0.1"
     load: Equation | None = None

@@ -10,7 +10,7 @@ import math
 from relayemu.elements.distance.record import PHASE_LOOPS
 from relayemu.engine.filter import bin_at
 from relayemu.engine.phasors import magnitude
-from relayemu.engine.state import BINS_PER_CYCLE
+from relayemu.engine.state import BINS_PER_CYCLE, QUARTER
 from relayemu.system.native.compiled import kernel
 from relayemu.system.native.layout import Floats, Record
 
@@ -20,10 +20,10 @@ _RESTING = 12  # bins near zero; a fully offset current has 7
 
 
 @kernel
-def _unrest(relay: Record, first_lane: int, a: float, b: float, c: float) -> float:
-    """Of a weighted sum of three lanes."""
+def _unrest(relay: Record, first_lane: int, a: float, b: float, c: float, ago: int) -> float:
+    """Of a weighted sum of three lanes, in the cycle that ended so many bins ago."""
     total = squares = 0.0
-    for start in range(0, _HALF, _GROUP):
+    for start in range(ago, ago + _HALF, _GROUP):
         left = 0.0
         for age in range(start, start + _GROUP):
             left += a * (bin_at(relay, age, first_lane) + bin_at(relay, age + _HALF, first_lane))
@@ -46,8 +46,13 @@ def unrest(relay: Record, element: Record, loop: int) -> tuple[float, float]:
         return 0.0, 0.0
     a, b, c = _weight(loop, 0), _weight(loop, 1), _weight(loop, 2)
     residual = element.k0.real if loop < PHASE_LOOPS else 0.0
-    amperes = _unrest(relay, 0, a + residual, b + residual, c + residual)
-    return _unrest(relay, 4, a, -c, 0.0) if relay.delta else _unrest(relay, 4, a, b, c), amperes
+    u, v, w = (a, -c, 0.0) if relay.delta else (a, b, c)
+    volts = amperes = 0.0
+    # What the filter's oldest quarter cycle holds of a live line's voltage only shortens the reach.
+    for ago in range(0, QUARTER + 1 if element.closing_left else 1, QUARTER):
+        volts = max(volts, _unrest(relay, 4, u, v, w, ago))
+        amperes = max(amperes, _unrest(relay, 0, a + residual, b + residual, c + residual, ago))
+    return volts, amperes
 
 
 @kernel
@@ -55,7 +60,7 @@ def sway(relay: Record, faulting: complex) -> float:
     """The radians by which the angle of a current that all three phases make may be off."""
     if not relay.filtering:
         return 0.0
-    amperes = math.hypot(_unrest(relay, 0, 1.0, -0.5, -0.5), _unrest(relay, 0, 0.0, 0.87, -0.87))
+    amperes = math.hypot(_unrest(relay, 0, 1.0, -0.5, -0.5, 0), _unrest(relay, 0, 0.0, 0.87, -0.87, 0))
     return min(amperes / max(magnitude(faulting), 1e-9), 1.0)
 
 

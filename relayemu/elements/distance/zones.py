@@ -30,7 +30,7 @@ def quadrilateral(
     top: complex,
     sway: float,
 ) -> float:
-    """The top side lies along the drop that the current `top` makes on a resistance, within `sway` radians."""
+    """Its top lies along the drop that the current `top` makes on a resistance, within `sway` radians."""
     drop, sine = reach * current, reach.imag / magnitude(reach)
     short = _across(drop - voltage, top)
     below = short.imag - sway * abs(short.real)

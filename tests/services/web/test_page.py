@@ -7,6 +7,7 @@ import pytest
 import pytest_asyncio
 
 from relayemu.engine import rows
+from tests.support.bench import balanced
 from tests.support.panel import STEPPED, TRANSFORMER, chromium, running_panel, until, very_inverse
 from tests.support.peers import free_port, need_module
 
@@ -251,3 +252,14 @@ async def test_a_bad_voltage_is_unknown_and_blocks_only_what_reads_it(page, open
         assert [quality.get(name) for name in ("IA", "50P", "VA", "59P")] == [None, None, "lost", "lost"]
         await page.goto(f"{panel.url}/#/")
         await expect(page.locator(".tile .badge")).to_have_text("Bad channel")
+
+
+async def test_a_distance_element_shows_its_plane_and_the_place_of_the_fault(page, opened):
+    line = "Z1: 10 @ 80, Z0: 30 @ 80, zones: {Z1: 8}"
+    async with opened(
+        "relay/T1", {"T1": f"{STEPPED}\nelements: {{21: {{type: distance, {line}}}}}"}
+    ) as panel:
+        await expect(page.locator('.plane [data-outline="Z1"]')).to_be_visible()
+        panel.host.relays["T1"].submit(rows.phasors([0, 0.1], rows.from_polar(balanced(5, 21, 80))))
+        await expect(page.locator('[data-element="21"] .readouts')).to_contain_text("Last fault at42.0")
+        await expect(page.locator(".plane .point").last).to_be_visible()
