@@ -142,6 +142,13 @@ def test_closing_onto_a_fault_trips_at_once(kind, place):
     assert not on(line, relay("switch_onto_fault: no")).times("TRIP")
 
 
+def test_a_record_that_starts_within_a_balanced_fault_is_measured_without_a_memory():
+    batch = Line("ABC", 0.9, 1.0, start=0, remote=polar(1e4, 84)).rows(0.3)[600:]
+    batch["values"][:, 0] *= 1.01
+    bench = Bench(relay()).feed(batch)
+    assert risen(bench) == {"Z2"} and bench["21.LOC"] == pytest.approx(90, abs=1)
+
+
 def test_a_healthy_line_closes_and_soon_has_its_delays_again():
     bench = on(Line("AG", 0.95, start=0.45, closes=0.2), seconds=0.6)
     assert risen(bench) == {"Z2"} and bench.first("21") > 0.45

@@ -82,7 +82,7 @@ def update(
     share = _estimate(element, loops.voltage(relay, loop), drop, faulting)
     if not abs(share) < _FARTHEST or word[w.IMAX] < _FALLEN * element.peak:
         return
-    latest = volts / magnitude(drop) + 0.3 * abs(share) * amperes / magnitude(current)
+    latest = volts / magnitude(drop) + 0.3 * max(abs(share), 0.2) * amperes / magnitude(current)
     latest += 2 * abs(share - element.last_share) if relay.filtering else 0.0
     # The filter is a quarter cycle longer than the waves that show the unrest.
     error = max(latest, element.errors[0], element.errors[1])

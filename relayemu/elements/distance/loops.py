@@ -115,7 +115,9 @@ def fault_current(relay: Record, word: Floats, element: Record, loop: int, load:
         negative = relay.phasors[I2] * rotation(relay, loop).conjugate()
         return complex(negative if word[I2] > 0.2 * word[I0] else relay.phasors[I0])
     added = own - balanced(relay, loop, load)
-    if word[I2] > 0.8 * magnitude(added) * math.sqrt(3) / 2 and not is_grounded(word, element):
+    least = 0.2 * magnitude(own)
+    # Between two phases the negative sequence says the same, and needs no memory.
+    if word[I2] > max(0.7 * magnitude(added), least) and not is_grounded(word, element):
         negative = balanced(relay, loop, 1.0 + 0.0j).conjugate() * relay.phasors[I2]
         return complex(negative * (2 / 3))
-    return added if magnitude(added) > 0.2 * magnitude(own) else own
+    return added if magnitude(added) > least else own

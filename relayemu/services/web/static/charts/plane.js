@@ -1,7 +1,7 @@
 // An element's characteristic as outlines on a plane, with its points and the way that they came.
 
 import { relayUrl, request } from "../core/api.js";
-import { h, onChange, setAttribute, svg } from "../core/dom.js";
+import { h, onChange, setAttribute, setText, svg } from "../core/dom.js";
 import { NEVER, brief, figure } from "../core/format.js";
 import { clamp, grid, label, line, linear, linearTicks, roundUp } from "./axes.js";
 
@@ -16,7 +16,8 @@ const spread = (points, axis) =>
 function ranges(plane, points, across, up) {
   const outlines = Object.values(plane.outlines);
   if (!plane.to_scale) {
-    const shown = [[1e-3, 1e-3], ...(outlines[0]?.slice(0, -1) ?? []), ...points]; // its last point is far out
+    const corners = outlines[0]?.slice(0, -1) ?? []; // its last point is far out
+    const shown = [[1e-3, 1e-3], ...corners, ...points];
     return [0, 1].map((axis) => [0, roundUp(1.2 * spread(shown, axis)[1])]);
   }
   const spans = [0, 1].map((axis) => spread([[0, 0], ...outlines.flat()], axis));
@@ -29,10 +30,12 @@ function ranges(plane, points, across, up) {
 function backdrop(plane, x, y) {
   const [width, height] = [x.to - x.from, y.from - y.to];
   const [xTicks, yTicks] = [linearTicks(x, Math.max(width / 60, 2)), linearTicks(y, 6)];
+  const far = ([across, up]) => Math.hypot(across - x(0), up - y(0));
+  const viewBox = `${x.from} ${y.to} ${width} ${height}`;
   const outlines = Object.entries(plane.outlines).flatMap(([name, outline]) => {
     const placed = outline.map(([across, up]) => [x(across), y(up)]);
     const seen = placed.filter(([across, up]) => across <= x.to && up >= y.to);
-    const [across, up] = seen.reduce((best, each) => (far(each, x, y) > far(best, x, y) ? each : best), seen[0]) ?? [];
+    const [across, up] = seen.sort((a, b) => far(b) - far(a))[0] ?? [];
     return [
       svg("path", { class: "trace", "data-outline": name, d: line(placed) }),
       seen.length > 0 && label(clamp(across, x.from + 36, x.to - 36), up - 5, name, "middle", "name"),
@@ -44,11 +47,9 @@ function backdrop(plane, x, y) {
     ...yTicks.map((tick) => label(x.from - 7, y(tick) + 4, brief(tick), "end")),
     label((x.from + x.to) / 2, y.from + 34, plane.axes[0]),
     label(4, y.to - 11, plane.axes[1], "start"),
-    svg("svg", { x: x.from, y: y.to, width, height, viewBox: `${x.from} ${y.to} ${width} ${height}` }, outlines),
+    svg("svg", { x: x.from, y: y.to, width, height, viewBox }, outlines), // clips
   ];
 }
-
-const far = ([across, up], x, y) => Math.hypot(across - x(0), up - y(0));
 
 /** A point beyond the chart is shown grey at its edge. */
 function dot([across, up], x, y, r) {
@@ -82,8 +83,8 @@ export function planeChart(relay, element) {
       follow(live);
       if (!plane || !chart.clientWidth) return;
       const now = plane.points
-        .map(([name, ...signals]) => [...signals.map((each) => (each in live.quality ? NEVER : live.signals[each])), name])
-        .filter(([across]) => across < NEVER);
+        .filter(([, across]) => !(across in live.quality) && live.signals[across] < NEVER)
+        .map(([name, across, up]) => [live.signals[across], live.signals[up], name]);
       trail = [...trail, now].slice(-TRAIL);
       const [right, bottom] = [chart.clientWidth - MARGIN.right, chart.clientHeight - MARGIN.bottom];
       const view = ranges(plane, trail.flat(), right - MARGIN.left, bottom - MARGIN.top);
@@ -93,7 +94,8 @@ export function planeChart(relay, element) {
         ...trail.flat().map((point) => dot(point, x, y, 3)),
         ...now.map((point) => dot(point, x, y, 6)),
       );
-      caption.textContent = now.map(([across, up, name]) => `${name}: ${figure(across)}, ${figure(up)}`).join(" · ");
+      const spelt = now.map(([across, up, name]) => `${name}: ${figure(across)}, ${figure(up)}`);
+      setText(caption, spelt.join(" · "));
     },
   };
 }

@@ -64,6 +64,7 @@ export function reportsView(polls) {
     none.hidden = rows.length > 0;
   });
   polls.get(2000, () => `api/reports?${new URLSearchParams({ relay: relay.value, limit: SHOWN })}`, draw);
-  const columns = ["Trigger (UTC)", "Relay", "Cause", "Phases", "Primary current", "Location", "Targets", "Files"];
+  const facts = ["Cause", "Phases", "Primary current", "Location", "Targets"];
+  const columns = ["Trigger (UTC)", "Relay", ...facts, "Files"];
   return [heading("Event reports", relay), h("div", { class: "card reports" }, table(columns, body), none)];
 }
