@@ -8,7 +8,7 @@ import numpy as np
 from relayemu.elements.inverse_time.times import operate_times, reset_times
 from relayemu.engine.curves import IEEE_FORM, NAMED_CURVES, Curve
 from relayemu.errors import UserError
-from relayemu.settings.curves import Points
+from relayemu.settings.curve_tables import Points
 from relayemu.system.native.layout import Floats
 
 TOLERANCE = 0.15
