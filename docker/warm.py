@@ -23,6 +23,7 @@ from relayemu.formats.sv import SvStream
 from relayemu.sources import goose_capture, sv_capture
 
 RELAYS = "relays: {T1: {source: {sv: {udp: 0}}}}"
+RAW = "relays: {T1: {source: {raw: {udp: 0, rate: 4800, fields: IA}}}}"
 SAMPLES = 160
 
 
@@ -71,8 +72,8 @@ def not_compiled() -> list[str]:
 
 
 def main() -> None:
-    asyncio.run(run_daemon(RELAYS))
-    asyncio.run(run_daemon("runtime: {sockets: plain}\n" + RELAYS))
+    asyncio.run(run_daemon(RAW))
+    asyncio.run(run_daemon("runtime: {sockets: plain}\n" + RAW))
     lab = lab_from_text(RELAYS)
     Machine(lab.programs["T1"]).feed(rows.advance(0.1))
     for folder in opcodes.KERNELS:

@@ -153,8 +153,8 @@ class RelaySettings(TerminalSettings):
 
     def lacks(self, lab: Any) -> str | None:
         kinds = {view.source.kind if view.source else None for view in self.by_terminal().values()}
-        if len(kinds) > 1 and not self.feed.played:
-            return "the relay and each of its terminals need `source: {sv: ...}`"
+        if len(kinds) > 1 and not (self.feed.played or kinds == {"raw", None}):
+            return "the relay and each of its terminals need `source: {sv: ...}`, or the relay alone `raw`"
         return None
 
     def by_terminal(self) -> dict[str, "RelaySettings"]:

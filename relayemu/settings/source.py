@@ -9,6 +9,7 @@ from relayemu.settings.c37118 import C37118Source
 from relayemu.settings.modbus import ModbusSource
 from relayemu.settings.mqtt import MqttSource
 from relayemu.settings.needs import Feed, Peer, Service
+from relayemu.settings.raw import RawSource
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.sv import SvSource
 from relayemu.settings.trees import needs_of, walk
@@ -21,6 +22,7 @@ NO_FEED = Feed(held=True)
 
 class SourceSettings(Section):
     sv: Annotated[SvSource | None, Feed(samples=True)] = None
+    raw: Annotated[RawSource | None, Feed(samples=True)] = None
     c37118: Annotated[C37118Source | None, Feed(), Service("c37118")] = None
     mqtt: Annotated[MqttSource | None, Feed(held=True)] = None
     modbus: Annotated[ModbusSource | None, Feed(held=True, timed=False), Service("modbus")] = None

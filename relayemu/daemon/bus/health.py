@@ -65,6 +65,8 @@ class BusHealth:
         )
         for station in bus.stations.values():
             yield from (_stream_health(station, terminal) for terminal in range(len(station.sv)))
+            if station.raw:
+                yield station.raw.health(station.name, bool(station.record.streaming))
             yield from _subscription_health(station)
             if station.publication:
                 went = not station.publisher.is_failing

@@ -12,7 +12,7 @@ import struct
 import numpy as np
 
 from relayemu.daemon.bus import libc
-from relayemu.daemon.bus.wiring import Arrays
+from relayemu.daemon.bus.arrays import Arrays
 from relayemu.formats.ethernet import LARGEST_FRAME
 from relayemu.sources.link import SOL_PACKET
 from relayemu.system.native.compiled import array_at, fence, kernel, record_at

@@ -11,13 +11,23 @@ import numpy as np
 from numba.core import config, types
 
 from relayemu.daemon.bus import libc, linux_intake
+from relayemu.daemon.bus.arrays import Arrays
 from relayemu.daemon.bus.dispatch import take_frame
 from relayemu.daemon.bus.linux_intake import BATCH, FRAME
+from relayemu.daemon.bus.raw.linux import serve
 from relayemu.daemon.bus.rounds import make_round, note_lag
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
-from relayemu.daemon.bus.wiring import Arrays
-from relayemu.system.native.compiled import announce_if_cold, array_at, entry, fence, kernel, record_at
+from relayemu.system.native.compiled import (
+    address_of,
+    announce_if_cold,
+    array_at,
+    call_at,
+    entry,
+    fence,
+    kernel,
+    record_at,
+)
 from relayemu.system.native.layout import BYTE, INT, Record, address, record
 
 GATHER_FROM = 8  # streams; with fewer, waking for each frame costs little
@@ -28,7 +38,7 @@ _OUTGOING_SIZE = OUTGOING.itemsize
 _WORD = np.dtype(np.int32)
 _LOOP = record(
     **linux_intake.INTAKE,
-    **dict.fromkeys(["bus_at", "epoll", "doorbell", "gather_at"], "i8"),
+    **dict.fromkeys(["bus_at", "epoll", "doorbell", "gather_at", "serve_raw"], "i8"),
     **dict.fromkeys(["ready_at", "ready_length", "ready_stride", "places_at", "places_length"], "i8"),
 )
 
@@ -70,6 +80,12 @@ def _flush(bus: Record) -> None:
 @kernel
 def _receive(loop: Record, bus: Record, receiver: Record, quiet_until: float) -> int:
     """No frame that came before `quiet_until` is still unread, whatever its stamp says."""
+    if receiver.raw_at:
+        call_at(
+            loop.serve_raw, (loop.bus_at, receiver.raw_at, receiver.descriptor, loop.epoll, loop.ready_stride)
+        )
+        _flush(bus)
+        return 0
     count = linux_intake.take_batch(loop, receiver)
     for place, frame in enumerate(array_at(loop.frames_at, count, FRAME)):
         stamp = frame.stamp - bus.utc_offset
@@ -154,6 +170,8 @@ class LinuxLoop(contextlib.ExitStack):
         arrays.attach("ready", np.zeros((len(receivers) + 1) * loop.ready_stride, _WORD))
         if gather and sum(receiver.streams for receiver in sockets.plan) >= GATHER_FROM:
             arrays.attach("gather", np.array([0, round(gather * 1e9)], np.int64))
+        if any(each.raw for each in sockets.plan):
+            loop.serve_raw = address_of(serve, 0, 0, 0, 0, 0)
         announce_if_cold(_run)
         _run.compile((types.int64,))  # type: ignore[attr-defined]
 

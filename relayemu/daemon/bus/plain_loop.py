@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 from relayemu.daemon.bus.dispatch import take_frame
+from relayemu.daemon.bus.raw.plain import PlainLink
 from relayemu.daemon.bus.rounds import make_round
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
@@ -40,6 +41,13 @@ class PlainLoop(contextlib.ExitStack):
         self._selector.register(doorbell, selectors.EVENT_READ, _ROUND)
         for place, receiver in enumerate(sockets.receivers):
             self._selector.register(receiver, selectors.EVENT_READ, place)
+        self._raw = {
+            place: PlainLink(bus_at, each.raw, sockets.receivers[place], self._selector)
+            for place, each in enumerate(sockets.plan)
+            if each.raw
+        }
+        for link in self._raw.values():
+            self.callback(link.close)
         announce_if_cold(_step)
         _step(bus_at, _ROUND - 1, 0, 0, 0.0)
 
@@ -57,6 +65,9 @@ class PlainLoop(contextlib.ExitStack):
                     is_due = True
                     with contextlib.suppress(OSError):
                         self._doorbell.recv(4096)
+                elif key.data in self._raw:
+                    self._raw[key.data].serve(key.fileobj)
+                    self._flush()
                 elif not self._drain(key.data):
                     before = 0.0
             if is_due or bus.now >= bus.next_tick:

@@ -8,7 +8,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from relayemu.daemon.bus import tables
-from relayemu.daemon.bus.wiring import Arrays, Station
+from relayemu.daemon.bus.arrays import Arrays
+from relayemu.daemon.bus.raw.wiring import RawLink
+from relayemu.daemon.bus.wiring import Station
 from relayemu.errors import RunError
 from relayemu.formats import ethernet
 from relayemu.formats.packets import GOOSE_ETHERTYPE
@@ -39,6 +41,7 @@ class Receiver:
     wanted: list[SvSource | GooseMember] = field(default_factory=list)
     listeners: set[str] = field(default_factory=set)  # such as sv.T1
     is_paced: bool = False
+    raw: RawLink | None = None
 
     @property
     def streams(self) -> int:
@@ -49,6 +52,8 @@ class Receiver:
         return {each.mac for each in self.wanted if each.mac}
 
     def open(self) -> socket.socket:
+        if self.raw:
+            return self.raw.open(min(self.listeners).replace(".", " of "))
         if isinstance(self.medium, HostPort):
             return link.udp_receiver(min(self.listeners).replace(".", " of "), self.medium)
         appids = {each.appid for each in self.wanted}
@@ -58,6 +63,8 @@ class Receiver:
 def _plan(stations: Iterable[Station]) -> list[Receiver]:
     plan: dict[object, Receiver] = {}
     for station in stations:
+        if station.raw and (own := station.raw.wanted.udp or station.raw.wanted.tcp):
+            plan[station] = Receiver(own, listeners={f"raw.{station.name}"}, raw=station.raw)
         subscriptions = [each[place:] for each in (station.sv, station.goose) for place in range(len(each))]
         for subscription, (kind, medium, wanted) in zip(
             subscriptions, media_of(station.settings), strict=True
@@ -90,7 +97,12 @@ class Sockets(contextlib.ExitStack):
             opened.setblocking(False)
             record.descriptor, record.is_paced = opened.fileno(), receiver.is_paced
             record.is_datagram = isinstance(receiver.medium, HostPort)
-            record.has_samples = any(kind == ethernet.SV for _, _, kind in receiver.routes)
+            record.has_samples = bool(receiver.raw) or any(
+                kind == ethernet.SV for _, _, kind in receiver.routes
+            )
+            if receiver.raw:
+                record.raw_at = address(receiver.raw.memory)
+                self.callback(receiver.raw.close)
             arrays.attach("routes", np.array(receiver.routes, tables.ROUTE))
             if isinstance(receiver.medium, HostPort):
                 self.addresses |= dict.fromkeys(receiver.listeners, HostPort(*opened.getsockname()[:2]))
@@ -124,10 +136,15 @@ class Sockets(contextlib.ExitStack):
 
     @property
     def sends_datagrams(self) -> bool:
+        if any(each.raw and each.raw.wanted.reply_to for each in self.plan):
+            return True
         return any(s.publication and s.settings.goose and s.settings.goose.send_to for s in self._stations)
 
     def find_subscribers(self) -> None:
         """A name may resolve only once its container runs, and to another address later. This can block."""
+        for receiver, opened in zip(self.plan, self.receivers, strict=True):
+            if receiver.raw:
+                receiver.raw.find_peer(opened.family)
         for station in self._stations:
             targets = station.settings.goose.send_to if station.settings.goose and station.publication else []
             for place, target in enumerate(targets):

@@ -61,6 +61,7 @@ OUTGOING = record(publisher_at="i8", start="i8", due="f8", frame=("u1", (goose_w
 RECEIVER = record(
     **_arrays("routes"),
     descriptor="i8",
+    raw_at="i8",  # a simulator's link, or 0
     ring_at="i8",  # or 0
     ring_slots="i8",
     ring_place="i8",

@@ -12,10 +12,11 @@ from collections.abc import Callable, Iterator, Mapping
 import numpy as np
 
 from relayemu.daemon.bus import linux_loop, tables
+from relayemu.daemon.bus.arrays import Arrays
 from relayemu.daemon.bus.native import link_engine
 from relayemu.daemon.bus.plain_loop import PlainLoop
 from relayemu.daemon.bus.sockets import Sockets
-from relayemu.daemon.bus.wiring import Arrays, Station, wire_links
+from relayemu.daemon.bus.wiring import Station, wire_links
 from relayemu.engine import rows
 from relayemu.engine.machine import Machine
 from relayemu.errors import RunError

@@ -7,7 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from relayemu.daemon.bus import tables
+from relayemu.daemon.bus.arrays import Arrays
 from relayemu.daemon.bus.notes import SPARE_NOTES
+from relayemu.daemon.bus.raw.wiring import RawLink
 from relayemu.engine import rows, word
 from relayemu.engine.machine import Machine
 from relayemu.formats import goose, goose_writer
@@ -16,7 +18,7 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 from relayemu.sources.aligner import Aligner
-from relayemu.system.native.layout import Record, Records, address
+from relayemu.system.native.layout import Records
 from relayemu.system.net.failures import Line
 
 INLET_ROWS = 1024
@@ -25,25 +27,11 @@ LATE_FRAMES = 1024  # of GOOSE that a delay holds back; further ones are lost
 _PLAYBACK_PATIENCE = 86400.0  # this process plays the record itself, and says when it has ended
 
 
-class Arrays(dict[str, Records]):
-    """Keeps alive the arrays that a record points to."""
-
-    def __init__(self, owner: Record) -> None:
-        self._owner = owner
-
-    def attach(self, name: str, array: Records) -> Records:
-        self[name] = array
-        self._owner[f"{name}_at"] = address(array)
-        if f"{name}_length" in self._owner.dtype.names:
-            self._owner[f"{name}_length"] = len(array)
-        return array
-
-
 def _timeout(settings: RelaySettings) -> float:
     source = settings.source
     if not source or source.lockstep or (source.feed.held and not source.timeout):
         return math.inf
-    limit = source.silence_limit(settings.frequency)
+    limit = source.silence_limit(settings.frequency, 1 / source.raw.rate if source.raw else 0.0)
     return max(limit, _PLAYBACK_PATIENCE) if source.feed.played else limit
 
 
@@ -68,6 +56,11 @@ class Station:
         for subscription, view in zip(self.sv, views, strict=True):
             sv_source.subscribe(subscription, view)
         self.aligner = Aligner(self.sv, settings.longest_wait) if views[1:] else None
+        self.raw: RawLink | None = None
+        if source and source.raw:
+            self.raw = RawLink(
+                place, settings, source.raw, source.silence_limit(settings.frequency, 1 / source.raw.rate)
+            )
         self.publication: GoosePublication | None = settings.goose.publish if settings.goose else None
         self.publisher = self.arrays.attach("publisher", np.zeros(1, tables.PUBLISHER))[0]
         self.publisher_arrays = Arrays(self.publisher)
@@ -91,6 +84,8 @@ class Station:
         """Find slots and ports in the present program."""
         self.settings, program = settings, self.machine.program
         goose_source.rewire(self.goose, program, settings)
+        if self.raw:
+            self.raw.wire(program)
         self.arrays.attach("notes", np.zeros(len(program.ports) + SPARE_NOTES, tables.NOTE))
         self.record.notes_waiting = 0
         self.arrays.attach(

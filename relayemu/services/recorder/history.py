@@ -32,6 +32,7 @@ class Stretch:
 class History:
     def __init__(self, machine: Machine, settings: RelaySettings, protection: Callable[[], Tree]) -> None:
         self._capacity = _TAP_ROWS_FOR_SAMPLES if settings.feed.samples else _TAP_ROWS_FOR_PHASORS
+        self._capacity *= 1 + len(settings.terminals)
         machine.open_tap(self._capacity)
         self._machine, self._protection = machine, protection
         self._stretches: deque[Stretch] = deque()
