@@ -11,7 +11,7 @@ import numpy as np
 
 from relayemu.formats.files import RecordError
 from relayemu.formats.text_lines import Line
-from relayemu.system.files.spreadsheet import Table
+from relayemu.system.files.spreadsheet import BOTH_MARKS, Table
 from relayemu.system.native.layout import Floats
 
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null"}
@@ -51,7 +51,7 @@ class NumberRows:
         delimiter = None if self.separator == " " else self.separator
         if self.decimal_mark == "," and delimiter != "," and not any("." in text for text in texts):
             texts = [text.replace(",", ".") for text in texts]
-        elif self.decimal_mark == ",":
+        elif self.decimal_mark in (",", BOTH_MARKS):
             return self._cell_by_cell(lines, columns)
         widths = {text.count(delimiter) + 1 if delimiter else len(text.split()) for text in texts}
         if widths == {self.width} and not any('"' in text for text in texts):

@@ -18,6 +18,7 @@ Line = tuple[int, str]  # its number from 1, and its text
 _MARKS = WIDE_MARKS | {codecs.BOM_UTF8: "utf-8"}
 _CYRILLIC = re.compile("[\u0410-\u044f\u0401\u0451]")
 _JAPANESE = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff5e]")
+_COLOUR = re.compile(r"\x1b\[[0-9;]{0,20}[mK]")
 # Marks of a terminal session or of DOS, and what word processors put in place of plain characters.
 _PLAIN = {
     "\x00": "",
@@ -80,7 +81,7 @@ def _plain(text: str) -> str:
     for odd, plain in _PLAIN.items():
         if odd in text:
             text = text.replace(odd, plain)
-    return text
+    return _COLOUR.sub("", text) if "\x1b" in text else text
 
 
 def decoded_lines(data: bytes, encoding: str) -> list[Line]:

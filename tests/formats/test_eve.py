@@ -52,6 +52,11 @@ def test_a_filtered_report(saved, play, form):
     assert 4 / 60 <= run.times("TRIP")[0] + 1e-9 <= 4.25 / 60 and not run.warnings
 
 
+def test_a_terminals_colours_are_skipped(saved, play):
+    text = "\n".join(f"\x1b[32m{line}\x1b[0m" for line in report().splitlines())
+    assert play(saved(text), FEEDER).final["I1"] == approx(100, 3e-3)
+
+
 def test_a_raw_report_in_secondary_values(saved, play):
     run = play(saved(report(16, command="EVE 1 R", units="(A Sec)   Voltages (V Sec)")), FEEDER)
     assert (run.at(0.05, "I1"), run.final["V1"]) == approx((240, 7.968), 3e-3)

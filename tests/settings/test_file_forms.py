@@ -101,6 +101,7 @@ def test_a_table_in_amperes_is_divided_by_its_base(tmp_path):
     [
         ("M;t\n2;5\n\n3;6\n4;1\n", 4, "not monotonic"),
         ("2;1,500\n3;1\n", 1, "decimal comma or a thousands separator"),
+        ("1,5;10.5\n3;2.250\n", 2, "decimal points and commas"),
         ("1,5,10\n3,2\n", 1, "the row has 3"),
         ("M,t\n#VALUE!,5\n3,2\n4,1\n", 2, "not a number"),
         ("2,5\n3,n/a\n4,1\n", 2, "not a number"),

@@ -11,6 +11,7 @@ from pathlib import Path
 from relayemu.errors import Problem, SettingsError, quoted
 from relayemu.system.files.text import read_text
 
+BOTH_MARKS = ".,"
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
 _WITH_MARKS = re.compile(r"[+-]?[\d.,]+([eE][+-]?\d+)?")
 _LIKE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
@@ -33,6 +34,10 @@ class Table:
         if self.decimal_mark is None and _LIKE_THOUSANDS.fullmatch(plain) and "," in plain:
             raise ValueError(f"{quoted(cell)} could hold a decimal comma or a thousands separator")
         mark = self.decimal_mark or "."
+        if mark == BOTH_MARKS:
+            if _LIKE_THOUSANDS.fullmatch(plain):
+                raise ValueError(f"{quoted(cell)} is ambiguous, since the file has decimal points and commas")
+            mark = decimal_mark([plain]) or ("," if "." in plain else ".")
         if _GROUPED[mark].fullmatch(plain):
             plain = plain.replace("," if mark == "." else ".", "")
         plain = plain.replace(",", ".")
@@ -73,12 +78,13 @@ def _separator(lines: list[str]) -> str:
 
 
 def decimal_mark(numbers: Iterable[str]) -> str | None:
-    """None if no number shows which it is: 1,234 does not."""
+    """None if no number shows which it is: 1,234 does not. `BOTH_MARKS` if they disagree."""
+    shown = set()
     for number in numbers:
         marks = re.findall("[.,]", number)
         if marks and marks.count(marks[-1]) == 1 and not _LIKE_THOUSANDS.fullmatch(number):
-            return str(marks[-1])
-    return None
+            shown.add(str(marks[-1]))
+    return BOTH_MARKS if len(shown) > 1 else next(iter(shown), None)
 
 
 def as_text(cell: str) -> str:
