@@ -57,6 +57,6 @@ async def test_damage_further_on_is_an_alarm_and_the_relay_keeps_running(tmp_pat
 
 
 async def test_a_record_that_does_not_fit_stops_the_start(tmp_path):
-    r.write_pair(tmp_path, *r.comtrade(FAULT, T, frequency=50))
+    r.write_pair(tmp_path, *r.comtrade(r.three_phase(T, 5, frequency=50), T, frequency=50))
     with pytest.raises(UserError, match="50 Hz system"):
         await until_the_source_is_lost(lab_from_text(one_relay(BODY % "r.cfg"), folder=tmp_path))
