@@ -6,11 +6,12 @@ from relayemu.engine.interpreter import run_program
 from relayemu.engine.meter import measure
 from relayemu.engine.ports import apply_commands
 from relayemu.engine.quality import GOOD, HELD, LOST
-from relayemu.engine.state import EVENT, RELAY
+from relayemu.engine.state import EVENT, RELAY, TRIP_LINES
 from relayemu.system.native.compiled import array_at, entry, fence, kernel, record_at
 from relayemu.system.native.layout import BYTE, FLOAT, INT, Floats, Levels, Record
 
 ROW_INTERVALS = 4  # the most that one sample can complete
+_CALM_EVERY = 2 * w.INTERVALS_PER_CYCLE  # longer than a fault takes to be picked up
 
 
 @kernel
@@ -36,6 +37,8 @@ def run_interval(relay: Record) -> None:
     _note_changes(relay, word, quality, first_changed)
     if relay.traces_length:
         _trace(relay, word)
+    if relay.trip_lines_length:
+        _keep_trip(relay, word)
     relay.intervals += 1
     fence()
     relay.version += 1
@@ -77,6 +80,31 @@ def _trace(relay: Record, word: Floats) -> None:
     for slot in range(relay.signal_count):
         traces[start + slot] = word[slot]
     relay.traces_written += 1
+
+
+@kernel
+def _keep_trip(relay: Record, word: Floats) -> None:
+    """Here, because by the time that another thread looks, the breaker may have cleared the fault."""
+    lines, count = array_at(relay.trip_lines_at, relay.trip_lines_length, FLOAT), relay.signal_count
+    older, newer = TRIP_LINES * count, (TRIP_LINES + 1) * count
+    is_tripping = word[w.TRIP] != 0.0
+    if is_tripping and not relay.was_tripping:
+        relay.trips += 1
+        relay.trip_utc, relay.trip_lines_written = relay.epoch + relay.intervals / relay.rate, 1
+        for slot in range(count):
+            lines[slot] = lines[older + slot]
+    relay.was_tripping = is_tripping
+    if 0 < relay.trip_lines_written < TRIP_LINES:
+        for slot in range(count):
+            lines[relay.trip_lines_written * count + slot] = word[slot]
+        relay.trip_lines_written += 1
+    if relay.intervals % _CALM_EVERY == 0 and not is_tripping:
+        pickups = array_at(relay.pickups_at, relay.pickups_length, INT)
+        for index in range(len(pickups)):
+            if word[pickups[index]] != 0.0:
+                return
+        for slot in range(count):
+            lines[older + slot], lines[newer + slot] = lines[newer + slot], word[slot]
 
 
 @kernel

@@ -13,9 +13,9 @@ from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import PORT_STATE, Program
 from relayemu.engine.quality import GOOD, LOST
-from relayemu.engine.readings import Event, Snapshot
+from relayemu.engine.readings import Event, Snapshot, Trip
 from relayemu.errors import UserError
-from relayemu.system.native.compiled import announce_if_cold
+from relayemu.system.native.compiled import announce_if_cold, fence
 from relayemu.system.native.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
@@ -40,7 +40,8 @@ class Machine:
         self.arrays: dict[str, Records] = {}
         self._trace = trace
         self._unread: list[Event] = []
-        for name in ("traces", "taps", "timed"):
+        self._trip: Trip | None = None
+        for name in ("trip_lines", "pickups", "traces", "taps", "timed"):
             self._attach(name, np.zeros(0))
         self._attach("spare", np.zeros(1, rows.ROW))
         self._attach("terminals", self._memory[1:])
@@ -156,6 +157,30 @@ class Machine:
             if number >= intact and (signal := program.signals[slot])
         ]
 
+    def keep_trips(self) -> None:
+        """For `last_trip`. Call it before the relay runs."""
+        program = self.program
+        self._attach("pickups", np.array([e.slot for e in program.elements if e.protection], np.int64))
+        self._attach("trip_lines", np.zeros((state.TRIP_LINES + 2) * len(program.signals)))
+        self.record.trip_lines_written = 0
+
+    def last_trip(self) -> Trip | None:
+        """The same object for as long as there is no news."""
+        record, size = self.record, len(self.program.signals)
+        while True:
+            version = int(record.version)
+            fence()
+            number, count, known = int(record.trips), int(record.trip_lines_written), self._trip
+            if not count or (known and (known.number, len(known.lines)) == (number, count)):
+                return known
+            lines = self.arrays["trip_lines"][: count * size].reshape(count, size).copy()
+            trip = Trip(self.program, number, float(record.trip_utc), lines)
+            fence()
+            if version % 2 == 0 and version == record.version:
+                self._trip = trip
+                return trip
+            time.sleep(0)
+
     def open_tap(self, capacity: int) -> None:
         """Keep a copy of the last rows taken, for `tapped`. Call it before the relay runs."""
         self._attach("taps", np.zeros(capacity, rows.ROW))
@@ -177,7 +202,10 @@ class Machine:
             raise UserError(f"{program.name}: a change of terminals needs a restart")
         self._unread = self.take_changes()
         fed = self.record.has_source and not old.metering.has_source
+        self.last_trip()  # while its slots can still be read
         self._install(program)
+        if self.record.trip_lines_length:
+            self.keep_trips()
         self.record.has_source |= fed
         for name in ("word", "quality"):
             _carry_word(old, before[name], program, self.arrays[name])

@@ -22,6 +22,16 @@ class Event:
 
 
 @dataclass(frozen=True, slots=True)
+class Trip:
+    """`TRIP` rose."""
+
+    program: Program
+    number: int  # from 1 at each start
+    utc: float
+    lines: Floats  # words: one from before the pickup, and then one for each interval from the trip on
+
+
+@dataclass(frozen=True, slots=True)
 class Snapshot:
     """Every signal as one processing interval left it."""
 

@@ -3,7 +3,7 @@
 Each further terminal has a record of the same type, of which only the measuring part is used.
 """
 
-from relayemu.engine.word import PHASOR_COUNT
+from relayemu.engine.word import INTERVALS_PER_CYCLE, PHASOR_COUNT
 from relayemu.system.native.layout import record
 
 BINS_PER_CYCLE = 32
@@ -14,6 +14,9 @@ LANES = 12  # 8 channels, the squares of 3 phase currents, and one that rounds t
 OUTPUT_RING = 16
 ESTIMATES = 7  # half cycles; a jump of phase spoils up to 4, and so cannot pass for a line
 PAST_FREQUENCIES = 32
+# The words that are kept of the last trip: one from before its pickup, and those of its first 1.5 cycles.
+# Two more follow them, from which the next trip takes its first.
+TRIP_LINES = 2 + 3 * INTERVALS_PER_CYCLE // 2
 
 # A change of quality alone has a `seq` of 0.
 EVENT = record(seq="i8", interval="i8", utc="f8", slot="i4", value="i2", quality="i2")
@@ -156,6 +159,7 @@ PROGRAM = {
 DYNAMIC = CLOCK | FILTER | TUNING | FREQUENCY | POTENTIAL | METER | PROGRAM
 
 _ARRAYS = "word quality code kernels ports blocks bits shown events traces taps timed terminals spare"
+_ARRAYS += " trip_lines pickups"
 
 RELAY = record(
     **SETTINGS,
@@ -173,4 +177,8 @@ RELAY = record(
     taps_begun="i8",  # one ahead of `taps_written` while a row is being taken
     taps_written="i8",
     timed_done="i8",
+    was_tripping="?",
+    trips="i8",
+    trip_utc="f8",
+    trip_lines_written="i8",
 )

@@ -181,7 +181,7 @@ def validate_part(model: type[Model], tree: Any, at: KeyPath, problems: Problems
             if isinstance(inner := error.get("ctx", {}).get("error"), NestedProblems):
                 problems.found += inner.problems
             elif not problems.has_lost_a_key((*at, *path)):
-                problems.add((*at, *path), _cause(error))
+                problems.add((*at, *path), mistake_text(error))
         for path, error in errors:
             problems.excuse((*at, *path))
             if meant := error.get("ctx", {}).get("meant"):
@@ -224,7 +224,7 @@ def _without(node: Any, paths: list[KeyPath], here: KeyPath, problems: Problems)
     return pruned
 
 
-def _cause(error: Any) -> str:
+def mistake_text(error: Any) -> str:
     kind, given = error["type"], error["input"]
     if kind == "value_error":
         return str(error["ctx"]["error"])

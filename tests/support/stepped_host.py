@@ -48,6 +48,11 @@ class SteppedHost:
         self.relays = {name: SteppedRelay(name, self.lab) for name in self.lab.programs}
         self.addresses, self.errors, self._reports, self.failures = {}, [], [], FailurePlan()
 
+    def on_changes(self, _):
+        pass
+
+    on_restart = before_start = on_changes
+
     def listening(self, service, address):
         self.addresses[service] = address
 

@@ -70,8 +70,9 @@ Part = tuple[str, tuple[str, ...], list[Line]]
 
 def _modbus_parts(lab: "Lab") -> Iterator[Part]:
     from relayemu.compiler.catalogue import catalogue
-    from relayemu.services.modbus.points import RESERVED, point_list
-    from relayemu.settings.modbus import TABLES, ModbusSettings, unit_addresses
+    from relayemu.services.modbus.points import point_list
+    from relayemu.settings.modbus import ModbusSettings, unit_addresses
+    from relayemu.settings.modbus_points import TABLES
 
     server = lab.settings.modbus or ModbusSettings()
     addresses = unit_addresses(lab.settings.model_copy(update={"modbus": server}))
@@ -90,19 +91,21 @@ def _modbus_parts(lab: "Lab") -> Iterator[Part]:
         lines = [
             {
                 **shared,
-                "word_order": order,
+                "word_order": point.order or order,
                 "table": point.table,
                 "address": str(point.address),
-                "bit": "" if point.bit is None else str(point.bit),
+                "bit": ""
+                if point.bit is None
+                else str(point.bit) + f"-{point.bit + point.bits - 1}" * (point.bits > 1),
                 "type": point.type,
                 "scale": "" if point.scale == 1 else f"{point.scale:.12g}",
                 "access": "read/write" if point.writable and not server.read_only else "read",
                 "signal": point.signal,
                 "units": entry.unit if (entry := listed.get(point.signal)) else "",
-                "description": " ".join(entry.description.split()) if entry else "",
+                "description": point.remark or (" ".join(entry.description.split()) if entry else ""),
             }
             for point in points
-            if point.signal != RESERVED
+            if point.signal or point.constant
         ]
         title = f"{name}: Modbus unit {unit} at {place}, addresses from 0, word order {order}"
         yield title, (*_POINT_COLUMNS, "description"), lines

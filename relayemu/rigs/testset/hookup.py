@@ -21,6 +21,7 @@ from relayemu.rigs.testset.pmu_sender import CommandedPmu, UnsolicitedPmu
 from relayemu.rigs.testset.sender import Sender, Stream
 from relayemu.rigs.testset.sv_sender import SvSender
 from relayemu.settings.goose import control_block_reference
+from relayemu.settings.modbus import framing
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.source import SourceSettings
 from relayemu.sources.sequence import StateSequence
@@ -182,7 +183,9 @@ class Hookup:
         if address.scheme == "modbus":
             order = (relay.modbus and relay.modbus.word_order) or (lab.modbus and lab.modbus.word_order)
             address = replace(address, number=_first(address.number, lab.unit(name)))
-            return ModbusLink(address, watched, self.lab.programs[name], relay, order == "little")
+            return ModbusLink(
+                address, watched, self.lab.programs[name], relay, order == "little", framing(lab, name)
+            )
         gocb = control_block_reference(self._relay_name) if self._relay_name else None
         return GooseLink(address, {bit: self._member(address, bit, len(watched)) for bit in watched}, gocb)
 

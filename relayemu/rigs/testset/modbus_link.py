@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections.abc import Awaitable, Callable, Collection
 from typing import Any
 
@@ -12,8 +13,10 @@ from relayemu.engine.program import Program
 from relayemu.errors import RunError, UserError
 from relayemu.rigs.testset.addresses import Address
 from relayemu.rigs.testset.link import PATIENCE, Link
-from relayemu.services.modbus.points import Point, point_list
-from relayemu.settings.modbus import BIT, COIL, DISCRETE, HOLDING, INPUT
+from relayemu.services.modbus.encoding import Point
+from relayemu.services.modbus.points import point_list
+from relayemu.services.modbus.poller import FRAMERS
+from relayemu.settings.modbus_points import BIT, COIL, DISCRETE, HOLDING, INPUT
 from relayemu.settings.relay import RelaySettings
 
 POLL_SECONDS = 0.002
@@ -30,15 +33,17 @@ class ModbusLink(Link):
         program: Program,
         settings: RelaySettings,
         little: bool,
+        framing: str = "tcp",
     ) -> None:
         super().__init__(address, watched)
         self._points = sorted(point_list(program, settings), key=lambda point: point.table != DISCRETE)
         self._unit, self._little = 1 if address.number is None else address.number, little
+        self._framer = FRAMERS[framing]
         self._polled = [self._point(name, writable=False) for name in watched]
 
     def _point(self, name: str, writable: bool) -> Point:
         for point in self._points:
-            if point.signal == name and point.writable >= writable:
+            if point.signal == name and point.writable >= writable and point.code is None:
                 return point
         cause = f"the Modbus map has no {'writable ' * writable}point for {name}"
         raise UserError(f"{cause}; give the relay's settings if it has its own, or use MQTT")
@@ -46,7 +51,9 @@ class ModbusLink(Link):
     async def _open(self) -> None:
         logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # its failures are reported here
         host, port = self.address.endpoint.host, self.address.endpoint.port
-        self._client = AsyncModbusTcpClient(host, port=port, timeout=PATIENCE, retries=0, reconnect_delay=0)
+        self._client = AsyncModbusTcpClient(
+            host, port=port, framer=self._framer, timeout=PATIENCE, retries=0, reconnect_delay=0
+        )
         self.callback(self._client.close)
         if not await self._client.connect():
             raise RunError(f"cannot connect to {self.address}; is the relay running, with Modbus on?")
@@ -84,7 +91,7 @@ class ModbusLink(Link):
             return
         words = list(point.encode(value, self._little))
         if point.type == BIT:
-            others = 0xFFFF & ~(1 << (point.bit or 0))
+            others = 0xFFFF & ~point.encode(math.inf, self._little)[0]
             await self._ask(
                 point,
                 lambda: client.mask_write_register(

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 from relayemu.engine import rows
 from relayemu.engine.rotation import phase_shifts
-from relayemu.settings.modbus import PHASOR_PARTS
+from relayemu.settings.modbus_points import PHASOR_PARTS
 from relayemu.system.native.layout import Records
 
 

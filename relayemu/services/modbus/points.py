@@ -1,31 +1,36 @@
 """The point list: which signal is at which address of a relay's unit."""
 
-import struct
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
-
-import numpy as np
+from collections.abc import Container, Iterable, Iterator, Sequence
 
 from relayemu.compiler import catalogue as c
 from relayemu.engine import word as w
-from relayemu.engine.program import Program
-from relayemu.settings.modbus import (
+from relayemu.engine.program import Element, Program
+from relayemu.services.modbus.encoding import Point
+from relayemu.settings.modbus import RelayModbus
+from relayemu.settings.modbus_points import (
+    AT_FAULT,
     BIT,
+    CHANGED,
     COIL,
     DISCRETE,
+    EVENTS,
+    FACTS,
+    FAULT_FACTS,
     HOLDING,
     INPUT,
+    INTERVALS,
+    KNOWN,
     PHASOR_PARTS,
-    WIDTHS,
+    STRING,
     PointSettings,
-    RelayModbus,
+    width,
 )
 from relayemu.settings.relay import RelaySettings
 
-INTERVALS = "(intervals)"  # the count of processing intervals, which is no signal
-RESERVED = ""  # reads 0, so that one request can span a whole block
-KNOWN = " known"  # after a signal's name: the bit that is 1 while the signal is known
+RESERVED = ""  # no signal: it reads its constant
 PHASOR_BLOCK = range(9000, 10_000)  # outside it, the holding registers copy the input registers
+MOST_EVENTS, EVENT_WIDTH = 1000, 8
+EVENT_BLOCK = range(11_000, 11_000 + MOST_EVENTS * EVENT_WIDTH)  # too many to be points; see `Unit`
 
 _STATUS = ("ENABLED", "TRIP", "SRCOK", "52A", "LOP", "MATHERR")
 _COMMANDS = ("TRGTR", "CMD.CLOSE", "CMD.OPEN", "CMD.REPORT")
@@ -40,52 +45,35 @@ _FURTHER = {
     c.ELEMENT: (range(8300, 9000), range(52_000, 56_000, 2)),
     c.LOGIC: (range(9000, 10_000), range(56_000, 65_536, 2)),
 }
-_COUNTERS = (INTERVALS, *c.COUNTERS)
-_RANGES = {name: (np.iinfo(name).min, np.iinfo(name).max) for name in WIDTHS if "int" in name}
-_FLOAT, _WORDS = struct.Struct(">f"), struct.Struct(">HH")
-_LARGEST_FLOAT = _FLOAT.unpack(b"\x7f\x7f\xff\xff")[0]
-
-
-class Point(NamedTuple):
-    table: str
-    address: int
-    signal: str
-    type: str = BIT
-    scale: float = 1.0
-    bit: int | None = None  # its place in a register that holds several bits
-    writable: bool = False
-
-    @property
-    def addresses(self) -> range:
-        return range(self.address, self.address + WIDTHS[self.type])
-
-    def encode(self, value: float, little: bool) -> Sequence[int]:
-        """Counters roll over; any other number stops at the end of its type's range."""
-        if self.type == BIT:
-            return (bool(value) << (self.bit or 0),)
-        value *= self.scale
-        words: Sequence[int]
-        if self.type == "float32":
-            words = _WORDS.unpack(_FLOAT.pack(min(max(value, -_LARGEST_FLOAT), _LARGEST_FLOAT)))
-        else:
-            low, high = _RANGES[self.type]
-            count = round(value if self.signal in _COUNTERS else min(max(value, low), high))
-            words = (count >> 16 & 0xFFFF, count & 0xFFFF)[-WIDTHS[self.type] :]
-        return words[::-1] if little else words
-
-    def decode(self, words: Sequence[int], little: bool) -> float:
-        if self.type == BIT:
-            return float(words[0] >> (self.bit or 0) & 1)
-        raw = b"".join(word.to_bytes(2) for word in (words[::-1] if little else words))
-        if self.type == "float32":
-            return float(_FLOAT.unpack(raw)[0]) / self.scale
-        return int.from_bytes(raw, signed=self.type.startswith("int")) / self.scale
+_CHANGED_BITS = {DISCRETE: 30_000, COIL: 40_000}
+_CHANGED_WORDS, _LAST_FAULT = 10_000, 10_900
+_SETTINGS = range(9200, PHASOR_BLOCK.stop, 4)
+_LIVE_KEYS = ("PU", "TD")
+_AT_FAULT = ("IMAX", "IA", "IB", "IC", "IG", "VA", "VB", "VC", "FREQ")
 
 
 def placed_point(given: PointSettings, program: Program, polled: bool = False) -> Point:
-    signal = program.signal(given.signal)
-    table, kind = given.placed(signal.bit, polled)
-    return Point(table, given.address, signal.name + KNOWN * given.known, kind, given.scale, given.bit)
+    name = (given.signal or RESERVED).casefold()
+    signal = program.signal(name) if name and name not in FACTS else None
+    table, kind, address = given.placed(bool(signal and signal.bit), polled)
+    point = Point(table, address, signal.name + given.view if signal else name, kind, order=given.order or "")
+    if given.bit:
+        point = point._replace(bit=given.bit.start, bits=len(given.bit))
+    if given.is_code and not polled:
+        return point._replace(code=given.amount, constant=given.sets)
+    if name:
+        return point._replace(scale=given.scale)
+    return point._replace(constant=(given.value or "") if kind.startswith(STRING) else given.amount)
+
+
+def live_keys(program: Program, settings: RelaySettings) -> dict[str, tuple[Element, str]]:
+    """The signals whose write changes a setting, each with its element and key."""
+    return {
+        f"{element.name}.{key}": (element, key)
+        for element in program.elements
+        for key in _LIVE_KEYS
+        if settings.live_settings and {"OQ", key} <= element.equations.keys()
+    }
 
 
 def point_list(program: Program, settings: RelaySettings) -> list[Point]:
@@ -93,13 +81,15 @@ def point_list(program: Program, settings: RelaySettings) -> list[Point]:
     section = settings.modbus or RelayModbus.model_construct()
     own = [placed_point(given, program) for given in section.points]
     listed = c.catalogue(program, settings)
-    standard = list(_with_quality(_standard_points(program, listed))) if section.standard_map else []
+    live = live_keys(program, settings)
+    standard = list(_with_views(_standard_points(program, listed))) if section.standard_map else []
+    standard += [*_last_fault(), *_settings(program, live)] if section.standard_map else []
     first_bits = [p for p in _overlaid(standard, own) if p.table == DISCRETE and p.address < 16]
     standard += [Point(INPUT, 0, p.signal, bit=p.address) for p in first_bits if section.standard_map]
     points = _overlaid(standard, own)
     copies = [p._replace(table=HOLDING) for p in points if p.table == INPUT and p.address not in PHASOR_BLOCK]
     source = settings.source.modbus if settings.source else None
-    takes = {name for name, each in listed.items() if each.command}
+    takes = {name for name, each in listed.items() if each.command} | live.keys()
     takes.update(PHASOR_PARTS if source and source.tcp is None else ())
     points = [p._replace(writable=p.table in (COIL, HOLDING) and p.signal in takes) for p in points]
     return _overlaid(copies, points)
@@ -111,7 +101,7 @@ def _overlaid(lower: list[Point], upper: list[Point]) -> list[Point]:
     points = list(upper)
     for point in lower:
         free = [address for address in point.addresses if (point.table, address) not in covered]
-        if len(free) == WIDTHS[point.type]:
+        if len(free) == width(point.type):
             points.append(point)
         else:
             points += [Point(point.table, address, RESERVED, "uint16") for address in free]
@@ -119,14 +109,33 @@ def _overlaid(lower: list[Point], upper: list[Point]) -> list[Point]:
 
 
 def _run(table: str, first: int, names: Sequence[str], kind: str = BIT) -> Iterator[Point]:
-    return (Point(table, first + WIDTHS[kind] * number, name, kind) for number, name in enumerate(names))
+    return (Point(table, first + width(kind) * number, name, kind) for number, name in enumerate(names))
 
 
-def _with_quality(points: Iterable[Point]) -> Iterator[Point]:
-    """Each discrete input and each input float, and at a fixed distance whether it is known."""
+def _last_fault() -> Iterator[Point]:
+    """And the first of the events, which is their count."""
+    address = _LAST_FAULT
+    for name, kind in (FAULT_FACTS | {name + AT_FAULT: "float32" for name in _AT_FAULT}).items():
+        yield Point(INPUT, address, name, kind)
+        address += width(kind)
+    yield Point(INPUT, EVENT_BLOCK.start, EVENTS, FACTS[EVENTS])
+
+
+def _settings(program: Program, live: Container[str]) -> Iterator[Point]:
+    for first, element in zip(_SETTINGS, program.elements, strict=False):
+        names = [f"{element.name}.{key}" for key in _LIVE_KEYS]
+        yield from (point for point in _run(HOLDING, first, names, "float32") if point.signal in live)
+
+
+def _with_views(points: Iterable[Point]) -> Iterator[Point]:
+    """Each point, and at fixed distances whether it is known and whether it has changed."""
     for point in points:
         yield point
+        if point.table in _CHANGED_BITS:
+            yield Point(DISCRETE, _CHANGED_BITS[point.table] + point.address, point.signal + CHANGED)
         if point.table == DISCRETE:
+            word, bit = divmod(point.address, 16)
+            yield Point(INPUT, _CHANGED_WORDS + word, point.signal + CHANGED, bit=bit)
             yield Point(DISCRETE, _KNOWN_BITS + point.address, point.signal + KNOWN)
         elif point.table == INPUT and point.type == "float32":
             yield Point(DISCRETE, _KNOWN_NUMBERS + point.address // 2, point.signal + KNOWN)

@@ -5,19 +5,23 @@ import logging
 from collections import Counter
 from dataclasses import dataclass
 
+from pymodbus import FramerType
 from pymodbus.client import AsyncModbusTcpClient
 from pymodbus.exceptions import ModbusException
 
 from relayemu.engine import rows
 from relayemu.services.host import Health, Relay
 from relayemu.services.modbus import phasors
-from relayemu.services.modbus.points import Point, placed_point
-from relayemu.settings.modbus import COIL, DISCRETE, HOLDING, INPUT, PHASOR_PARTS, ModbusSource
+from relayemu.services.modbus.encoding import Point
+from relayemu.services.modbus.points import placed_point
+from relayemu.settings.modbus import ModbusSource
+from relayemu.settings.modbus_points import COIL, DISCRETE, HOLDING, INPUT, PHASOR_PARTS
 from relayemu.system import clock
 
 log = logging.getLogger(__name__)
 
 ANSWER_SECONDS = 1.0
+FRAMERS = {"tcp": FramerType.SOCKET, "rtu": FramerType.RTU}
 _RETRY_SECONDS = 0.25
 _MOST = {COIL: 2000, DISCRETE: 2000, INPUT: 125, HOLDING: 125}  # addresses in one request
 _ALWAYS_VALID = rows.ALL_VALID & ~rows.PHASE_VOLTAGES
@@ -80,7 +84,12 @@ class Poller:
         while True:
             # Its own retries and reconnection would hold stale phasors as good for many seconds.
             client = AsyncModbusTcpClient(
-                host, port=port, timeout=self._patience, retries=0, reconnect_delay=0
+                host,
+                port=port,
+                framer=FRAMERS[self._settings.framing],
+                timeout=self._patience,
+                retries=0,
+                reconnect_delay=0,
             )
             try:
                 if not await client.connect():

@@ -10,7 +10,8 @@ from pymodbus.pdu import DecodePDU, ExceptionResponse, ModbusPDU
 from pymodbus.pdu.mei_message import ReadDeviceInformationResponse
 
 from relayemu import __version__
-from relayemu.services.modbus.unit import TABLE_OF, Unit
+from relayemu.services.modbus.history import Master
+from relayemu.services.modbus.unit import TABLE_OF, Datastore, Unit
 
 WRITES = (5, 6, 15, 16, 22, 23)
 _SINGLE_WRITES = (5, 6)
@@ -39,15 +40,15 @@ class Responder:
         self.lines = {number: unit.relay.line for number, unit in units.items()}
         self.counters = Counter(requests=0, writes=0, exceptions=0, garbled=0)
 
-    async def answer(self, number: int, request: bytes) -> bytes:
-        """Never suspends, so that nothing can come between a request's checks and its effect."""
-        answer = await self._run(number, request)
+    async def answer(self, number: int, request: bytes, master: Master) -> bytes:
+        """Suspends only to change a setting. Otherwise nothing can come between checks and effect."""
+        answer = await self._run(number, request, master)
         self.counters["requests"] += 1
         self.counters["exceptions"] += answer[0] >= 0x80
         self.counters["writes"] += answer[0] in WRITES
         return answer
 
-    async def _run(self, number: int, request: bytes) -> bytes:
+    async def _run(self, number: int, request: bytes, master: Master) -> bytes:
         function, unit = request[0], self.units.get(number)
         if not unit:
             return _refusal(request, ExcCodes.GATEWAY_NO_RESPONSE)
@@ -73,7 +74,7 @@ class Responder:
         both = function == _READ_AND_WRITE and decoded.read_count <= decoded.MAX_READ_COUNT
         if both and not unit.can_read(function, decoded.read_address, decoded.read_count):
             return _refusal(request, ExcCodes.ILLEGAL_ADDRESS)
-        response = cast(ModbusPDU, await decoded.datastore_update(unit, number))
+        response = cast(ModbusPDU, await decoded.datastore_update(Datastore(unit, master), number))
         # pymodbus answers these with a read-back, and a command coil reads 0; the protocol wants an echo.
         return request if function in _SINGLE_WRITES and not response.isError() else _encoded(response)
 

@@ -14,6 +14,7 @@ from pymodbus.transport.serialtransport import create_serial_connection
 
 from relayemu.errors import RunError
 from relayemu.services.host import Health, Host
+from relayemu.services.modbus.history import Master
 from relayemu.services.modbus.requests import DECODER, WRITES, Responder
 from relayemu.settings.modbus import SerialSettings
 
@@ -21,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _BROADCAST = 0
 _SHORTEST, _LONGEST = 4, 256
+CHUNK = 4 * _LONGEST  # bytes that are read at a time
 _REOPEN_SECONDS = 0.5
 _FRAMER = FramerRTU(DECODER)
 _CAUSES = {
@@ -68,6 +70,16 @@ class RequestFinder:
 
 def _is_intact(frame: bytes) -> bool:
     return FramerRTU.check_CRC(frame[:-2], int.from_bytes(frame[-2:]))
+
+
+async def answer_frame(responder: Responder, unit: int, request: bytes, master: Master) -> bytes:
+    """Empty for a broadcast, another unit, or a relay that does not hear."""
+    if unit == _BROADCAST and request[0] in WRITES:
+        for each in [number for number, line in responder.lines.items() if not line.is_mute]:
+            await responder.answer(each, request, master)
+    elif (line := responder.lines.get(unit)) and not line.is_mute:
+        return _FRAMER.encode(await responder.answer(unit, request, master), unit, 0)
+    return b""
 
 
 class RtuServer:
@@ -132,7 +144,7 @@ class RtuServer:
             log.info("Modbus: the serial device %s is back", self._settings.device)
 
     async def _answer(self, reader: asyncio.StreamReader, transport: asyncio.Transport) -> None:
-        responder = self._responder
+        responder, master = self._responder, Master()
         finder = RequestFinder(responder.units)
         silence = max(3.5 * 11 / self._settings.baud, 0.00175)  # due between frames, at 11 bits a character
 
@@ -140,12 +152,8 @@ class RtuServer:
             if self._transport is transport and not (reader.exception() or transport.get_write_buffer_size()):
                 transport.write(frame)
 
-        while data := await reader.read(_LONGEST * 4):
+        while data := await reader.read(CHUNK):
             for unit, request in finder.feed(data):
-                if unit == _BROADCAST and request[0] in WRITES:
-                    for each in [number for number, line in responder.lines.items() if not line.is_mute]:
-                        await responder.answer(each, request)
-                elif (line := responder.lines.get(unit)) and not line.is_mute:
-                    answer = await responder.answer(unit, request)
+                if frame := await answer_frame(responder, unit, request, master):
                     await asyncio.sleep(silence)
-                    line.send(functools.partial(write, _FRAMER.encode(answer, unit, 0)))
+                    responder.lines[unit].send(functools.partial(write, frame))

@@ -17,11 +17,11 @@ from relayemu.formats.comtrade_writer import (
     configuration_file,
     data_file,
 )
+from relayemu.records.fault import describe_fault
 from relayemu.records.store.formats import iso_time
 from relayemu.records.store.recording import pack
 from relayemu.records.store.reports import ReportSummary
 from relayemu.services.recorder import channels
-from relayemu.services.recorder.fault import describe_fault
 from relayemu.services.recorder.history import Stretch
 from relayemu.services.recorder.rebuild import Rebuilt, rebuild
 from relayemu.services.recorder.triggers import Window

@@ -99,9 +99,14 @@ def _settings_file(name: str, tree: Any) -> File:
 
 def _named_files(lab: Lab, tree: Any) -> dict[KeyPath, Path]:
     named = {path: value for path, value, *_ in walk(lab.settings) if isinstance(value, Path)}
-    # A curve's table is read while the settings are checked, so only the tree still has its path.
+    # A table of points is read while the settings are checked, so only the tree still has its path.
     for path, value, *_ in walk(tree):
-        if fold(path[-1]) == "points" and "curve" in map(fold, path) and value and isinstance(value, str):
+        if (
+            fold(path[-1]) == "points"
+            and {"curve", "modbus"} & {*map(fold, path)}
+            and value
+            and isinstance(value, str)
+        ):
             named[path] = lab.document.folder / value
     return named
 

@@ -9,7 +9,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
 from relayemu.services import modbus
-from relayemu.services.modbus.points import Point
+from relayemu.services.modbus.encoding import Point
 from relayemu.services.modbus.poller import plan_reads
 from tests.support.peers import free_port
 from tests.support.stepped_host import eventually, serving

@@ -1,4 +1,4 @@
-"""What a line of the history says of a fault: its phases, its current, its targets and its place."""
+"""What a relay's words say of a fault: its phases, its current, its targets and its place."""
 
 import re
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from relayemu.engine import word as w
 from relayemu.engine.program import Element, Program
-from relayemu.services.recorder.faulted_phases import Phasors, faulted_phases
+from relayemu.records.faulted_phases import Phasors, faulted_phases
 from relayemu.system.native.layout import Floats
 
 _SETTLING = 3 * w.INTERVALS_PER_CYCLE // 2  # an instantaneous trip comes before the filter has all the fault
@@ -22,6 +22,7 @@ class Fault:
     current: float
     targets: list[str]
     location: float | None
+    line: Floats  # the one that the current is taken from
 
 
 def describe_fault(program: Program, lines: Floats, trigger: int) -> Fault:
@@ -51,7 +52,7 @@ def describe_fault(program: Program, lines: Floats, trigger: int) -> Fault:
         or (lines[trigger:, element.slot + w.TARGET] * lines[trigger:, element.slot + w.TIMED_OUT]).any()
     ]
     phases, location = _located(program, lines[trigger:]) or (phases, None)
-    return Fault(phases, float(line[w.IMAX]), targets, location)
+    return Fault(phases, float(line[w.IMAX]), targets, location, line)
 
 
 def _located(program: Program, lines: Floats) -> tuple[str, float] | None:

@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from relayemu.services.recorder.faulted_phases import faulted_phases
+from relayemu.records.faulted_phases import faulted_phases
 
 TURNS = np.exp(-2j * np.pi / 3 * np.arange(3))
 KINDS = ("AG", "BG", "CG", "AB", "BC", "CA", "ABG", "BCG", "CAG", "ABC")
