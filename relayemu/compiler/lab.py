@@ -12,6 +12,7 @@ from relayemu.engine.program import Program
 from relayemu.errors import Problem, SettingsError, UserError, quoted, suggestion
 from relayemu.settings.document import Document, parse_document, read_document
 from relayemu.settings.lab import LabSettings
+from relayemu.settings.relay import RelaySettings
 from relayemu.settings.section import Problems, Scope, Section, validate
 from relayemu.settings.templates import expand_templates
 from relayemu.settings.trees import walk
@@ -73,5 +74,23 @@ def _compiled(document: Document, files: Mapping[Path, bytes]) -> Lab:
     for each in walk(settings):
         if isinstance(each.value, Section):
             each.value.check(Scope(lab, problems, each.path))
+    for name, relay in settings.relays.items():
+        if relay.scl:
+            _check_stand_in(relay, Scope(lab, problems, ("relays", name, "iec61850", "scl")))
     problems.raise_if_any()
     return lab
+
+
+def _check_stand_in(relay: RelaySettings, scope: Scope) -> None:
+    from relayemu.compiler.publications import publications
+    from relayemu.compiler.stand_in import stand_in
+
+    stand_in(relay, scope.program, lambda key: scope.at("bind", key).reporting())
+    if scope.problems.found:
+        return
+    if publications(relay, scope.program, scope.at("file").warn) and not (
+        relay.goose and relay.goose.can_send
+    ):
+        scope.warn("the IED's GOOSE is not sent without iec61850.goose.interface or send_to")
+    if relay.scl and relay.scl.subscribed_blocks and not relay.goose_medium:
+        scope.warn("the IED's subscriptions are not heard without iec61850.goose.interface or udp")

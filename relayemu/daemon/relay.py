@@ -16,6 +16,7 @@ class LiveRelay:
 
     def __init__(self, name: str, bus: Bus) -> None:
         self.name, self.bus, self.station = name, bus, bus.stations[name]
+        self.points = self.station.points
         self._queued: dict[int, float] = {}  # by port: writes that the bus may not have taken yet
 
     @property

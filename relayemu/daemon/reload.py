@@ -7,6 +7,7 @@ from typing import Any
 
 from relayemu.compiler import Lab, compile_lab
 from relayemu.compiler.groups import overlay
+from relayemu.compiler.publications import sent_by
 from relayemu.errors import SettingsError, UserError, quoted, suggestion
 from relayemu.settings.document import KeyPath, find_key
 from relayemu.settings.lab import LabSettings
@@ -18,7 +19,11 @@ MAX_CHANGE_SIZE = 10_000  # characters in the changes to one element
 
 
 def _subscriptions(relay: RelaySettings) -> object:
-    return [(name, given.goose, given.on_loss) for name, given in relay.inputs.items() if given.goose]
+    return [(name, wanted, name and relay.inputs[name].on_loss) for name, wanted in relay.subscriptions]
+
+
+def _published(lab: Lab, name: str) -> object:
+    return [each.shape for each in sent_by(lab.settings.relays[name], lab.programs[name])]
 
 
 def restart_table() -> list[tuple[str, str]]:
@@ -50,7 +55,7 @@ def _needing_restart(old: Lab, new: Lab, running: Collection[str]) -> Iterator[s
     before, after = dict(_read_at_start(old, changed)), dict(_read_at_start(new, changed))
     for path in before | after:
         if path not in before or path not in after or before[path] != after[path]:
-            yield place(path[:3] if path[2:3] == ("iec61850",) and "mms" not in path[3:] else path)
+            yield place(path[:3] if path[2:3] == ("iec61850",) and not {"mms", "scl"} & {*path[3:]} else path)
     if not same_relays:
         yield "the set of relays"
     for name in running:
@@ -58,6 +63,9 @@ def _needing_restart(old: Lab, new: Lab, running: Collection[str]) -> Iterator[s
             yield f"{name}.unit"
         if _subscriptions(old.settings.relays[name]) != _subscriptions(new.settings.relays[name]):
             yield f"the GOOSE inputs of {name}"
+    for name in changed:
+        if new.settings.relays[name].scl and _published(old, name) != _published(new, name):
+            yield f"the GOOSE that {name} publishes"
 
 
 def check_change(old: Lab, new: Lab, threads: Mapping[str, int]) -> None:

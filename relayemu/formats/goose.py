@@ -10,15 +10,18 @@ from relayemu.system.native.layout import Record, record
 GOCB, TIME_TO_LIVE, DATASET, GOID, TIME, STATE, SEQUENCE = range(0x80, 0x87)
 SIMULATION, CONFREV, NEEDS_COMMISSIONING, ENTRIES, ALL_DATA = 0x87, 0x88, 0x89, 0x8A, 0xAB
 ARRAY, STRUCTURE, BOOLEAN, BITS, INTEGER, UNSIGNED, FLOAT = 0xA1, 0xA2, 0x83, 0x84, 0x85, 0x86, 0x87
-OCTETS = 0x89
+OCTETS, VISIBLE_STRING, BINARY_TIME, UNICODE_STRING, UTC_TIME = 0x89, 0x8A, 0x8C, 0x90, 0x91
 # The two bytes of a quality, as one number.
 VALIDITY, INVALID, TEST = 0xC000, 0x4000, 0x0010
+QUALITIES = {"good": 0, "invalid": INVALID, "questionable": VALIDITY, "test": TEST}
 INTERMEDIATE, OPEN, CLOSED, BAD_STATE = range(4)  # a double point
 
 MESSAGE = record(
     gocb="i8",  # a digest
     gocb_at="i8",
     gocb_length="i8",
+    dataset="i8",  # this and the next are digests too
+    goid="i8",
     time_to_live="f8",  # seconds
     changed="i8",  # the time of the last change, in 2^-24 s
     state="i8",
@@ -38,6 +41,7 @@ def parse(data: Bytes, envelope: Record, message: Record) -> bool:
     message.gocb = message.state = message.sequence = message.start = message.entries = -1
     message.time_to_live, message.changed, message.confrev = -1.0, 0, 0
     message.simulated, message.needs_commissioning = envelope.simulated, False
+    message.dataset = message.goid = 0
     at = envelope.start
     while at < envelope.end:
         tag, start, at = ber.item(data, at, envelope.end)
@@ -50,6 +54,10 @@ def parse(data: Bytes, envelope: Record, message: Record) -> bool:
                 start,
                 at - start,
             )
+        elif tag == DATASET:
+            message.dataset = ber.digest(data, start, at)
+        elif tag == GOID:
+            message.goid = ber.digest(data, start, at)
         elif tag == TIME_TO_LIVE:
             message.time_to_live = number / 1000
         elif tag == TIME and at - start == 8:

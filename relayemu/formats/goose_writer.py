@@ -1,4 +1,4 @@
-"""Writing a GOOSE frame of booleans and floats, each followed by its quality.
+"""Writing a GOOSE frame.
 
 BER puts a length before its content, so the frame is written from its last byte to its first.
 """
@@ -20,16 +20,36 @@ HEADING = {
     "appid": "i8",
     "gocb": ("u1", (136,)),  # encoded
     "gocb_length": "i8",
-    "names": ("u1", (208,)),  # the dataset's and the goID, encoded
+    "names": ("u1", (272,)),  # the dataset's and the goID, encoded
     "names_length": "i8",
     "confrev": "i8",
+    "entries": "i8",
     "state": "i8",
     "sequence": "i8",
     "changed": "f8",  # POSIX seconds
     "time_to_live": "i8",  # ms
     "quality": "i8",  # what all members have in common
 }
-MEMBER = record(is_bit="?", is_unknown="?", value="f8", slot="i8")
+# The dataset in the order of the wire: a structure, then what is in it.
+FIXED, STRUCTURE, BOOLEAN, POSITION, INTEGER, UNSIGNED, FLOAT32, FLOAT64, QUALITY, TIME = range(10)
+MEMBER = record(
+    kind="i8",
+    slot="i8",  # of the signal that it follows, or -1
+    is_bit="?",
+    is_unknown="?",
+    is_touched="?",  # a time whose data object has changed
+    value="f8",  # the signal's, or a time
+    scale="f8",
+    offset="f8",
+    least="f8",  # that an integer's type holds
+    most="f8",
+    quality="i8",  # of a quality
+    stamp="i8",  # the member that has its time, or -1
+    last="i8",  # the last member in a structure
+    end="i8",  # where it ends in the frame being written
+    content_length="i8",
+    content=("u1", (264,)),  # a fixed member, encoded
+)
 
 
 def describe(heading: Record, link: bytes, gocb: str, dataset: str, goid: str) -> None:
@@ -70,9 +90,42 @@ def _wrap(frame: Bytes, start: int, end: int, tag: int) -> int:
 @kernel
 def _put_number(frame: Bytes, end: int, tag: int, value: int) -> int:
     size = 1
-    while value >> 8 * size - 1:
+    while value >> 8 * size - 1 != value >> 63:
         size += 1
     return _wrap(frame, _put(frame, end, value, size), end, tag)
+
+
+@kernel
+def _put_time(frame: Bytes, end: int, tag: int, seconds: float) -> int:
+    return _wrap(frame, _put(frame, _put(frame, end, _TIME_QUALITY, 1), int(seconds * 2**24), 7), end, tag)
+
+
+@kernel
+def _put_value(frame: Bytes, at: int, member: Record, common_quality: int) -> int:
+    value = member.value * member.scale + member.offset
+    if member.kind == QUALITY:
+        quality = common_quality | int(member.quality)
+        if member.is_unknown or common_quality & goose.INVALID:
+            quality = quality & ~goose.VALIDITY | goose.INVALID
+        return _put(frame, at, goose.BITS << 32 | 0x03030000 | quality, 5)
+    if member.kind == BOOLEAN:
+        return _put_number(frame, at, goose.BOOLEAN, 1 if value != 0.0 else 0)
+    if member.kind == FLOAT32:
+        value = min(max(value, -_LARGEST_FLOAT), _LARGEST_FLOAT)
+        bits = int(np.float32(value).view(np.int32)) & 0xFFFFFFFF
+        return _put(frame, at, goose.FLOAT << 48 | 0x0508 << 32 | bits, 7)
+    if member.kind == FLOAT64:
+        return _put(
+            frame, _put(frame, at, int(np.float64(value).view(np.int64)), 8), goose.FLOAT << 16 | 0x090B, 3
+        )
+    if member.kind == TIME:
+        return _put_time(frame, at, goose.UTC_TIME, member.value)
+    if member.kind == FIXED:
+        return _put_bytes(frame, at, member.content, member.content_length)
+    whole = round(min(max(value, member.least), member.most))
+    if member.kind == POSITION:
+        return _put(frame, at, goose.BITS << 24 | 0x020600 | whole << 6, 4)
+    return _put_number(frame, at, goose.INTEGER if member.kind == INTEGER else goose.UNSIGNED, whole)
 
 
 @kernel
@@ -81,23 +134,19 @@ def write(frame: Bytes, heading: Record, members: Records) -> int:
     at = end = len(frame)
     for place in range(len(members) - 1, -1, -1):
         member = members[place]
-        quality = int(heading.quality) | (goose.INVALID if member.is_unknown else 0)
-        at = _put(frame, at, goose.BITS << 32 | 0x03030000 | quality, 5)
-        if member.is_bit:
-            at = _put_number(frame, at, goose.BOOLEAN, 1 if member.value != 0.0 else 0)
+        member.end = at
+        if member.kind == STRUCTURE:
+            at = _wrap(frame, at, int(members[member.last].end), goose.STRUCTURE)
         else:
-            value = min(max(member.value, -_LARGEST_FLOAT), _LARGEST_FLOAT)
-            bits = int(np.float32(value).view(np.int32)) & 0xFFFFFFFF
-            at = _put(frame, at, goose.FLOAT << 48 | 0x0508 << 32 | bits, 7)
+            at = _put_value(frame, at, member, int(heading.quality))
     at = _wrap(frame, at, end, goose.ALL_DATA)
-    at = _put_number(frame, at, goose.ENTRIES, 2 * len(members))
+    at = _put_number(frame, at, goose.ENTRIES, int(heading.entries))
     at = _put_number(frame, at, goose.NEEDS_COMMISSIONING, 0)
     at = _put_number(frame, at, goose.CONFREV, int(heading.confrev))
     at = _put_number(frame, at, goose.SIMULATION, 0)
     at = _put_number(frame, at, goose.SEQUENCE, int(heading.sequence))
     at = _put_number(frame, at, goose.STATE, int(heading.state))
-    time_start = _put(frame, _put(frame, at, _TIME_QUALITY, 1), int(heading.changed * 2**24), 7)
-    at = _wrap(frame, time_start, at, goose.TIME)
+    at = _put_time(frame, at, goose.TIME, heading.changed)
     at = _put_bytes(frame, at, heading.names, heading.names_length)
     at = _put_number(frame, at, goose.TIME_TO_LIVE, int(heading.time_to_live))
     at = _put_bytes(frame, at, heading.gocb, heading.gocb_length)

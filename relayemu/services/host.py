@@ -21,6 +21,21 @@ if TYPE_CHECKING:
 __all__ = ["Health", "Host", "Relay", "ServedRelay"]
 
 
+class Points(Protocol):
+    """The attributes of the IED in `iec61850.scl`, by reference. The methods raise `UserError`."""
+
+    given: dict[str, bool | int | float | str]  # all that has been set, with qualities and times
+    watchers: list[Callable[[dict[str, bool | int | float | str], float], None]]  # get what is set, and when
+
+    def resolve(self, typed: str) -> str:
+        """The attribute's reference as the file spells it."""
+
+    def read(self, typed: str, now: Snapshot) -> bool | int | float | str: ...
+
+    def set(self, values: Mapping[str, object]) -> None:
+        """Those that no signal drives, all or none."""
+
+
 class Relay(Protocol):
     """A running relay."""
 
@@ -28,6 +43,8 @@ class Relay(Protocol):
     def name(self) -> str: ...
     @property
     def settings(self) -> RelaySettings: ...
+    @property
+    def points(self) -> Points: ...
     @property
     def program(self) -> Program:
         """A new object after each change of settings, in which slots may have moved."""

@@ -47,6 +47,8 @@ class GooseMember(Section):
     mac: Mac | None = None
     confrev: Annotated[Integer, Field(ge=0, lt=2**32)] | None = None
     entries: Annotated[Integer, Field(ge=1, le=1000)] | None = None
+    dataset: Annotated[str, Field(min_length=1, max_length=129)] | None = None
+    goid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
 
 
 class GoosePublication(Section):
@@ -61,14 +63,10 @@ class GoosePublication(Section):
     max_time: Duration = Span(1.0)
     deadband: Annotated[Number, Field(ge=0)] = 0.01  # the share by which an analog moves before it is sent
 
-    @property
-    def tagged(self) -> bool:
-        return self.vlan is not None or self.priority is not None
-
     def check(self, scope: Scope) -> None:
         for place, name in enumerate(self.dataset):
             with scope.at("dataset", place).reporting():
-                scope.program.signal(name)
+                scope.program.signal("52A" if name == POSITION_NAME else name)
         shortest, longest = (span.seconds(scope.program.frequency) for span in (self.min_time, self.max_time))
         if not 0.001 <= shortest <= longest <= 60:
             scope.report("min_time and max_time must be in that order, from 1 ms to 60 s")
@@ -82,10 +80,14 @@ class GooseSettings(Section):
     send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32), Peer("udp")] = []
     publish: GoosePublication | None = None
 
+    @property
+    def can_send(self) -> bool:
+        return bool(self.interface or self.send_to)
+
     def check(self, scope: Scope) -> None:
         if self.interface and (self.udp or self.send_to):
             scope.report("give interface, or udp and send_to, not both")
-        if self.publish and not (self.interface or self.send_to):
+        if self.publish and not self.can_send:
             scope.at("interface").report("publishing needs an interface, or send_to for datagrams")
 
 

@@ -21,6 +21,7 @@ from relayemu.settings.web import WebSettings
 
 FORMAT_VERSION = 1
 MAX_RELAYS = 2000
+LITERAL = "$()"  # in a relay's text, a `$(` that starts no placeholder
 _FIRST_SERVICES = ("recorder", "mqtt", "modbus", "mms", "c37118", "playback")  # any others follow
 
 
@@ -28,6 +29,12 @@ def _version(value: Any) -> int:
     if (version := parse_integer(value)) != FORMAT_VERSION:
         raise ValueError(f"this relayemu reads settings of version {FORMAT_VERSION}, not {version}")
     return version
+
+
+def _with_literals(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _with_literals(value) for key, value in node.items()}
+    return node.replace(LITERAL, "$(") if isinstance(node, str) and LITERAL in node else node
 
 
 RelayName = Annotated[str, plain_name("a relay")]
@@ -45,7 +52,10 @@ class LabSettings(Section):
     plant: Annotated[PlantSettings | None, OUTSIDE] = None
     coordination: CoordinationSettings | None = None
     relays: Annotated[
-        dict[RelayName, RelaySettings], MAY_BE_EMPTY, Field(min_length=1, max_length=MAX_RELAYS)
+        dict[RelayName, RelaySettings],
+        MAY_BE_EMPTY,
+        BeforeValidator(_with_literals),
+        Field(min_length=1, max_length=MAX_RELAYS),
     ]
 
     def running(self, relays: Iterable[str]) -> Iterator[Setting]:

@@ -10,12 +10,13 @@ from relayemu.engine.rows import MAX_TERMINALS
 from relayemu.errors import quoted
 from relayemu.settings.elements import AnyElement
 from relayemu.settings.elements import BreakerSettings as BreakerSettings
-from relayemu.settings.goose import GooseSettings
+from relayemu.settings.goose import GooseMember, GooseSettings
 from relayemu.settings.inputs import InputSettings, OutputSettings
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.modbus import RelayModbus
 from relayemu.settings.needs import CONNECTION, OUTSIDE, RESTART, RESTART_TO_ADD, Feed, Service
 from relayemu.settings.recorder import ReportSettings
+from relayemu.settings.scl import SclSettings
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings
 from relayemu.settings.telecontrol import RelayDnp3, RelayIec104
@@ -59,6 +60,7 @@ class GroupSettings(Section):
 class Iec61850Settings(Section):
     mms: Annotated[MmsSettings | None, Service("mms"), RESTART_TO_ADD] = None
     goose: Annotated[GooseSettings | None, RESTART, OUTSIDE] = None
+    scl: Annotated[SclSettings | None, RESTART_TO_ADD] = None
     test_mode: Annotated[Flag, RESTART] = False
     simulation: Annotated[Flag, RESTART] = False
 
@@ -181,6 +183,17 @@ class RelaySettings(TerminalSettings):
     @property
     def goose(self) -> GooseSettings | None:
         return self.iec61850.goose if self.iec61850 else None
+
+    @property
+    def scl(self) -> SclSettings | None:
+        return self.iec61850.scl if self.iec61850 else None
+
+    @property
+    def subscriptions(self) -> list[tuple[str, GooseMember]]:
+        """Each GOOSE input by name; then, with no name, the other blocks that its SCL file sends to it."""
+        inputs = [(name, given.goose) for name, given in self.inputs.items() if given.goose]
+        others = self.scl.subscribed_blocks if self.scl and self.goose_medium else []
+        return inputs + [("", each) for each in others if all(each.gocb != got.gocb for _, got in inputs)]
 
     @property
     def goose_medium(self) -> str | HostPort | None:

@@ -88,6 +88,9 @@ class Scope:
     def report(self, cause: str) -> None:
         self.problems.add(self.path, cause)
 
+    def warn(self, cause: str) -> None:
+        self.problems.warn(self.path, cause)
+
     @contextlib.contextmanager
     def reporting(self) -> Iterator[None]:
         """A `UserError` in the block is a mistake here."""

@@ -10,7 +10,7 @@ from typing import Any
 
 from relayemu.errors import Problem, SettingsError, quoted, suggestion
 from relayemu.settings.document import MAX_NODES, Document, Entries, Items, Text, find_key, fold
-from relayemu.settings.lab import MAX_RELAYS
+from relayemu.settings.lab import LITERAL, MAX_RELAYS
 
 _BY_RELAY = (("relays",), ("plant", "relays"), ("plant", "breakers"))
 _RUN = re.compile(r"(.*?)([0-9]{1,9})([^0-9]*?)\s*\.\.\s*(?:\1)?([0-9]{1,9})\3", re.IGNORECASE)
@@ -131,6 +131,8 @@ class _Stamper:
 
     def _value(self, match: re.Match[str], node: str, name: str) -> str:
         wanted = match[1].replace(" ", "").casefold()
+        if not wanted:  # it is read as `$(` last of all, since a tree may be stamped again
+            return LITERAL
         if wanted == "name":
             return name
         total, digits = _SUM.fullmatch(wanted), _NUMBER.search(name[:_MAX_NAME])

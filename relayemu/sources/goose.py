@@ -17,13 +17,18 @@ ANY = -1
 FIRST_PATIENCE = 3.0  # seconds from the start in which a publisher should be heard
 LEAST_PATIENCE = 0.1  # a host that is no real-time system cannot hold a publisher to less
 GOOD, UNHEARD, EXPIRED, WRONG_CONFREV, WRONG_SHAPE, UNCOMMISSIONED, BAD_QUALITY, TEST_QUALITY = range(8)
+WRONG_DATASET, WRONG_GOID = 8, 9
+MISMATCHES = (WRONG_CONFREV, WRONG_SHAPE, UNCOMMISSIONED, WRONG_DATASET, WRONG_GOID)
+NO_PORT = -1  # the block is only supervised
 
 SUBSCRIPTION = record(
     gocb="i8",
-    appid="i8",  # this and the next three may be ANY
+    appid="i8",  # this and the next five may be ANY
     mac="i8",
     confrev="i8",
     entries="i8",
+    dataset="i8",
+    goid="i8",
     path=("i8", (MAX_MEMBER_DEPTH,)),
     depth="i8",
     quality_path=("i8", (MAX_MEMBER_DEPTH,)),
@@ -58,13 +63,11 @@ def subscribed_inputs(relay: RelaySettings) -> list[str]:
 
 
 def subscribe(program: Program, relay: RelaySettings) -> Records:
-    """A subscription for each of `subscribed_inputs`. Start their `deadline` before use."""
-    names = subscribed_inputs(relay)
-    subscriptions = np.zeros(len(names), SUBSCRIPTION)
+    """One for each of the relay's `subscriptions`. Start their `deadline` before use."""
+    subscriptions = np.zeros(len(relay.subscriptions), SUBSCRIPTION)
     subscriptions["status"], subscriptions["value"] = UNHEARD, math.nan
-    for name, subscription in zip(names, subscriptions, strict=True):
-        wanted, on_loss = relay.inputs[name].goose, relay.inputs[name].on_loss
-        assert wanted
+    subscriptions["port"], subscriptions["on_loss"] = NO_PORT, math.nan
+    for (name, wanted), subscription in zip(relay.subscriptions, subscriptions, strict=True):
         subscription.gocb = ber.digest_of(wanted.gocb)
         subscription.appid = ANY if wanted.appid is None else wanted.appid
         subscription.mac = ANY if wanted.mac is None else int.from_bytes(wanted.mac)
@@ -73,8 +76,9 @@ def subscribe(program: Program, relay: RelaySettings) -> Records:
         subscription.quality_path[: subscription.quality_depth] = wanted.quality or ()
         subscription.ignore_quality = wanted.ignore_quality
         subscription.position = goose.CLOSED if wanted.position == "closed" else goose.OPEN
-        subscription.on_loss = math.nan if on_loss is None else on_loss
-        subscription.real_value = relay.inputs[name].initial
+        if given := relay.inputs.get(name):
+            subscription.on_loss = math.nan if given.on_loss is None else given.on_loss
+            subscription.real_value = given.initial
     rewire(subscriptions, program, relay)
     forget_shapes(subscriptions, relay)
     return subscriptions
@@ -82,17 +86,17 @@ def subscribe(program: Program, relay: RelaySettings) -> Records:
 
 def rewire(subscriptions: Records, program: Program, relay: RelaySettings) -> None:
     """Find the ports in a new program."""
-    for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=True):
+    for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=False):
         subscription.port, subscription.ok_port = program.port(name), program.port(f"{name}.OK")
 
 
 def forget_shapes(subscriptions: Records, relay: RelaySettings) -> None:
-    """Learn anew from the publishers the revisions and sizes that the settings leave open."""
-    for name, subscription in zip(subscribed_inputs(relay), subscriptions, strict=True):
-        wanted = relay.inputs[name].goose
-        assert wanted
+    """Learn anew from the publishers the revisions, sizes and names that the settings leave open."""
+    for (_, wanted), subscription in zip(relay.subscriptions, subscriptions, strict=True):
         subscription.confrev = ANY if wanted.confrev is None else wanted.confrev
         subscription.entries = wanted.entries or ANY
+        subscription.dataset = ber.digest_of(wanted.dataset) if wanted.dataset else ANY
+        subscription.goid = ber.digest_of(wanted.goid) if wanted.goid else ANY
 
 
 @kernel
@@ -111,7 +115,7 @@ def _show(subscription: Record, status: int, value: float) -> bool:
     if math.isfinite(value) and value != subscription.value:
         subscription.value, changed = value, True
     subscription.status = status
-    return bool(changed)
+    return bool(changed and subscription.port != NO_PORT)
 
 
 @kernel
@@ -132,7 +136,7 @@ def end_tests(subscription: Record, modes: tuple[bool, bool]) -> bool:
     if simulation_is_over:
         subscription.simulating = subscription.alive = False
     _show(subscription, EXPIRED if simulation_is_over else TEST_QUALITY, math.nan)
-    return True
+    return bool(subscription.port != NO_PORT)
 
 
 @kernel
@@ -188,6 +192,12 @@ def _read_member(subscription: Record, data: Bytes, message: Record, test_mode: 
         return UNCOMMISSIONED, math.nan
     if subscription.confrev != ANY and message.confrev != subscription.confrev:
         return WRONG_CONFREV, math.nan
+    if subscription.dataset != ANY and message.dataset != subscription.dataset:
+        return WRONG_DATASET, math.nan
+    if subscription.goid != ANY and message.goid != subscription.goid and message.goid != 0:  # it is optional
+        return WRONG_GOID, math.nan
+    if subscription.port == NO_PORT:
+        return GOOD if subscription.entries == message.entries else WRONG_SHAPE, math.nan
     tag, start, end, quality = goose.find_member(data, message, subscription.path, subscription.depth)
     value = goose.value_of(data, tag, start, end)
     if goose.is_double_point(data, tag, start, end):
@@ -201,8 +211,10 @@ def _read_member(subscription: Record, data: Bytes, message: Record, test_mode: 
         quality = goose.quality_of(data, tag, start, end)
         if quality < 0:
             return WRONG_SHAPE, math.nan
-    # From now on another revision or size would put some other signal in the member's place.
+    # From now on another revision, size or name would put some other signal in the member's place.
     subscription.confrev, subscription.entries = message.confrev, message.entries
+    subscription.dataset = message.dataset
+    subscription.goid = message.goid if message.goid != 0 else subscription.goid
     quality = 0 if subscription.ignore_quality else max(quality, 0)
     if quality & goose.VALIDITY or not math.isfinite(value):
         return BAD_QUALITY, math.nan
@@ -221,6 +233,8 @@ def explain(subscription: Record) -> str:
         EXPIRED: "its time allowed to live has run out",
         WRONG_CONFREV: f"confRev is {subscription.last_confrev}, not {subscription.confrev}{again}",
         WRONG_SHAPE: "the dataset has changed size, or has no boolean, position or number at that member",
+        WRONG_DATASET: "the frames name another dataset (datSet) than is set, or was first heard",
+        WRONG_GOID: "the frames have another goID than is set, or was first heard",
         UNCOMMISSIONED: "the publisher says that it needs commissioning",
         BAD_QUALITY: "the member's quality or value is invalid",
         TEST_QUALITY: f"members {simulation.IGNORED_TEST}",

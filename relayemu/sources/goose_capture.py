@@ -93,7 +93,7 @@ class GooseCapture:
     def __init__(self, program: Program, relay: RelaySettings) -> None:
         self._relay, self._modes = program.name, relay.modes
         self._inputs = subscriber.subscribed_inputs(relay)
-        self._subscriptions = list(subscriber.subscribe(program, relay))
+        self._subscriptions = list(subscriber.subscribe(program, relay))[: len(self._inputs)]
         self._started = False
 
     def writes(self, packets: Packets) -> list[Write]:

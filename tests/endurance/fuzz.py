@@ -91,8 +91,8 @@ class UnpluggedBus:
         self.receiver = bus.sockets.records[0]
         self.receiver.routes_at, self.receiver.routes_length = address(self._routes), len(self._routes)
         for station in bus.stations.values():
-            if station.publication:
-                station.start_publishing(b"", 0)
+            if station.publications:
+                station.start_publishing(0, b"", 0)
             station.wire(station.settings)
             station.start(0.0, 1.8e9)
         bus.wire_links()

@@ -1,5 +1,7 @@
 """What follows from the needs that keys declare."""
 
+import contextlib
+
 import pytest
 
 from relayemu.compiler import lab_from_text
@@ -79,3 +81,22 @@ def test_a_report_keeps_a_terminals_ratio_and_not_its_source():
     assert kept == {"terminals": {"W2": {"ctr": "5"}}}
     assert with_connections(lab, "A", kept) == relay_tree(lab, "A")
     assert with_connections(lab, "A", {"ctr": "2"}) == {"ctr": "2", "Unit": "3"}
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "clashes"),
+    [
+        ("", "", True),
+        ("listen: 0.0.0.0:10102", "", True),
+        ("listen: localhost:10102", "", True),
+        ("listen: 127.0.0.2:102", 'listen: "[::]:102"', True),
+        ("listen: 127.0.0.2:102", "listen: 127.0.0.3:102", False),
+        ("listen: 0.0.0.0:102", 'listen: "[::1]:102"', False),
+    ],
+)
+def test_addresses_that_overlap_are_one_port(first, second, clashes):
+    servers = (f"{name}: {{iec61850: {{mms: {{{keys}}}}}}}" for name, keys in (("A", first), ("B", second)))
+    lab = lab_from_text(f"relays: {{{', '.join(servers)}}}")
+    refusal = pytest.raises(UserError, match=r"B\.iec61850\.mms\.listen: .*A\.iec61850\.mms listens on")
+    with refusal if clashes else contextlib.nullcontext():
+        check_runnable(lab.document, lab.settings, lab.programs, ["A", "B"])

@@ -86,7 +86,12 @@ def goose_frame(values, state=1, sequence=0, *, gocb="IED/LLN0$GO$cb", changed=N
     changed = 1_700_000_000 + state % 1000 if changed is None else changed
     numbers = {0x85: state, 0x86: sequence, 0x87: fields["simulated"], 0x88: fields["confrev"]}
     numbers |= {0x89: fields["uncommissioned"], 0x8A: fields["entries"]}
-    content = item(0x80, gocb.encode()) + item(0x81, ttl.to_bytes(4)) + item(0x82, b"IED/LLN0$ds")
+    content = (
+        item(0x80, gocb.encode())
+        + item(0x81, ttl.to_bytes(4))
+        + item(0x82, fields.get("dataset", b"IED/LLN0$ds"))
+    )
+    content += item(0x83, fields["goid"]) if "goid" in fields else b""
     content += item(0x84, changed.to_bytes(4) + bytes(4))
     content += b"".join(
         item(tag, int(n).to_bytes(int(n).bit_length() // 8 + 1)) for tag, n in numbers.items()

@@ -6,6 +6,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Mapping
 from numbers import Real
+from typing import Any
 
 from relayemu.compiler import Lab
 from relayemu.daemon.api.goose_wires import goose_wires
@@ -88,11 +89,16 @@ class Bench:
         further = (rows.of_terminal(number, each) for number, each in applied.items() if number)
         await self.submit(relay, rows.join(*further, applied[0]))
 
-    async def write(self, relay: str, values: Mapping[str, float]) -> None:
-        program = self.daemon.relays[relay].program
+    async def write(self, relay: str, given: Mapping[str, Any]) -> None:
+        """A name with a slash is a point of the relay's SCL file."""
+        live, values = self.daemon.relays[relay], {name: given[name] for name in given if "/" not in name}
+        program = live.program
         if len({program.signal(name).name for name in values}) < len(values):
             raise UserError(f"a signal is given twice in {', '.join(values)}")
-        await self.submit(relay, rows.join(*(_write_row(program, *pair) for pair in values.items())))
+        writes = [_write_row(program, *pair) for pair in values.items()]
+        live.points.set({name: given[name] for name in given if name not in values})
+        if writes:
+            await self.submit(relay, rows.join(*writes))
 
     async def advance(self, seconds: float) -> None:
         await self._until(lambda: False, _duration(seconds), _LONGEST_STEP)

@@ -1,15 +1,19 @@
 """GOOSE between the relays of a test, without frames: what is published arrives, as its line allows."""
 
+import contextlib
 import functools
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping
 
 from relayemu.compiler import Lab
+from relayemu.compiler.publications import Member, publications
 from relayemu.daemon.host import Daemon
+from relayemu.daemon.relay import LiveRelay
 from relayemu.engine.readings import Event
+from relayemu.errors import UserError
 from relayemu.services.host import ServedRelay
-from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
+from relayemu.sources.goose_stand_in import heard_as, subscribed_levels, subscriptions
 
 
 class GooseWire:
@@ -18,23 +22,43 @@ class GooseWire:
     def __init__(self, daemon: Daemon, sender: str, time_to_live: float, clock: Callable[[], float]) -> None:
         self._relays, self._time_to_live, self._clock = daemon.relays, time_to_live, clock
         self._sender = ServedRelay(daemon, daemon.relays[sender], "goose")
-        self.readers: dict[str, list[tuple[str, str]]] = {}  # by bit: the relays and inputs that it drives
+        # By bit, or by the reference of an unbound point: the relays and inputs that it drives.
+        self.readers: dict[str, list[tuple[str, str, Member]]] = {}
+        self._points = daemon.relays[sender].points
+        self._points.watchers.append(self._points_changed)
         self._late: deque[tuple[float, Callable[[], None]]] = deque()
         self._expiry = math.inf
         self._sender.line.watchers.append(self._failure_changed)
 
+    def _state(self, sent: str) -> tuple[float, bool]:
+        if "/" not in sent:
+            now = self._sender.snapshot()
+            return now[sent], now.is_known(sent)
+        value, quality = self._points.value(sent), 0
+        with contextlib.suppress(UserError):  # it may have none
+            quality = int(self._points.value(f"{self.readers[sent][0][2].holder}.q"))
+        return (0.0, False) if isinstance(value, str) else (value, not quality)
+
+    def _heard(self, sent: str, value: float, known: bool) -> Iterator[tuple[LiveRelay, dict[str, float]]]:
+        for reader, name, member in self.readers[sent]:
+            relay = self._relays[reader]
+            level = heard_as(relay.settings, name, member, value)
+            yield relay, subscribed_levels(relay.settings, name, level, known)
+
     def preset(self) -> None:
-        now = self._sender.snapshot()
-        for bit, readers in self.readers.items():
-            for reader, name in readers:
-                relay = self._relays[reader]
-                relay.machine.preset(subscribed_levels(relay.settings, name, now[bit], now.is_known(bit)))
+        for sent in self.readers:
+            for relay, levels in self._heard(sent, *self._state(sent)):
+                relay.machine.preset(levels)
 
     def _deliver(self, bit: str, value: float, known: bool) -> None:
-        for reader, name in self.readers[bit]:
-            relay = self._relays[reader]
-            for pair in subscribed_levels(relay.settings, name, value, known).items():
+        for relay, levels in self._heard(bit, value, known):
+            for pair in levels.items():
                 relay.drive(*pair)
+
+    def _points_changed(self, changes: Mapping[str, object], _: float) -> None:
+        for sent, readers in self.readers.items():
+            if changes.keys() & {sent, f"{readers[0][2].holder}.q"}:
+                self.send(sent, *self._state(sent))
 
     def send(self, bit: str, value: float, known: bool) -> None:
         line = self._sender.line
@@ -49,11 +73,11 @@ class GooseWire:
 
     def _failure_changed(self) -> None:
         self._late.clear()
-        line, now = self._sender.line, self._sender.snapshot()
+        line = self._sender.line
         falls_silent = line.is_mute or line.delay > self._time_to_live
         self._expiry = min(self._expiry, self._clock() + self._time_to_live) if falls_silent else math.inf
         for bit in self.readers:
-            (self._deliver if line.mode == "frozen" else self.send)(bit, now[bit], now.is_known(bit))
+            (self._deliver if line.mode == "frozen" else self.send)(bit, *self._state(bit))
 
     def catch_up(self) -> None:
         if not self._late and self._expiry == math.inf:
@@ -70,13 +94,16 @@ class GooseWire:
 def goose_wires(daemon: Daemon, filed: Lab, clock: Callable[[], float]) -> dict[str, GooseWire]:
     """By sender. `filed` is the lab as the user wrote it, with its publications."""
     wires = {
-        name: GooseWire(daemon, name, 2 * relay.goose.publish.max_time.seconds(relay.frequency), clock)
+        name: GooseWire(daemon, name, 2 * max(each.max_time for each in blocks), clock)
         for name, relay in filed.settings.relays.items()
-        if relay.goose and relay.goose.publish
+        if (blocks := publications(relay, filed.programs[name]))
     }
-    for reader, name, followed in subscriptions(filed.settings):
-        if followed and (signal := filed.programs[followed[0]].signal(followed[1])).bit:
-            wires[followed[0]].readers.setdefault(signal.name, []).append((reader, name))
+    for reader, name, followed in subscriptions(filed):
+        if followed:
+            sender, member = followed
+            if not member.signal or filed.programs[sender].signal(member.signal).bit:
+                sent = member.signal or member.reference
+                wires[sender].readers.setdefault(sent, []).append((reader, name, member))
 
     def pass_on(changes: list[Event]) -> None:
         for event in changes:

@@ -165,8 +165,11 @@ class RunningRelay:
         )
         self._lab._now(self._bench.apply(self.name, program.terminal_number(terminal), row))
 
-    def set(self, values: Mapping[str, float] | None = None, /, **more: float) -> None:
-        """Write inputs, remote bits, remote analogs or commands, from the next interval on."""
+    def set(self, values: Mapping[str, float | str] | None = None, /, **more: float) -> None:
+        """Write inputs, remote bits, remote analogs or commands, from the next interval on.
+
+        A reference such as `LD0/SIMG1.InsAlm.stVal` sets a point of `iec61850.scl` that is not bound.
+        """
         self._lab._now(self._bench.write(self.name, {**(values or {}), **more}))
 
     def fail(
@@ -204,6 +207,10 @@ class RunningRelay:
 
     def __getitem__(self, signal: str) -> float:
         return self._live.snapshot()[signal]
+
+    def point(self, reference: str) -> float | str:
+        """An attribute of the IED in `iec61850.scl`, bound or not."""
+        return self._live.points.read(reference, self._live.snapshot())
 
     def is_known(self, signal: str) -> bool:
         """False while the signal rests on a channel, a frequency or another relay's bit that is not there."""

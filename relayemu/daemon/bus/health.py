@@ -15,7 +15,6 @@ from relayemu.sources.sv_health import SV_COUNTERS, SV_COUNTERS_OF_REFUSALS, fol
 from relayemu.system.native.layout import Record
 
 _GOOSE_COUNTERS = ("frames", "stale", "missed", "restarts", "timeouts", "refused", "simulated_ignored")
-_MISMATCHES = (goose_source.WRONG_CONFREV, goose_source.WRONG_SHAPE, goose_source.UNCOMMISSIONED)
 
 
 def _counters(record: Record, names: tuple[str, ...]) -> dict[str, int]:
@@ -68,18 +67,13 @@ class BusHealth:
             if station.raw:
                 yield station.raw.health(station.name, bool(station.record.streaming))
             yield from _subscription_health(station)
-            if station.publication:
-                went = not station.publisher.is_failing
+            for wanted, publisher in zip(station.publications, station.publishers, strict=True):
+                went = not publisher.is_failing
                 cause = "" if went else "frames cannot be sent: the interface is down, or an address unknown"
-                counters = _counters(station.publisher, ("sent", "failed"))
+                name = wanted.gocb if station.settings.scl else wanted.name
+                counters = _counters(publisher, ("sent", "failed"))
                 yield Health(
-                    "goose-out",
-                    "gcb01",
-                    went,
-                    station.name,
-                    cause,
-                    counters,
-                    {"stnum": int(station.publisher.state)},
+                    "goose-out", name, went, station.name, cause, counters, {"stnum": int(publisher.state)}
                 )
 
 
@@ -124,19 +118,17 @@ def _stream_health(station: Station, terminal: int) -> Health:
 def _subscription_health(station: Station) -> Iterator[Health]:
     """One entry for each control block, however many inputs it drives."""
     by_block: dict[str, list[tuple[str, Record]]] = {}
-    for name, subscription in zip(
-        goose_source.subscribed_inputs(station.settings), station.goose, strict=True
-    ):
-        if wanted := station.settings.inputs[name].goose:
-            by_block.setdefault(wanted.gocb, []).append((name, subscription))
+    for (name, wanted), subscription in zip(station.settings.subscriptions, station.goose, strict=True):
+        by_block.setdefault(wanted.gocb, []).append((name or "no input", subscription))
     for gocb, inputs in by_block.items():
         name, worst = max(
-            inputs, key=lambda each: (each[1].status in _MISMATCHES, each[1].status != goose_source.GOOD)
+            inputs,
+            key=lambda each: (each[1].status in goose_source.MISMATCHES, each[1].status != goose_source.GOOD),
         )
         trouble = goose_source.explain(worst)
         gauges = {"stnum": int(worst.state), "simulated": int(worst.simulating)}
-        gauges["needs_commissioning"] = int(worst.status in _MISMATCHES)
-        gauges["active"] = int(worst.alive and worst.status not in _MISMATCHES)
+        gauges["needs_commissioning"] = int(worst.status in goose_source.MISMATCHES)
+        gauges["active"] = int(worst.alive and worst.status not in goose_source.MISMATCHES)
         counters = _counters(worst, _GOOSE_COUNTERS)
         yield Health(
             "goose", gocb, not trouble, station.name, trouble and f"{name}: {trouble}", counters, gauges

@@ -10,6 +10,7 @@ from relayemu.formats.goose_writer import MEMBER
 from relayemu.system.native.compiled import array_at, kernel, record_at
 from relayemu.system.native.layout import BYTE, FLOAT, Record
 
+SIZE = PUBLISHER.itemsize
 ANALOG_GAP = 0.02  # seconds between two frames that only an analog's movement causes
 _LEAST_TIME_TO_LIVE = 20  # ms; a host that is no real-time system cannot promise less
 _LAST_NUMBER = 2**32 - 1
@@ -19,8 +20,11 @@ _LAST_NUMBER = 2**32 - 1
 def _note(publisher: Record, member: Record, value: float, quality: int) -> None:
     if publisher.is_frozen:
         return
+    value = 0.0 if member.kind == goose_writer.QUALITY else value
     if member.value != value or member.is_unknown != (quality != GOOD):
         member.value, member.is_unknown, publisher.has_change = value, quality != GOOD, True
+        if member.stamp >= 0:
+            array_at(publisher.members_at, publisher.members_length, MEMBER)[member.stamp].is_touched = True
 
 
 @kernel
@@ -45,8 +49,11 @@ def send_change(bus: Record, publisher_at: int, relay: Record, utc: float) -> No
     word = array_at(relay.word_at, relay.word_length, FLOAT)
     quality = array_at(relay.quality_at, relay.quality_length, BYTE)
     for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
-        if not member.is_bit:
+        if member.slot >= 0 and not member.is_bit:
             _note(publisher, member, word[member.slot], int(quality[member.slot]))
+    for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
+        if member.is_touched:
+            member.value, member.is_touched = utc, False
     publisher.state, publisher.sequence = publisher.state % _LAST_NUMBER + 1, 0
     publisher.changed, publisher.last_change, publisher.has_change = utc, bus.now, False
     publisher.gap = publisher.min_time
@@ -107,6 +114,8 @@ def tend(bus: Record, publisher_at: int, relay: Record) -> None:
     quality = array_at(relay.quality_at, relay.quality_length, BYTE)
     may_follow_analogs = bus.now - publisher.last_change >= ANALOG_GAP
     for member in array_at(publisher.members_at, publisher.members_length, MEMBER):
+        if member.slot < 0:
+            continue
         value = word[member.slot]
         moved = abs(value - member.value) > publisher.deadband * abs(member.value) + 1e-9
         shown = value if member.is_bit or (moved and may_follow_analogs) else member.value

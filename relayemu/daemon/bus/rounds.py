@@ -86,8 +86,8 @@ def _tend(bus: Record, each: Record, horizon: float, quiet_until: float) -> None
         station.follow_wall_clock(bus, each, horizon)
     relay = record_at(each.relay_at, RELAY)
     _keep_utc(bus, each, relay)
-    if each.publisher_at:
-        publisher.tend(bus, each.publisher_at, relay)
+    for place in range(each.publishers_length):
+        publisher.tend(bus, each.publishers_at + place * publisher.SIZE, relay)
 
 
 @kernel

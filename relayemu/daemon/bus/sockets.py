@@ -1,6 +1,7 @@
 """The sockets of one bus: opened for its relays' subscriptions and publications, and kept working."""
 
 import contextlib
+import itertools
 import socket
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -29,9 +30,9 @@ def media_of(relay: RelaySettings) -> Iterator[tuple[int, Medium, SvSource | Goo
     for each in relay.by_terminal().values():
         if each.source and each.source.sv and (medium := each.source.sv.interface or each.source.sv.udp):
             yield ethernet.SV, medium, each.source.sv
-    for given in relay.inputs.values():
-        if given.goose and (medium := relay.goose_medium):
-            yield ethernet.GOOSE, medium, given.goose
+    for _, wanted in relay.subscriptions:
+        if medium := relay.goose_medium:
+            yield ethernet.GOOSE, medium, wanted
 
 
 @dataclass
@@ -109,8 +110,8 @@ class Sockets(contextlib.ExitStack):
             else:
                 self._interface_numbers[receiver.medium] = socket.if_nametoindex(receiver.medium)
         for station in self._stations:
-            if station.publication:
-                self._open_publisher(station)
+            for number in range(len(station.publications)):
+                self._open_publisher(station, number)
         self.find_subscribers()
 
     def _keep_sender(self, sender: socket.socket) -> int:
@@ -118,27 +119,26 @@ class Sockets(contextlib.ExitStack):
         self.senders[sender.fileno()] = sender
         return sender.fileno()
 
-    def _open_publisher(self, station: Station) -> None:
-        goose, wanted = station.settings.goose, station.publication
-        assert goose and wanted
+    def _open_publisher(self, station: Station, number: int) -> None:
+        goose, wanted = station.settings.goose, station.publications[number]
+        assert goose
         if not (interface := goose.interface):
-            station.start_publishing(b"", len(goose.send_to))
+            station.start_publishing(number, b"", len(goose.send_to))
             return
         if interface not in self._raw_senders:
             self._keep_sender(self._raw_senders.setdefault(interface, link.raw_sender(interface)))
             self._interface_numbers[interface] = socket.if_nametoindex(interface)
         sender = self._raw_senders[interface]
         own_mac = sender.getsockname()[4][:6].ljust(6, b"\0")
-        vlan = wanted.vlan or 0 if wanted.tagged else None
-        priority = 4 if wanted.priority is None else wanted.priority
-        station.start_publishing(ethernet.header(wanted.mac, GOOSE_ETHERTYPE, vlan, priority, own_mac), 1)
-        station.publisher_arrays["sockets"][0] = sender.fileno()
+        header = ethernet.header(wanted.mac, GOOSE_ETHERTYPE, wanted.vlan, wanted.priority, own_mac)
+        station.start_publishing(number, header, 1)
+        station.publisher_arrays[number]["sockets"][0] = sender.fileno()
 
     @property
     def sends_datagrams(self) -> bool:
         if any(each.raw and each.raw.wanted.reply_to for each in self.plan):
             return True
-        return any(s.publication and s.settings.goose and s.settings.goose.send_to for s in self._stations)
+        return any(s.publications and s.settings.goose and s.settings.goose.send_to for s in self._stations)
 
     def find_subscribers(self) -> None:
         """A name may resolve only once its container runs, and to another address later. This can block."""
@@ -146,9 +146,9 @@ class Sockets(contextlib.ExitStack):
             if receiver.raw:
                 receiver.raw.find_peer(opened.family)
         for station in self._stations:
-            targets = station.settings.goose.send_to if station.settings.goose and station.publication else []
-            for place, target in enumerate(targets):
-                descriptors = station.publisher_arrays["sockets"]
+            targets = station.settings.goose.send_to if station.settings.goose else []
+            for arrays, (place, target) in itertools.product(station.publisher_arrays, enumerate(targets)):
+                descriptors = arrays["sockets"]
                 with contextlib.suppress(OSError):
                     if sender := self.senders.get(descriptors[place]):
                         sender.connect((target.host, target.port))

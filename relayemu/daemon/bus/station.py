@@ -53,10 +53,11 @@ def _announce(bus: Record, station: Record) -> None:
                 arrival = bus.now if station.lockstep else min(station.origin + t, bus.now)
                 notes.add(reader, due, arrival, link.port, float(event.value), int(event.quality))
                 bus.next_tick = bus.now
-        if station.publisher_at:
-            publisher.note_event(record_at(station.publisher_at, PUBLISHER), event)
+        for place in range(station.publishers_length):
+            publisher_at = station.publishers_at + place * publisher.SIZE
+            publisher.note_event(record_at(publisher_at, PUBLISHER), event)
             if number + 1 == end or ring[(number + 1) % len(ring)].interval != event.interval:
-                publisher.send_change(bus, station.publisher_at, relay, event.utc)
+                publisher.send_change(bus, publisher_at, relay, event.utc)
     station.events_seen, station.last_event, bus.has_news = end, bus.now, True
 
 

@@ -18,9 +18,8 @@ LINK = record(slot="i8", station="i8", port="i8")
 ROUTE = record(station="i8", subscription_at="i8", kind="i8")
 
 STATION = record(
-    **_arrays("inlet", "arrivals", "notes", "links", "goose", "time_left_slots"),
+    **_arrays("inlet", "arrivals", "notes", "links", "goose", "publishers", "time_left_slots"),
     relay_at="i8",
-    publisher_at="i8",  # or 0
     inlet_written="i8",
     inlet_read="i8",
     notes_waiting="i8",

@@ -48,7 +48,7 @@ class Bus(contextlib.ExitStack):
         self._in_order = list(self.stations.values())
         self.sockets = Sockets(self._in_order)
         arrays.attach("receivers", self.sockets.records)
-        publishers = sum(station.publication is not None for station in self._in_order)
+        publishers = sum(len(station.publications) for station in self._in_order)
         arrays.attach("outbox", np.zeros(64 + 2 * publishers, tables.OUTGOING))
         arrays.attach("asdus", np.zeros(sv.MAX_ASDUS, sv.ASDU))
         scratch = {
@@ -92,12 +92,19 @@ class Bus(contextlib.ExitStack):
         def change(station: Station, line: Line) -> None:
             with self.paused():
                 station.obey(line)
+            show_points(station, line)
+
+        def show_points(station: Station, line: Line, *_: object) -> None:
+            with self.paused():
+                if line.mode != "frozen":
+                    station.show_points()
             self.wake()
 
         for station in self._in_order:
-            if station.publication:
+            if station.publications:
                 line = failures.line(station.name, "goose")
                 line.watchers.append(functools.partial(change, station, line))
+                station.points.watchers.append(functools.partial(show_points, station, line))
 
     def wire_links(self) -> None:
         self.record.has_links = wire_links(self.stations)

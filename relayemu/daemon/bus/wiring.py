@@ -6,14 +6,16 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from relayemu.compiler.publications import sent_by
 from relayemu.daemon.bus import tables
 from relayemu.daemon.bus.arrays import Arrays
+from relayemu.daemon.bus.datasets import Dataset
 from relayemu.daemon.bus.notes import SPARE_NOTES
 from relayemu.daemon.bus.raw.wiring import RawLink
+from relayemu.daemon.points import Points
 from relayemu.engine import rows, word
 from relayemu.engine.machine import Machine
 from relayemu.formats import goose, goose_writer
-from relayemu.settings.goose import GoosePublication, control_block_reference, dataset_reference
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
@@ -61,24 +63,25 @@ class Station:
             self.raw = RawLink(
                 place, settings, source.raw, source.silence_limit(settings.frequency, 1 / source.raw.rate)
             )
-        self.publication: GoosePublication | None = settings.goose.publish if settings.goose else None
-        self.publisher = self.arrays.attach("publisher", np.zeros(1, tables.PUBLISHER))[0]
-        self.publisher_arrays = Arrays(self.publisher)
-        if not self.publication:
-            record.publisher_at = 0
+        self.points = Points()
+        self.publications = sent_by(settings, machine.program)
+        self.publishers = self.arrays.attach("publishers", np.zeros(len(self.publications), tables.PUBLISHER))
+        self.publisher_arrays = [Arrays(publisher) for publisher in self.publishers]
+        self._datasets = [Dataset(each.members) for each in self.publications]
 
-    def start_publishing(self, link_header: bytes, destinations: int) -> None:
-        publisher, wanted, frequency = self.publisher, self.publication, self.settings.frequency
-        assert wanted
-        gocb = control_block_reference(self.name)
-        goose_writer.describe(publisher, link_header, gocb, dataset_reference(self.name), wanted.goid or gocb)
-        publisher.appid, publisher.confrev, publisher.deadband = wanted.appid, wanted.confrev, wanted.deadband
-        publisher.min_time, publisher.max_time = (
-            each.seconds(frequency) for each in (wanted.min_time, wanted.max_time)
+    def start_publishing(self, number: int, link_header: bytes, destinations: int) -> None:
+        publisher, arrays, wanted = (
+            self.publishers[number],
+            self.publisher_arrays[number],
+            self.publications[number],
         )
+        goose_writer.describe(publisher, link_header, wanted.gocb, wanted.dataset, wanted.goid)
+        publisher.appid, publisher.confrev, publisher.deadband = wanted.appid, wanted.confrev, wanted.deadband
+        publisher.min_time, publisher.max_time = wanted.min_time, wanted.max_time
+        publisher.entries = wanted.members[-1].place[0] + 1
         publisher.quality, publisher.has_change = goose.INVALID, True
-        self.publisher_arrays.attach("sockets", np.full(destinations, -1, np.int64))
-        self.publisher_arrays.attach("members", np.zeros(len(wanted.dataset), goose_writer.MEMBER))
+        arrays.attach("sockets", np.full(destinations, -1, np.int64))
+        arrays.attach("members", self._datasets[number].table)
 
     def wire(self, settings: RelaySettings) -> None:
         """Find slots and ports in the present program."""
@@ -91,18 +94,23 @@ class Station:
         self.arrays.attach(
             "time_left_slots", np.array([e.slot + word.TTT for e in program.elements], np.int64)
         )
-        if self.publication:
-            members = self.publisher_arrays["members"]
-            signals = [program.signal(name) for name in self.publication.dataset]
-            members["slot"], members["is_bit"] = [s.slot for s in signals], [s.bit for s in signals]
+        self.points.follow(settings, program)
+        self.publications = sent_by(settings, program)
+        self.show_points()
+
+    def show_points(self) -> None:
+        for publisher, dataset, wanted in zip(
+            self.publishers, self._datasets, self.publications, strict=True
+        ):
+            publisher.has_change |= dataset.wire(wanted.members, self.machine.program, self.points)
 
     def obey(self, line: Line) -> None:
         """GOOSE has no requests to be busy to, and no connections. What was held back is dropped."""
-        publisher = self.publisher
-        publisher.is_mute, publisher.is_frozen = line.is_mute, line.mode == "frozen"
-        publisher.delay, publisher.late_read = line.delay, publisher.late_written
-        publisher.has_change |= not line.mode
-        self.publisher_arrays.attach("late", np.zeros(LATE_FRAMES if line.delay else 0, tables.OUTGOING))
+        for publisher, arrays in zip(self.publishers, self.publisher_arrays, strict=True):
+            publisher.is_mute, publisher.is_frozen = line.is_mute, line.mode == "frozen"
+            publisher.delay, publisher.late_read = line.delay, publisher.late_written
+            publisher.has_change |= not line.mode
+            arrays.attach("late", np.zeros(LATE_FRAMES if line.delay else 0, tables.OUTGOING))
 
     def forget_goose_shapes(self) -> None:
         goose_source.forget_shapes(self.goose, self.settings)

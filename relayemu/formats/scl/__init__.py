@@ -1,1 +1,1 @@
-"""Reads what a subscriber needs from an SCL file (SCD, CID, ICD, IID). Errors name the file and the line."""
+"""Reads SCL files (SCD, CID, ICD, IID). Errors name the file and the line."""

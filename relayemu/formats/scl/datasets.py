@@ -7,7 +7,7 @@ from relayemu.errors import quoted
 from relayemu.formats.scl.document import Tag
 
 MAX_LEAVES = 5000  # in one dataset; an Ethernet frame holds about 500
-_MAX_NESTING = 12
+MAX_NESTING = 12
 
 
 def node_name(tag: Tag) -> str:
@@ -36,12 +36,12 @@ class Leaf:
 
 class Templates:
     def __init__(self, root: Tag) -> None:
-        self._types = {
+        self.types = {
             (t.name, t["id"]): t for group in root.each("DataTypeTemplates") for t in group.children
         }
         self._visits = 0
 
-    def _type_of(self, tag: Tag) -> Tag | None:
+    def type_of(self, tag: Tag) -> Tag | None:
         """None for a basic type."""
         kind = {"LN": "LNodeType", "LN0": "LNodeType", "DO": "DOType", "SDO": "DOType"}.get(
             tag.name, "DAType"
@@ -49,13 +49,13 @@ class Templates:
         if kind == "DAType" and tag["bType"] != "Struct":
             return None
         wanted = tag["lnType"] or tag["type"]
-        return self._types.get((kind, wanted)) or tag.refuse(f"the file has no {kind} {quoted(wanted)}")
+        return self.types.get((kind, wanted)) or tag.refuse(f"the file has no {kind} {quoted(wanted)}")
 
     def _walk(self, node: Tag, path: tuple[str, ...]) -> list[Tag]:
         """The node, then the declaration of each name on the path, for as long as there is one."""
         found = [node]
         for name in path:
-            holder = self._type_of(found[-1])
+            holder = self.type_of(found[-1])
             if not (holder and (step := holder.named(name, "DO", "SDO", "DA", "BDA"))):
                 break
             found.append(step)
@@ -96,9 +96,9 @@ class Templates:
     ) -> Iterator[tuple[tuple[int, ...], tuple[str, ...], int, str]]:
         """Each leaf's place and path below a declaration, how many data objects lie on it, and its type."""
         self._visits += 1
-        if nesting > _MAX_NESTING or self._visits > 4 * MAX_LEAVES:
+        if nesting > MAX_NESTING or self._visits > 4 * MAX_LEAVES:
             declared.refuse(f"this type contains itself, or makes a dataset of over {MAX_LEAVES} values")
-        if not (holder := self._type_of(declared)):
+        if not (holder := self.type_of(declared)):
             is_array = declared["count"] not in ("", "0") and not indexed
             yield (), (), 0, "Array" if is_array else declared["bType"]
             return

@@ -14,11 +14,12 @@ from defusedxml.ElementTree import DefusedXMLParser, ParseError
 
 from relayemu.errors import Problem, SettingsError, quoted
 from relayemu.formats.number_rows import finite
-from relayemu.system.files.text import decode_text, read_bytes
+from relayemu.system.files.text import decode_text
 
 MAX_BYTES = 200 * 2**20  # the SCD of a large station has tens of megabytes
 MAX_DEPTH = 64
 MAX_TAGS = 3_000_000
+_WITH_TEXT = {"Val", "P", "IEDName", "EnumVal", "MinTime", "MaxTime", "Protocol"}
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding\s*=\s*["']([\w.-]{1,40})["']""")
 
@@ -86,7 +87,7 @@ class _Builder:
         self.open.append(tag)
 
     def data(self, text: str) -> None:
-        if (tag := self.open[-1]).name in ("Val", "P", "IEDName") and len(tag.text) < 1000:
+        if (tag := self.open[-1]).name in _WITH_TEXT and len(tag.text) < 1000:
             tag.text += text
 
     def end(self, _: str) -> None:
@@ -115,11 +116,10 @@ def _is_utf8(data: bytes) -> bool:
     return True
 
 
-def read_scl(path: Path) -> Tag:
+def parse_scl(path: Path, data: bytes) -> Tag:
     """The SCL tag, without the makers' private parts. Raises `SettingsError`."""
     builder = _Builder(str(path))
     whole = builder.open[0]
-    data = read_bytes(path, MAX_BYTES)
     if data.startswith(b"PK\x03\x04"):
         whole.refuse("is a ZIP archive; unpack the SCL file first")
     text = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), _decode(data))

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from relayemu.compiler.offline import OfflineLab
+from relayemu.compiler.publications import Member
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.rigs.plant.breaker import Bit
@@ -14,7 +15,7 @@ from relayemu.rigs.plant.signal import Signal
 from relayemu.rigs.plant.system import PowerSystem
 from relayemu.rigs.plant.timeline import Entry
 from relayemu.settings.relay import RelaySettings
-from relayemu.sources.goose_stand_in import subscribed_levels, subscriptions
+from relayemu.sources.goose_stand_in import heard_as, subscribed_levels, subscriptions
 from relayemu.sources.sequence.feed import SAMPLES_PER_CYCLE
 from relayemu.sources.terminal_rows import interleaved
 from relayemu.system.native.layout import Records
@@ -36,9 +37,9 @@ class Lockstep:
         self._system, self._relays = system, OfflineLab(system.lab)
         self._machines = self._relays.machines
         self._signals = {name: _signal(tap.settings) for name, tap in system.taps.items()}
-        self._subscriptions: dict[Bit, Bit] = {}  # each input, and the signal that it follows
-        for relay, name, followed in subscriptions(system.lab.settings):
-            if followed:
+        self._subscriptions: dict[Bit, tuple[str, Member]] = {}  # each input, and the member that it follows
+        for relay, name, followed in subscriptions(system.lab):
+            if followed and followed[1].signal:
                 self._subscriptions[relay, name] = followed
             else:
                 log.warning("no relay of the lab publishes what %s of %s subscribes to", name, relay)
@@ -68,9 +69,8 @@ class Lockstep:
         levels = {bit: float(value) for bit, value in self._system.inputs.items()}
         for (relay, name), (publisher, sent) in self._subscriptions.items():
             sender, reader = self._machines[publisher].snapshot(), self._system.lab.settings.relays[relay]
-            slot = sender.program.signal(sent).slot
-            value = float(sender.values[slot])
-            value = float(value != 0) if self._machines[relay].program.signal(name).bit else value
+            slot = sender.program.signal(sent.signal).slot
+            value = heard_as(reader, name, sent, float(sender.values[slot]))
             heard = subscribed_levels(reader, name, value, not sender.quality[slot])
             levels |= {(relay, signal): level for signal, level in heard.items()}
         return levels

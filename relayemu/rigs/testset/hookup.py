@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from relayemu.compiler import Lab, lab_from_text, load_lab
+from relayemu.compiler.publications import Publication, publications
 from relayemu.engine.program import Program
 from relayemu.engine.word import INTERVALS_PER_CYCLE
 from relayemu.errors import UserError
@@ -186,19 +187,22 @@ class Hookup:
             return ModbusLink(
                 address, watched, self.lab.programs[name], relay, order == "little", framing(lab, name)
             )
-        gocb = control_block_reference(self._relay_name) if self._relay_name else None
-        return GooseLink(address, {bit: self._member(address, bit, len(watched)) for bit in watched}, gocb)
+        blocks = publications(self.settings, self.program)
+        block = max(blocks, key=lambda each: len({m.signal for m in each.members} & {*watched}), default=None)
+        usual = control_block_reference(self._relay_name) if self._relay_name else None
+        members = {bit: self._member(address, block, bit, len(watched)) for bit in watched}
+        return GooseLink(address, members, block.gocb if block else usual)
 
-    def _member(self, address: Address, bit: str, bits: int) -> int:
-        publish = self.settings.goose.publish if self.settings.goose else None
-        if bits == 1 and (address.number is not None or not publish):
+    def _member(self, address: Address, block: Publication | None, bit: str, bits: int) -> int:
+        if bits == 1 and (address.number is not None or not block):
             return address.number or 0
-        dataset = [self.program.signal(name).name for name in publish.dataset] if publish else []
-        if bit not in dataset:
+        firsts = [each for each in block.members if not any(each.place[1:])] if block else []
+        places = [each.place for each in firsts if (each.signal, each.basic_type) == (bit, "BOOLEAN")]
+        if not places:
             raise UserError(
                 f"{self.name} does not publish {bit} by GOOSE; add it to the dataset, or use MQTT"
             )
-        return 2 * dataset.index(bit)  # each signal is followed by its quality
+        return places[0][0]
 
     def _stand_in(self, frequency: float | None) -> Lab:
         options, sequence = self.options, self._sequence

@@ -62,5 +62,7 @@ def modbus(lab: LabSettings, name: str) -> Address | None:
 def goose(lab: LabSettings, name: str) -> Address | None:
     given = lab.relays[name].goose
     return (
-        Address("goose", interface=given.interface) if given and given.publish and given.interface else None
+        Address("goose", interface=given.interface)
+        if given and (given.publish or lab.relays[name].scl) and given.interface
+        else None
     )

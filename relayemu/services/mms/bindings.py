@@ -40,6 +40,7 @@ class Binding(NamedTuple):
     scale: float = 1.0
     share: float = 0.0  # the deadband, as a share of the value
     step: float = 0.0  # the deadband, in the value's unit
+    offset: float = 0.0
 
 
 class Control(NamedTuple):

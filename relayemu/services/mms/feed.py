@@ -3,11 +3,14 @@
 import itertools
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+from relayemu.compiler.stand_in import stand_in
+from relayemu.engine.program import Program
 from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Event, Snapshot
+from relayemu.formats.scl.extract import extract
 from relayemu.services.host import Health, Relay
 from relayemu.services.mms.bindings import (
     GROUP_BITS,
@@ -16,9 +19,12 @@ from relayemu.services.mms.bindings import (
     RECORD_NUMBER,
     SUPERVISION,
     UNKNOWN,
+    Bindings,
 )
 from relayemu.services.mms.icd import standard_ied
+from relayemu.services.mms.own_ied import own_bindings, resting_points
 from relayemu.settings.mms import MmsSettings
+from relayemu.settings.relay import RelaySettings
 
 JOURNAL_LENGTH = 256  # intervals with a change, kept to fill a new child's report buffers
 _GUARDS = (
@@ -38,6 +44,14 @@ def _levels(snapshot: Snapshot, bits: Iterable[str]) -> dict[str, int]:
     return levels
 
 
+def _ied(settings: RelaySettings, program: Program, mms: MmsSettings) -> tuple[str, Bindings, dict[str, Any]]:
+    """The document, its bindings, and the values of points that neither gives."""
+    if not (bound := stand_in(settings, program)):
+        return *standard_ied(settings, program), {}
+    bindings = own_bindings(bound, settings, program, mms)
+    return extract(bound.ied).text, bindings, resting_points(bound.ied, bindings, settings, program)
+
+
 class Feed:
     def __init__(self, relay: Relay, mms: MmsSettings, send: Callable[..., None]) -> None:
         self.relay, self._send = relay, send
@@ -54,7 +68,7 @@ class Feed:
     def follow_settings(self, mms: MmsSettings) -> bool:
         """Returns whether the server must be built again."""
         self.mms, self._program, earlier = mms, self.relay.program, self._program
-        scl, self.bindings = standard_ied(self.relay.settings, self._program)
+        scl, self.bindings, points = _ied(self.relay.settings, self._program, mms)
         ied, attributes, controls, settings, _ = self.bindings
         names = {name for each in attributes for name in (*each.signals, *each.needs)}
         names |= {*_GUARDS, *(control.signal for control in controls)}
@@ -76,7 +90,7 @@ class Feed:
         before = self.definition
         self.definition = {"scl": scl, "ied": ied, "attributes": attributes, "controls": controls}
         self.definition |= {"max_clients": mms.max_clients, "allow": [str(each) for each in mms.allow or ()]}
-        self.definition["read_only"] = mms.read_only
+        self.definition |= {"read_only": mms.read_only, "points": points}
         return before != self.definition
 
     def history(self) -> dict[str, Any]:
@@ -87,7 +101,15 @@ class Feed:
             "forgot": self._forgot,
             "readings": self._sent,
             "files": self._files,
+            "points": self._on_the_wire(self.relay.points.given),
         }
+
+    def _on_the_wire(self, points: Mapping[str, object]) -> dict[str, object]:
+        ied = self.relay.settings.scl and self.relay.settings.scl.loaded
+        return {ied.on_the_wire(reference): value for reference, value in points.items()} if ied else {}
+
+    def show_points(self, points: Mapping[str, object], utc: float) -> None:
+        self._send("points", self.relay.name, utc, self._on_the_wire(points))
 
     def forget_history(self) -> None:
         self.read_bits()

@@ -8,7 +8,9 @@ from collections.abc import Iterable
 
 from relayemu import __version__
 from relayemu.compiler import Lab
+from relayemu.compiler.publications import DEFAULT_PRIORITY
 from relayemu.engine.program import Program
+from relayemu.errors import UserError
 from relayemu.services.mms.bindings import Bindings
 from relayemu.services.mms.data_types import ENUMS, OBJECTS, STRUCTURES, Member
 from relayemu.services.mms.limits import MAX_CLIENT_DATASETS, MAX_DATASET
@@ -18,7 +20,6 @@ from relayemu.settings.goose import GoosePublication, control_block_reference
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.relay import RelaySettings
 
-DEFAULT_PRIORITY = 4
 LOG = "GeneralLog"
 _NAMESPACE = "http://www.iec.ch/61850/2003/SCL"
 _OSI = {"OSI-AP-Title": "1,1,1,999,1", "OSI-AE-Qualifier": "12", "OSI-PSEL": "00000001"}
@@ -29,6 +30,8 @@ def icd_text(lab: Lab, relay_name: str) -> str:
     """Raises `UserError` if the file has no such relay."""
     name = lab.relay_name(relay_name)
     settings = lab.settings.relays[name]
+    if settings.scl:
+        raise UserError(f"{name} serves an IED of {settings.scl.file}, and that file is its description")
     root = _scl_tree(build_model(settings, lab.programs[name]), settings, with_settings=True)
     ET.indent(root)
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{ET.tostring(root).decode("ascii")}\n'

@@ -1,7 +1,16 @@
 """The standard model: the logical nodes that a relay's settings give it."""
 
 from relayemu import __version__
-from relayemu.compiler.catalogue import ANALOG, BIT, COUNTER, LOGIC, ORIGINS, Point, catalogue
+from relayemu.compiler.catalogue import (
+    ANALOG,
+    BIT,
+    BREAKER_POSITION,
+    COUNTER,
+    LOGIC,
+    ORIGINS,
+    Point,
+    catalogue,
+)
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.services.mms.bindings import RECORD_MADE, RECORD_NUMBER, SUPERVISION, Bindings
@@ -78,10 +87,14 @@ def _add_switch(node: LogicalNode, name: str, point: Point, control: str) -> Non
         node.control(name, point.command, point.name)
 
 
+def breaker_wait(settings: RelaySettings) -> float:
+    strokes = (settings.breaker.open_time, settings.breaker.close_time) if settings.breaker else ()
+    return BREAKER_GRACE + max((span.seconds(settings.frequency) for span in strokes), default=0.0)
+
+
 def _add_breaker(model: Model, settings: RelaySettings, program: Program, mms: MmsSettings) -> None:
     known = w.BREAKER_CLOSED not in program.idle_slots
-    strokes = (settings.breaker.open_time, settings.breaker.close_time) if settings.breaker else ()
-    wait = BREAKER_GRACE + max((span.seconds(program.frequency) for span in strokes), default=0.0)
+    wait = breaker_wait(settings)
     breaker, switch = model.node("XCBR"), model.node("CSWI")
     for node in (breaker, switch):
         kind = "DPC_status" if mms.read_only else f"DPC_{mms.control}"
@@ -123,9 +136,10 @@ def _add_publication(model: Model, settings: RelaySettings, program: Program, ho
     """A member with no standard place of the same type, scale and quality as on the wire gets its own."""
     if not (settings.goose and settings.goose.publish):
         return
+    homes[BREAKER_POSITION.name] = "XCBR1$ST$Pos$stVal"
     node: LogicalNode | None = None
     for number, name in enumerate(settings.goose.publish.dataset, 1):
-        point = model.points[program.signal(name).name]
+        point = BREAKER_POSITION if name == BREAKER_POSITION.name else model.points[program.signal(name).name]
         if not (item := homes.get(point.name)):
             node = node or model.node("GGIO", "Published by GOOSE")
             kind = BIT if point.kind == BIT else ANALOG

@@ -7,7 +7,7 @@ import logging
 import socket
 import time
 from collections import defaultdict, deque
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -78,6 +78,7 @@ class Service:
             self._host.before_start(server.feed.read_bits)  # restored latches and targets
         for name, relay in self._relays.items():
             relay.line.watchers.append(functools.partial(self._failure_changed, name))
+            relay.points.watchers.append(functools.partial(self._points_changed, name))
         for work in (self._keep_child(), self._watch(), self._sample()):
             self.tasks.add(work)
         if self._host.state_dir:
@@ -94,7 +95,12 @@ class Service:
         if server := self._servers.get(name):
             server.feed.read_bits()
             server.feed.sample()
+            self._points_changed(name, self._relays[name].points.given, time.time())
         return self._send_failure(name)
+
+    def _points_changed(self, name: str, points: Mapping[str, object], utc: float) -> None:
+        if points and (server := self._servers.get(name)) and self._relays[name].line.mode != "frozen":
+            server.feed.show_points(points, utc)
 
     def _restarted(self, name: str) -> None:
         """A new server, with empty report buffers and no control block enabled."""

@@ -31,6 +31,13 @@ def signal_of(relay: Relay, request: web.Request) -> Signal:
         raise Refusal(404, str(error)) from None
 
 
+def _point_of(relay: Relay, request: web.Request) -> str:
+    try:
+        return relay.points.resolve(request.match_info["reference"])
+    except UserError as error:
+        raise Refusal(404, str(error)) from None
+
+
 def _member(relay: Relay) -> str:
     return f"{encoded(relay.name)}:{encoded(relay.snapshot().as_dict())}"
 
@@ -58,6 +65,8 @@ class SignalRoutes:
             web.get("/api/relays/{relay}/quality", self._read_quality),
             web.get("/api/relays/{relay}/signals/{signal}", self._read_signal),
             web.put("/api/relays/{relay}/signals/{signal}", self._write_signal),
+            web.get("/api/relays/{relay}/points/{reference:.+}", self._read_point),
+            web.put("/api/relays/{relay}/points/{reference:.+}", self._write_point),
         ]
 
     async def _read_lab(self, _: web.Request) -> web.Response:
@@ -77,6 +86,16 @@ class SignalRoutes:
         signal = signal_of(relay, request)
         value = relay.snapshot()[signal.name]
         return answer(int(value) if signal.bit else value)
+
+    async def _read_point(self, request: web.Request) -> web.Response:
+        relay = relay_of(self._host, request)
+        return answer(relay.points.read(_point_of(relay, request), relay.snapshot()))
+
+    async def _write_point(self, request: web.Request) -> web.Response:
+        relay = relay_of(self._host, request)
+        reference = _point_of(relay, request)
+        relay.points.set({reference: await json_body(request)})
+        return answer({reference: relay.points.read(reference, relay.snapshot())})
 
     async def _write_signal(self, request: web.Request) -> web.Response:
         relay = relay_of(self._host, request)

@@ -5,7 +5,7 @@ import contextlib
 import contextvars
 import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from relayemu.errors import Problem, SettingsError
@@ -32,8 +32,13 @@ log = logging.getLogger(__name__)
 
 def decode_text(data: bytes) -> str:
     """Decode UTF-8, UTF-16 or cp1252, with or without a mark, to text whose lines end in LF."""
-    text = _decode(data).translate(_PLAIN)
+    text = _translated(_decode(data), _PLAIN)
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _translated(text: str, table: Mapping[int, str | None]) -> str:
+    """Many times faster than `str.translate` on a large file with a few such characters."""
+    return re.sub(f"[{''.join(map(chr, table))}]", lambda found: table[ord(found[0])] or "", text)
 
 
 def _decode(data: bytes) -> str:
@@ -45,7 +50,7 @@ def _decode(data: bytes) -> str:
         little = head[1::2].count(0) > head[0::2].count(0)
         return data.decode("utf-16-le" if little else "utf-16-be", errors="replace")
     # Byte by byte, since a file that two editors have saved can hold both.
-    return data.decode("utf-8", errors="surrogateescape").translate(_AS_CP1252)
+    return _translated(data.decode("utf-8", errors="surrogateescape"), _AS_CP1252)
 
 
 @contextlib.contextmanager

@@ -42,6 +42,6 @@ def members_of(block: Block, wanted: list[Leaf]) -> list[Member]:
             settings["quality"] = _place(quality)
         elif qualities:  # or it might be judged by a neighbour's
             settings["ignore_quality"] = True
-        settings |= address_settings(block) | {"entries": block.leaves[-1].place[0] + 1}
+        settings |= block.identity | address_settings(block)
         members.append(Member(f"{block.ied} {leaf.reference}", is_bit, settings))
     return members

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from relayemu.engine.rows import CHANNELS
 from relayemu.errors import quoted
+from relayemu.formats.number_rows import finite
 from relayemu.formats.scl.datasets import Leaf, node_name
 from relayemu.formats.scl.station import Block, Station
 from relayemu.formats.sv import FREQUENCY_BY_RATE, LE_SCALE
@@ -90,6 +91,15 @@ def stream_of(station: Station, block: Block, wanted: list[Leaf], notes: list[st
         if ratio and ratio > 0 and ratio != stream.ratios.get(key[:3]):
             stream.ratios[key] = ratio
     return stream
+
+
+def rated_frequency(station: Station) -> int | None:
+    """What any sensor of the station is rated for."""
+    nodes = (
+        node for ied in station.ieds for node in station.nodes(ied).values() if node["lnClass"] in _QUANTITIES
+    )
+    values = (station.templates.value(node, "HzRtg", "setMag", "f") for node in nodes)
+    return next((int(hertz) for each in values if each and (hertz := finite(each.text)) in (50, 60)), None)
 
 
 def _layout(leaves: list[Leaf]) -> tuple[list[Leaf], dict[str, object]]:

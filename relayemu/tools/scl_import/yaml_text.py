@@ -2,6 +2,8 @@
 
 import re
 
+from relayemu.settings.lab import LITERAL
+
 
 class Typed(str):
     """Ours, and written as it is."""
@@ -19,10 +21,10 @@ def scalar(value: object) -> str:
         return f"{value:.10g}"
     if not isinstance(value, str) or isinstance(value, Typed):
         return str(value)
-    if re.fullmatch(r"[A-Za-z]\w*", value, re.ASCII) and value.lower() != "null":
+    if re.fullmatch(r"[A-Za-z]\w*(/\w+(\.\w+)*)?", value, re.ASCII) and value.lower() != "null":
         return value
     # Settings take ${NAME} from the environment even inside quotes.
-    return '"' + re.sub(r'[^ -~]|["\\]|\$(?=\{)', _escaped, value) + '"'
+    return '"' + re.sub(r'[^ -~]|["\\]|\$(?=\{)', _escaped, value.replace("$(", LITERAL)) + '"'
 
 
 def flow(value: object) -> str:

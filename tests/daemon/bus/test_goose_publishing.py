@@ -145,3 +145,18 @@ async def test_each_member_has_its_own_quality_and_a_change_of_that_alone_is_a_s
     assert ([1, 0], ["0000"] * 4) in shown
     assert ([1, 0], ["0000", "4000", "0000", "4000"]) in shown
     assert shown[-1][1] == ["4000"] * 4
+
+
+async def test_the_breaker_is_a_boolean_and_a_double_point(tmp_path):
+    listener = Listener(tmp_path)
+    text = relay(listener, "dataset: [52A, 52A.POS]").replace("PSV01 := R_TRIG RB01", "52A := RB01")
+    async with LiveLab(text) as lab:
+        for step, closed in enumerate((0, 1), 1):
+            lab.relays["R"].write("RB01", closed)
+            lab.relays["R"].submit(rows.advance(step / 10))
+            await lab.settled()
+    good = [frame for frame in states(listener.decoded()) if frame["bit_string"].endswith("0000")]
+    assert [(booleans(frame), frame["bit_string"]) for frame in good] == [
+        ([False], "0000,40,0000"),
+        ([True], "0000,80,0000"),
+    ]

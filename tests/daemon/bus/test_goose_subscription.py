@@ -153,3 +153,11 @@ def test_simulated_frames_take_over_when_allowed():
 
 def test_test_quality_counts_in_test_mode():
     assert values([goose_frame([True, TEST])], relay="iec61850: {test_mode: true}") == [1]
+
+
+@pytest.mark.parametrize(("key", "usual"), [("dataset", "IED/LLN0$ds"), ("goid", "bay")])
+def test_another_dataset_or_goid_is_another_signal(key, usual):
+    names = [usual.encode(), b"other", usual.encode()]
+    frames = [goose_frame([state == 2], state, **{key: name}) for state, name in enumerate(names, 1)]
+    assert changes(frames) == ([(0, 0)], [(0, 1), (0.01, 0), (0.02, 1)])
+    assert changes(frames[1:], keys=f'{key}: "{usual}"') == ([(0.01, 0)], [(0.01, 1)])

@@ -104,7 +104,9 @@ def test_members_beyond_one_relays_inputs_go_to_the_next(imported):
     assert [each.goose.member[0] for each in second.inputs.values()] == [*range(64, 70), 70, 72]
 
 
-@pytest.mark.parametrize("svid", ["a: b #c", "${HOME}", "NO", "null", "x&#10;trip: 1", "{[*&quot;\\", "Süd"])
+@pytest.mark.parametrize(
+    "svid", ["a: b #c", "${HOME}", "$(name)$()", "NO", "null", "x&#10;trip: 1", "{[*&quot;\\", "Süd"]
+)
 def test_names_stay_text(imported, svid):
     relays = imported(('smvID="0001"', f'smvID="{svid}"'), ('"MU"', f'"{svid}"'), ('"MEAS"', f'"{svid}"'))
     (relay,) = relays.values()
@@ -129,23 +131,7 @@ def test_a_declared_code_page_is_followed(imported):
         ("<SCL ", '<!DOCTYPE SCL SYSTEM "other.dtd"><SCL ', 2, "entities"),
         ("Süd", "&a;", 3, "undefined entity"),
         ("</LN0>", "</LN>", 30, "mismatched tag"),
-        ('datSet="states"', 'datSet="gone"', 55, "dataset 'gone'"),
-        (
-            'lnClass="XCBR" inst="1"',
-            'lnClass="XCBR" inst="2"',
-            49,
-            "'CTRL/XCBR1', which its IED does not have",
-        ),
-        ('doName="Ind1"', 'doName="Ind9"', 50, "no 'Ind9.stVal'"),
-        ('doName="AnIn1" fc="MX"', 'doName="AnIn1" fc="ST"', 53, "with fc 'ST'"),
-        ('lnType="Breaker"', 'lnType="Lost"', 57, "no LNodeType 'Lost'"),
-        ('type="Counts"', 'type="Lost"', 92, "no DAType 'Lost'"),
-        ('name="i" bType="INT32"', 'name="i" bType="Struct" type="Counts"', 96, "contains itself"),
-        ('cbName="status"', 'cbName="lost"', 7, "'CTRL/lost'"),
-        ('ConnectedAP iedName="MU"', 'ConnectedAP iedName="M"', 6, "IED 'M'"),
         ('<IED name="Feeder">', '<IED name="MU">', 62, "a second IED"),
-        (">401A<", ">40G0<", 11, "APPID"),
-        ("04-00-10", "04-00", 11, "MAC address"),
         ("<Val>0.05</Val>", "<Val>0,05</Val>", 97, "not a number"),
         ("<SmvOpts/>", "<a>" * 70 + "</a>" * 70, 28, "64 levels"),
     ],
@@ -155,13 +141,71 @@ def test_an_unsound_file_is_refused_with_the_line_and_the_cause(imported, old, n
         imported((old, new))
 
 
-def test_a_wrong_ied_or_binding_is_refused(imported):
+@pytest.mark.parametrize(
+    ("old", "new", "line", "cause"),
+    [
+        ('datSet="states"', 'datSet="gone"', 55, "dataset 'gone'"),
+        ('lnClass="XCBR" inst="1"', 'lnClass="XCBR" inst="2"', 49, "'CTRL/XCBR1', which its IED does not"),
+        ('doName="Ind1"', 'doName="Ind9"', 50, "no 'Ind9.stVal'"),
+        ('doName="AnIn1" fc="MX"', 'doName="AnIn1" fc="ST"', 53, "with fc 'ST'"),
+        ('lnType="Breaker"', 'lnType="Lost"', 57, "no LNodeType 'Lost'"),
+        ("01-00-10", "01-XX-XX", 8, "MAC address"),
+    ],
+)
+def test_a_flawed_block_is_a_note_but_for_an_ied_that_needs_it(imported, old, new, line, cause):
+    relay = imported((old, new))["from_MU"]
+    assert relay.source.sv and not relay.inputs
+    assert re.search(rf"status' is left out: line {line}: .*{re.escape(cause)}", imported.notes)
+    with pytest.raises(UserError, match=rf"station\.scd:{line}: .*{re.escape(cause)}"):
+        imported((old, new), stand_in="Feeder")
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ('type="Counts"', 'type="Lost"', "line 92: the file has no DAType 'Lost'"),
+        ('name="i" bType="INT32"', 'name="i" bType="Struct" type="Counts"', "line 96: this type contains"),
+        (">401A<", ">40G0<", "line 11: APPID"),
+        (
+            "<SmvOpts/>",
+            '<SmvOpts/><Protocol mustUnderstand="true">R-SV</Protocol>',
+            "'R-SV', which is routed",
+        ),
+    ],
+)
+def test_a_block_that_is_left_out_does_not_take_the_others_with_it(imported, old, new, note):
+    relay = imported((old, new))["from_MU"]
+    assert relay.source is None and relay.inputs and note in imported.notes
+    assert places(imported((old, new), stand_in="Feeder")["Feeder"]) == {"IN101": ((3,), (2,))}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "note"),
+    [
+        ('cbName="status"', 'cbName="lost"', "line 7: the file has no block 'MU CTRL lost'"),
+        ('ConnectedAP iedName="MU"', 'ConnectedAP iedName="M"', "no block 'M CTRL status'"),
+        ('srcCBName="status"', 'srcCBName="other"', "'MU' does not publish it"),
+        ('ExtRef iedName="MU"', 'ExtRef iedName="Far"', "'Far' is not in the file"),
+    ],
+)
+def test_a_reference_to_what_the_file_lacks_is_a_note(imported, old, new, note):
+    assert list(imported((old, new), stand_in="Feeder")) == ["Feeder"] and note in imported.notes
+
+
+def test_the_dataset_and_the_goid_are_checked_from_the_first_frame(imported):
+    wanted = (
+        imported(('name="status"', 'name="status" appID="$(n)"'), (' appID="Bay1"', ""))["from_MU"]
+        .inputs["IN101"]
+        .goose
+    )
+    assert (wanted.dataset, wanted.goid) == ("Bay1/LLN0$states", "$(n)")
+
+
+def test_a_wrong_ied_is_refused(imported):
     with pytest.raises(UserError, match="no IED 'Feedr'; did you mean Feeder"):
         imported(ieds=["Feedr"])
     with pytest.raises(UserError, match=r"no Sampled Values or GOOSE of 'Feeder'.*--as"):
         imported(ieds=["Feeder"])
-    with pytest.raises(UserError, match="which 'MU' does not publish"):
-        imported(('srcCBName="status"', 'srcCBName="other"'), stand_in="Feeder")
 
 
 def test_a_damaged_file_is_imported_or_refused_but_never_crashes(imported):

@@ -49,6 +49,8 @@ async def main() -> None:
     async for kind, *fields in link.messages():
         if kind == "change" and fields[0] in servers:
             servers[fields[0]].ied.values.change(*fields[1:])
+        elif kind == "points" and fields[0] in servers:
+            servers[fields[0]].ied.unbound.set(*fields[1:])
         elif kind == "files" and fields[0] in servers:
             servers[fields[0]].ied.files.offer(fields[1])
         elif kind == "answer":

@@ -18,6 +18,7 @@ from relayemu.services.mms.child.nodes import fits, plain
 from relayemu.services.mms.child.outputs import Outputs
 from relayemu.services.mms.child.reports import BufferedBlock, ReportBlock
 from relayemu.services.mms.child.tree import Tree, Variable
+from relayemu.services.mms.child.unbound import Unbound
 from relayemu.services.mms.child.values import Values
 from relayemu.services.mms.child.wire import REFUSALS, Access
 
@@ -55,6 +56,7 @@ class Ied:
             self.collectors.changed,
             [*_recorder(tree, definition["attributes"]), *definition["attributes"]],
         )
+        self.unbound = Unbound(tree.model, self.values, definition["points"])
         controls = [Control(*each) for each in definition["controls"]]
         self._controls = control_objects(tree, controls, Outputs(self.values, ask))
         self._blocks: dict[Node | None, Block] = {each.node: each for each in self.collectors}
@@ -63,10 +65,11 @@ class Ied:
             if node := tree.find(f"{domain}/LLN0$SP$SGCB"):
                 self._blocks[node] = GroupBlock(domain, node, tree, self.values, ask)
 
-    def catch_up(self, forgot: bool, files: list[Any], **history: Any) -> None:
+    def catch_up(self, forgot: bool, files: list[Any], points: dict[str, Any], **history: Any) -> None:
         for block in self._buffered if forgot else ():
             block.lose_history()
         self.files.offer(files)
+        self.unbound.restore(points)
         self.values.catch_up(**history)
 
     def forget(self, client: Connection) -> None:

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
-from open61850.data import BitStringData, FloatData
+from open61850.data import BitStringData, FloatData, IntData, UIntData
 from open61850.mms.pdu import ObjectName
 from open61850.server import IedModel, Node
 from open61850.server.model import to_data
@@ -15,7 +15,7 @@ from relayemu.services.mms.bindings import MODE_BITS, UNKNOWN, Binding, Mode
 from relayemu.services.mms.child.nodes import put, stamp
 
 _LARGEST_FLOAT = 3.4028234e38
-_INVALID, _TEST = 0x4000, 0x0010
+INVALID, TEST = 0x4000, 0x0010
 
 RULES: dict[str, Callable[[list[float]], float]] = {
     "bit": any,
@@ -28,7 +28,7 @@ RULES: dict[str, Callable[[list[float]], float]] = {
 }
 
 
-def _find(model: IedModel, reference: str) -> Node:
+def find(model: IedModel, reference: str) -> Node:
     """Under whichever functional constraint has it."""
     domain, _, path = reference.partition("/")
     name, *below = path.split(".")
@@ -55,7 +55,7 @@ class Values:
         self._objects: defaultdict[Node, dict[Node, Binding]] = defaultdict(dict)  # by what holds their q
         self._readers: defaultdict[str, set[Node]] = defaultdict(set)
         for binding in map(Binding._make, attributes):
-            holder = leaf = _find(model, binding.reference)
+            holder = leaf = find(model, binding.reference)
             while holder.parent and not holder.child("q"):
                 holder = holder.parent
             self._objects[holder][leaf], self.keys[leaf] = binding, "".join(binding.signals)
@@ -63,6 +63,11 @@ class Values:
                 leaf.triggers = frozenset({"dchg"})
             for name in _sources({leaf: binding}):
                 self._readers[name].add(holder)
+
+    def release(self, leaf: Node) -> None:
+        """It follows its signal no longer."""
+        for bound in self._objects.values() if self.keys.pop(leaf, None) is not None else ():
+            bound.pop(leaf, None)
 
     def catch_up(
         self,
@@ -113,13 +118,11 @@ class Values:
         """Returns the leaves that changed."""
         bound = self._objects[node]
         changed = [each for leaf, binding in bound.items() for each in self._assign(binding, leaf)]
-        if quality := node.child("q"):
+        if bound and (quality := node.child("q")):
             main = next(iter(bound.values()))  # a current stays valid when its angle has lost VA
-            bits = 0 if all(self.signals[name] for name in main.needs) and self._is_known(main) else _INVALID
+            bits = 0 if all(self.signals[name] for name in main.needs) and self._is_known(main) else INVALID
             if main.rule != "mode":
-                bits |= _TEST * self.mode.is_test | _INVALID * (
-                    self.mode == Mode.OFF and main.rule != "health"
-                )
+                bits |= TEST * self.mode.is_test | INVALID * (self.mode == Mode.OFF and main.rule != "health")
             changed += quality.assign(BitStringData(bits.to_bytes(2), 3))
             if changed:
                 put(node, t=stamp(utc))
@@ -137,7 +140,11 @@ class Values:
             inputs[0] = 1
         value = int(self.mode) if binding.rule == "mode" else RULES[binding.rule](inputs)
         if isinstance(shown := leaf.value, FloatData):
-            value = min(max(value * binding.scale, -_LARGEST_FLOAT), _LARGEST_FLOAT)
+            value = min(max(value * binding.scale + binding.offset, -_LARGEST_FLOAT), _LARGEST_FLOAT)
             if value and abs(value - shown.value) <= binding.step + binding.share * abs(shown.value):
                 return ()
+        elif binding.rule == "analog" and isinstance(shown, IntData | UIntData):
+            bits = getattr(leaf.mms_type, "size", 32)
+            least = -(2 ** (bits - 1)) if isinstance(shown, IntData) else 0
+            value = round(min(max(value * binding.scale + binding.offset, least), least + 2**bits - 1))
         return leaf.assign(to_data(leaf.mms_type, value))
