@@ -265,3 +265,22 @@ async def test_a_second_client_library_uses_the_services(bay, client):
             assert await connection.poll_reports(20_000)
     finally:
         await connection.disconnect()
+
+
+def test_a_reclosers_node_follows_its_cycle_and_a_mode_outlasts_a_restart():
+    elements = "50P: {type: instantaneous, OQ: RA01 * 52A, PU: 5}, "
+    elements += "79: {type: recloser, shots: [0.3 s], reclaim: 0.2 s}"
+    with Bay(feeder(body=f"breaker: {{}}\nelements: {{{elements}}}")) as bay:
+        client = bay.client()
+        wait_for(lambda: client.read("T1PROT/RREC1.AutoRecSt.stVal") == 1)
+        client.enable("T1PROT/LLN0.RP.urcbEvents01")
+        bay.write("RA01", 15)
+        reports = client.until(lambda each: "RREC1.OpCls" in each["members"])
+        shown = [
+            (name, each["value"][0]) for r in reports for name, each in r["members"].items() if "RREC" in name
+        ]
+        assert shown[:2] == [("RREC1.AutoRecSt", 2), ("RREC1.OpCls", True)]
+        assert client.control(MODE, 5) == DONE
+        bay.call(bay.daemon.upsets.restart, "T1")
+        wait_for(lambda: bay.health().ok)
+        assert bay.client().read(f"{MODE}.stVal") == 5 and not bay.signal("ENABLED")
