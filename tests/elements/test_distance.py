@@ -111,6 +111,13 @@ def test_a_quadrilateral_covers_resistance_and_load_does_not_move_its_top(load_a
     assert not risen(on(replace(line, resistance=25)), FORWARD[:2])
 
 
+@pytest.mark.parametrize("load", [0, 1])
+def test_a_test_sets_fault_of_two_phases_and_ground_is_measured_between_the_phases(load):
+    fault = {name: value for name, value in seeing(polar(6.55, 84)).items() if name[1] != "A"}
+    bench = Bench(relay()).play(0.2, balanced(load, 66.4, 10)).play(0.1, balanced(load, 66.4, 10) | fault)
+    assert risen(bench) == {"Z2"} and phases(bench) == "BCG" and bench["21.LOC"] == pytest.approx(84, abs=0.2)
+
+
 def test_a_zone_keeps_to_its_loops_and_its_torque_control():
     zones = "{P: {reach: 6, loops: phase}, N: {reach: 6, loops: ground}, OFF: {reach: 6, TC: IN101}}"
     for kind, zone in (("AG", "N"), ("AB", "P"), ("BCG", "P")):

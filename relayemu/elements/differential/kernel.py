@@ -133,3 +133,4 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     for own in range(PHASE, OUTSIDE + 1):
         quality[first + own] = measured if OPERATE <= own < UNRESTRAINED else doubt
     quality[first + w.OQ] = measured
+    quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)

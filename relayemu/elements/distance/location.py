@@ -16,6 +16,7 @@ _FORGETTING = 0.75  # of the weight, in an interval
 _FLOOR, _USABLE = 0.002, 0.05  # errors, as shares of the line
 _FALLEN, _DECAY = 0.9, 0.99  # of the fault's current: the level at which it is ending, and its own decline
 _AFTER_TRIP = 4 * w.INTERVALS_PER_CYCLE
+_LOAD_IN_FILTER = 5  # intervals from a pickup
 _ROUNDS = 5
 _FARTHEST = 10.0  # lines
 
@@ -77,7 +78,8 @@ def update(
         element.weight = element.peak = element.last_share = 0.0
         element.errors[0] = element.errors[1] = 1.0 if relay.filtering else 0.0
     element.locating_for += 1
-    element.peak = max(word[w.IMAX], _DECAY * element.peak)
+    holds_load = relay.filtering and element.locating_for < _LOAD_IN_FILTER  # which may be the larger
+    element.peak = max(word[w.IMAX], 0.0 if holds_load else _DECAY * element.peak)
     drop = element.line * current
     share = _estimate(element, loops.voltage(relay, loop), drop, faulting)
     if not abs(share) < _FARTHEST or word[w.IMAX] < _FALLEN * element.peak:

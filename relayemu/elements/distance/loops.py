@@ -6,6 +6,7 @@ import math
 from relayemu.elements.distance.record import NO_LOOP, PHASE_LOOPS
 from relayemu.engine import word as w
 from relayemu.engine.phasors import magnitude
+from relayemu.engine.potential import usual_voltage
 from relayemu.system.native.compiled import inlined, kernel
 from relayemu.system.native.layout import Floats, Record
 
@@ -16,6 +17,8 @@ _IN_SECTOR, _NEAR_SECTOR = math.cos(math.radians(25)), math.cos(math.radians(60)
 # On a fault of one phase its ground loop has about a third of any phase loop's impedance. On one of two,
 # the leading phase's ground loop overreaches, but not by so much.
 _CLEARLY_LESS = 0.7
+_SAGGED = 0.75
+_APART = 0.35  # a sine
 
 
 @inlined
@@ -92,12 +95,24 @@ def select(relay: Record, word: Floats, element: Record) -> int:
         return NO_LOOP if word[I0] > 0.75 * word[w.IMAX] > 1.5 * _second_current(word) else between
     if between != NO_LOOP and word[V0] < 0.05 * word[w.VMAX] and word[w.VMIN] > 0.8 * word[w.VMAX]:
         ohms /= _CLEARLY_LESS  # the voltages do not bear out the residual current, which a CT may have made
-    share = _CLEARLY_LESS
-    if word[I2] > 0.2 * word[I0] and min(word[0], word[1], word[2]) >= element.min_current:
-        turn = relay.phasors[I0] * rotation(relay, ground) * relay.phasors[I2].conjugate()
-        cosine = turn.real / magnitude(turn)
-        share = 1.0 if cosine > _IN_SECTOR else _CLEARLY_LESS if cosine > _NEAR_SECTOR else 0.4
-    return ground if ohms < share * phase_ohms else between
+    if between == NO_LOOP or ohms < _ground_share(relay, word, element, ground) * phase_ohms:
+        return ground
+    return between
+
+
+@kernel
+def _ground_share(relay: Record, word: Floats, element: Record, phase: int) -> float:
+    """Of the phase loops' impedance, below which that of a ground loop is taken for a fault of one phase."""
+    if has_open_pole(word, element):
+        return _CLEARLY_LESS
+    first, second = word[4 + (phase + 1) % 3], word[4 + (phase + 2) % 3]
+    if min(first, second) < min(0.5 * (word[4 + phase] + max(first, second)), _SAGGED * usual_voltage(relay)):
+        return 0.0  # another phase has sagged alike
+    if word[I2] <= 0.2 * word[I0]:
+        return _CLEARLY_LESS
+    turn = relay.phasors[I0] * rotation(relay, phase) * relay.phasors[I2].conjugate()
+    cosine = turn.real / magnitude(turn)
+    return 1.0 if cosine > _IN_SECTOR else _CLEARLY_LESS if cosine > _NEAR_SECTOR else 0.4
 
 
 @inlined
@@ -106,18 +121,23 @@ def _second_current(word: Floats) -> float:
 
 
 @kernel
-def fault_current(relay: Record, word: Floats, element: Record, loop: int, load: complex) -> complex:
-    """A current in phase with the one in the fault itself: the loop's own, less what load adds to it."""
-    own = current(relay, element, loop)
-    if has_open_pole(word, element):
-        return own
+def _added_current(relay: Record, word: Floats, element: Record, loop: int, load: complex) -> complex:
     if loop < PHASE_LOOPS:
         negative = relay.phasors[I2] * rotation(relay, loop).conjugate()
         return complex(negative if word[I2] > 0.2 * word[I0] else relay.phasors[I0])
-    added = own - balanced(relay, loop, load)
-    least = 0.2 * magnitude(own)
+    own = current(relay, element, loop)
+    added, least = own - balanced(relay, loop, load), 0.2 * magnitude(own)
     # Between two phases the negative sequence says the same, and needs no memory.
     if word[I2] > max(0.7 * magnitude(added), least) and not is_grounded(word, element):
-        negative = balanced(relay, loop, 1.0 + 0.0j).conjugate() * relay.phasors[I2]
-        return complex(negative * (2 / 3))
+        return complex(balanced(relay, loop, 1.0 + 0.0j).conjugate() * relay.phasors[I2] * (2 / 3))
     return added if magnitude(added) > least else own
+
+
+@kernel
+def fault_current(relay: Record, word: Floats, element: Record, loop: int, load: complex) -> complex:
+    """A current in phase with the one in the fault itself: the loop's own, less what load adds to it."""
+    own, added = current(relay, element, loop), _added_current(relay, word, element, loop, load)
+    # A resistance's drop that lies along the line's cannot be told from it.
+    sine = (element.along * own * added.conjugate()).imag / max(magnitude(own) * magnitude(added), 1e-30)
+    is_usable = (abs(sine) if loop < PHASE_LOOPS else sine) > _APART * element.along.imag
+    return added if is_usable and not has_open_pole(word, element) else own

@@ -1,8 +1,8 @@
 """How far a loop's phasors can be trusted, from the waves themselves.
 
 A steady wave is the negative of itself half a cycle earlier. What is left of the two together is a step on
-its way through the filter, a CVT's transient, a saturated CT or a pole that opens. A constant is left out,
-since the filter rejects that.
+its way through the filter, a CVT's transient, a saturated CT or a pole that opens. A constant counts for
+little, since the filter rejects that.
 """
 
 import math
@@ -16,6 +16,8 @@ from relayemu.system.native.layout import Floats, Record
 
 _HALF = BINS_PER_CYCLE // 2
 _GROUP = 4  # bins that are averaged, against a line's ringing
+_SLOW = 0.12  # of a voltage's constant part, which may be the crest of a CVT's slow ringing
+_OLDER = 0.7  # of a current's unrest a quarter cycle ago
 _RESTING = 12  # bins near zero; a fully offset current has 7
 
 
@@ -31,7 +33,13 @@ def _unrest(relay: Record, first_lane: int, a: float, b: float, c: float, ago: i
             left += c * (bin_at(relay, age, first_lane + 2) + bin_at(relay, age + _HALF, first_lane + 2))
         total, squares = total + left, squares + left * left
     count = _HALF // _GROUP
-    return math.sqrt(max(squares / count - (total / count) ** 2, 0.0)) / _GROUP
+    left_out = (total / count) ** 2 * (1.0 - _SLOW**2 if first_lane else 1.0)
+    return math.sqrt(max(squares / count - left_out, 0.0)) / _GROUP
+
+
+@kernel
+def _amperes(relay: Record, a: float, b: float, c: float) -> float:
+    return max(_unrest(relay, 0, a, b, c, 0), _OLDER * _unrest(relay, 0, a, b, c, QUARTER))
 
 
 @kernel
@@ -47,12 +55,11 @@ def unrest(relay: Record, element: Record, loop: int) -> tuple[float, float]:
     a, b, c = _weight(loop, 0), _weight(loop, 1), _weight(loop, 2)
     residual = element.k0.real if loop < PHASE_LOOPS else 0.0
     u, v, w = (a, -c, 0.0) if relay.delta else (a, b, c)
-    volts = amperes = 0.0
-    # What the filter's oldest quarter cycle holds of a live line's voltage only shortens the reach.
-    for ago in range(0, QUARTER + 1 if element.closing_left else 1, QUARTER):
-        volts = max(volts, _unrest(relay, 4, u, v, w, ago))
-        amperes = max(amperes, _unrest(relay, 0, a + residual, b + residual, c + residual, ago))
-    return volts, amperes
+    volts = _unrest(relay, 4, u, v, w, 0)
+    # The filter is a quarter cycle longer, but what that holds of a live line's voltage adds no reach.
+    if element.closing_left:
+        volts = max(volts, _unrest(relay, 4, u, v, w, QUARTER))
+    return volts, _amperes(relay, a + residual, b + residual, c + residual)
 
 
 @kernel
@@ -60,7 +67,7 @@ def sway(relay: Record, faulting: complex) -> float:
     """The radians by which the angle of a current that all three phases make may be off."""
     if not relay.filtering:
         return 0.0
-    amperes = math.hypot(_unrest(relay, 0, 1.0, -0.5, -0.5, 0), _unrest(relay, 0, 0.0, 0.87, -0.87, 0))
+    amperes = math.hypot(_amperes(relay, 1.0, -0.5, -0.5), _amperes(relay, 0.0, 0.87, -0.87))
     return min(amperes / max(magnitude(faulting), 1e-9), 1.0)
 
 
