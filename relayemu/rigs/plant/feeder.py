@@ -12,12 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from relayemu.errors import Problem, RunError, SettingsError, UserError, quoted
+from relayemu.rigs.plant.generators import INVERTER_MODEL, Generator
 from relayemu.rigs.plant.script import ScriptReader
 from relayemu.sources.sequence.phasors import Complexes
 
 PHASES = {1: "A", 2: "B", 3: "C"}  # by OpenDSS's node number
 PROTECTION = ("Relay", "Recloser", "Fuse")
 MIN_ITERATIONS = 200  # OpenDSS's own 15 is too few for loads near a fault
+MIN_CONTROL_ROUNDS = 1000  # and its 10 too few for regulators that move one tap at a time
 
 _BRANCHES = ("Line", "Transformer", "AutoTrans", "Reactor", "Capacitor")
 # These go on injecting current through an open terminal, so they are switched by being disabled.
@@ -27,6 +29,7 @@ _SLOW_CONTROLS = (
     *("GenDispatcher", "UPFCControl", "ESPVLControl"),
 )
 _CONTROLS_UNSETTLED = 485
+_CONTROLS_OFF, _CONTROLS_STATIC = -1, 0
 _WHOLE_MATRIX = 2
 _DEAD_VOLTS = 1e-3
 
@@ -72,6 +75,7 @@ class Feeder:
         self.circuit = self.dss.ActiveCircuit
         self._solution = self.circuit.Solution
         self._nodes: dict[End, list[int]] = {}  # OpenDSS tells them only while the element is enabled
+        self._generators: dict[str, Generator] = {}
         with tempfile.TemporaryDirectory(prefix="relayemu-") as scratch:
             self.dss.DataPath = scratch
             ScriptReader(self.dss, Path(scratch), self._settle).read(path)
@@ -81,6 +85,19 @@ class Feeder:
             self._start()
         self.frequency = float(self._solution.Frequency)
         self._branches = {name.casefold(): name for name in self.elements(*_BRANCHES, "Vsource", *_INJECTORS)}
+        for name in self.elements("Generator"):
+            self._adopt(name)
+
+    def _adopt(self, name: str) -> None:
+        element = self.element(name)
+        if int(element.Properties("model").Val) == INVERTER_MODEL:
+            return
+        ratings = (float(element.Properties(key).Val) for key in ("kV", "kVA", "Xdp", "Xdpp", "XRdp"))
+        if element.NumPhases in (1, 3) and min(ratings) > 0:
+            self._generators[name] = Generator(name, self.dss, self.element)
+            self._generators[name].note_excitation()
+        else:
+            log.warning("%s feeds no fault: that needs 1 or 3 phases, and kVA and reactances above 0", name)
 
     def _start(self) -> None:
         for name in self.elements("Fault"):
@@ -108,12 +125,16 @@ class Feeder:
         for name in resting:
             self.element(name).Enabled = False
         self._solution.MaxIterations = max(self._solution.MaxIterations, MIN_ITERATIONS)
+        self._solution.MaxControlIterations = max(self._solution.MaxControlIterations, MIN_CONTROL_ROUNDS)
+        if self._solution.ControlMode != _CONTROLS_OFF:
+            self._solution.ControlMode = _CONTROLS_STATIC  # in the others, a control waits for time to pass
         try:
             self._solution.Solve()
         except DSSException as error:
             if error.args[0] != _CONTROLS_UNSETTLED:
                 raise
             log.warning("the controls of %s do not settle; they stay where they stopped", self.path.name)
+            self.dss.Text.Command = "set controlmode=static"  # any command lifts OpenDSS's ban on solving
         for name in resting:
             self.element(name).Enabled = True
 
@@ -126,7 +147,21 @@ class Feeder:
         except DSSException as error:
             raise Unsolved(f"the circuit cannot be solved: {' '.join(error.args[1].split())[:400]}") from None
 
-    def solve(self) -> None:
+    def solve(self, is_faulted: bool = False) -> None:
+        """Generators hold their power, but in a fault or cut off from every source they hold their EMF."""
+        generators = self._generators.values()
+        with self.failures():
+            for each in generators:
+                each.become_generator()
+            if generators and not is_faulted:
+                self._solution.SolveDirect()  # in which only the sources give any voltage
+            for each in [each for each in generators if is_faulted or not each.is_on_live_bus]:
+                each.become_source()
+        self._solve_power_flow()
+        for each in () if is_faulted else generators:
+            each.note_excitation()
+
+    def _solve_power_flow(self) -> None:
         with self.failures():
             self._solution.SolveNoControl()
             if not self._is_solved():
@@ -179,7 +214,7 @@ class Feeder:
         if number > element.NumTerminals:
             raise UserError(f"{branch} has no end {number}; its buses are {', '.join(element.BusNames)}")
         end = End(branch, number)
-        if not element.Enabled and end not in self._nodes:
+        if not self._is_enabled(branch) and end not in self._nodes:
             element.Enabled = True
             with self.failures():
                 self._solution.BuildYMatrix(_WHOLE_MATRIX, True)
@@ -206,12 +241,20 @@ class Feeder:
 
     def poles(self, end: End) -> list[bool]:
         """Whether each of its phase conductors is closed."""
-        element = self.element(end.branch)
-        return [
-            element.Enabled and not element.IsOpen(end.number, pole + 1) for pole in range(element.NumPhases)
-        ]
+        is_enabled, element = self._is_enabled(end.branch), self.element(end.branch)
+        return [is_enabled and not element.IsOpen(end.number, pole + 1) for pole in range(element.NumPhases)]
+
+    def _acting(self, branch: str) -> str:
+        """The element that carries the branch's current just now."""
+        generator = self._generators.get(branch)
+        return generator.source if generator and generator.is_source else branch
+
+    def _is_enabled(self, branch: str) -> bool:
+        return bool(self.element(self._acting(branch)).Enabled)
 
     def set_poles(self, end: End, closed: list[bool]) -> None:
+        if generator := self._generators.get(end.branch):
+            generator.become_generator()
         element = self.element(end.branch)
         for pole, is_closed in enumerate(closed, 1):
             (element.Close if is_closed else element.Open)(end.number, pole)
@@ -220,16 +263,20 @@ class Feeder:
 
     def nodes(self, end: End) -> list[int]:
         if end not in self._nodes:
-            element = self.element(end.branch)
+            element = self.element(self._acting(end.branch))
             self._nodes[end] = element.NodeOrder.reshape(element.NumTerminals, -1)[end.number - 1].tolist()
         return self._nodes[end]
 
     def measure(self, end: End) -> Complexes:
         """Primary IA to VN: the currents into the branch, and the voltages of its bus to ground."""
-        values, nodes = np.zeros(8, np.complex128), self.nodes(end)
-        element = self.element(end.branch)
+        values, acting = np.zeros(8, np.complex128), self._acting(end.branch)
+        element = self.element(acting)
         if element.Enabled:
-            currents = element.Currents.view(np.complex128).reshape(element.NumTerminals, -1)[end.number - 1]
+            nodes, currents = element.NodeOrder, element.Currents.view(np.complex128)
+            if acting == end.branch:  # both ends of a generator's source are its one terminal
+                nodes, currents = (
+                    each.reshape(element.NumTerminals, -1)[end.number - 1] for each in (nodes, currents)
+                )
             for node, current in zip(nodes, currents, strict=True):
                 if node in PHASES:
                     values[node - 1] += current

@@ -1,8 +1,10 @@
 """OpenDSS's script language: its lines, its parameters, and the files that a script names."""
 
+import itertools
+import logging
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,6 +14,7 @@ from relayemu.system.files.text import read_text
 MAX_FILE_BYTES = 64 * 2**20
 MAX_LINES = 2_000_000
 MAX_DEPTH = 32
+MAX_WARNINGS = 10
 
 EDITING = {"new", "edit", "more", "m", "~", "batchedit"}
 _CLOSERS = dict(zip("\"'([{", "\"')]}", strict=True))
@@ -19,6 +22,9 @@ _CLOSERS = dict(zip("\"'([{", "\"')]}", strict=True))
 _VALUE = r""""[^"]*"?|'[^']*'?|\([^)]*\)?|\[[^\]]*\]?|\{[^}]*\}?|(?:[^\s,=!/]|/(?!/))+"""
 _PARAMETER = re.compile(rf"(!|//)|(?:([^\s,=!\"'(\[{{]{{1,300}})\s*=\s*)?({_VALUE})")
 _ARRAY_FILE = re.compile(r"""(?i)^(.\s*(sng|dbl|)file\s*=\s*)("[^"]*"|'[^']*'|[^\s,)\]}"']+)""")
+_WINDOWS_ROOT = re.compile(r"[A-Za-z]:[\\/]*|\\+|//")
+
+log = logging.getLogger(__name__)
 
 
 class Parameter(NamedTuple):
@@ -69,6 +75,13 @@ def find_path(folder: Path, typed: str) -> Path | None:
     return folder
 
 
+def _tails(typed: str) -> list[str]:
+    """Of an absolute Windows path, longest first."""
+    root = _WINDOWS_ROOT.match(typed)
+    parts = re.findall(r"[^\\/]+", typed[root.end() :])[-MAX_DEPTH:] if root else []
+    return ["/".join(parts[first:]) for first in range(len(parts))]
+
+
 def _listing(folder: Path) -> list[str]:
     try:
         return os.listdir(folder)
@@ -102,11 +115,12 @@ class ScriptWalker:
         self._reading: list[Path] = []
         self._folder = Path()
         self._line_count = 0
+        self._warnings: set[str] = set()
 
     def read(self, path: Path) -> None:
         """Raises `SettingsError` with the file and line of the first mistake."""
         self._folder = path.parent
-        self._reading.append(path.resolve())
+        self._reading.append(path)
         for number, line in _lines(read_text(path, MAX_FILE_BYTES)):
             try:
                 self._obey(line)
@@ -149,7 +163,7 @@ class ScriptWalker:
         if not parameters:
             raise UserError("name the file to read")
         path, folder = self._file(parameters[0].value, ".dss"), self._folder
-        if path.resolve() in self._reading:
+        if any(map(path.samefile, self._reading)):
             raise UserError(f"{path.name} is already being read, so this would never end")
         if len(self._reading) >= MAX_DEPTH:
             raise UserError(f"files are nested deeper than the limit of {MAX_DEPTH}")
@@ -161,12 +175,31 @@ class ScriptWalker:
 
     def _change_folder(self, value: str) -> None:
         # A folder of the author's machine is no mistake while the files lie beside the script.
-        self._folder = find_path(self._folder, self._typed_path(value)) or self._folder
+        typed = self._typed_path(value)
+        usual = self._reading[-1].parent if _WINDOWS_ROOT.match(typed) else self._folder
+        self._folder = self._find([typed], Path.is_dir) or usual
+
+    def _find(self, names: list[str], is_wanted: Callable[[Path], bool]) -> Path | None:
+        """Of a path from the root of a Windows machine, the longest tail that is here will do."""
+        for name in names:
+            if (path := find_path(self._folder, name)) and is_wanted(path):
+                return path
+        folders = dict.fromkeys([*(script.parent for script in reversed(self._reading)), self._folder])
+        for tails in zip(*map(_tails, names), strict=False):
+            for folder, tail in itertools.product(folders, tails):
+                if (path := find_path(folder, tail)) and is_wanted(path):
+                    self._warn(f"there is no {names[0]}, so {path} is taken for it")
+                    return path
+        return None
+
+    def _warn(self, text: str) -> None:
+        if text not in self._warnings and len(self._warnings) < MAX_WARNINGS:
+            self._warnings.add(text)
+            log.warning("%s: %s", self._reading[-1].name, text)
 
     def _file(self, value: str, usual_suffix: str = "") -> Path:
         typed = self._typed_path(value)
-        for name in (typed, typed + usual_suffix):
-            if (path := find_path(self._folder, name)) and path.is_file():
-                return path
+        if path := self._find([typed, typed + usual_suffix], Path.is_file):
+            return path
         hint = suggestion(re.split(r"[\\/]", typed)[-1], _listing(self._folder))
         raise UserError(f"there is no file {quoted(typed, 200)} from {self._folder.absolute()}{hint}")

@@ -170,7 +170,9 @@ class PowerSystem:
     def _solve(self) -> None:
         t, self.changed_at = self.now, self.now
         try:
-            self._feeder.solve()
+            self._feeder.solve(is_faulted=bool(self._faults))
+            if self._faults and all(self._shorts.current(bus) < NO_CURRENT for bus in self._faults):
+                self._feeder.solve()
         except Unsolved as error:
             for bus in self._faults.keys() - self._fault_currents.keys():
                 self.timeline.note(t, self._faults[bus].name, "fault", type=self._faults[bus].kind)

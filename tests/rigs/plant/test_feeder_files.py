@@ -8,6 +8,8 @@ import pytest
 from pytest import approx
 
 from relayemu.errors import RunError, SettingsError
+from relayemu.rigs.plant.feeder import Feeder
+from relayemu.rigs.plant.script_files import files_named_by
 from tests.support.peers import need_module
 from tests.support.plant import BOUND, FAR_AMPERES, FEEDER, RELAYS, VOLTS, load
 
@@ -206,3 +208,26 @@ def test_a_missing_extra_names_the_install_command(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "dss", None)
     with pytest.raises(RunError, match=r"pip install 'relayemu\[plant\]'"):
         load(tmp_path, BOUND)
+
+
+@pytest.mark.parametrize(
+    "commands",
+    [
+        r'Redirect "C:\Studies\North Feeder\Parts\Spur.DSS"',
+        r"Compile (d:/studies/parts/spur)",
+        r"Redirect \\server\share\parts\spur.dss",
+        "CD C:\\Studies\\Parts\\\nRedirect spur.dss",
+        "CD C:\\Studies\\Parts\nCD C:\\Studies\nRedirect parts\\spur.dss",
+    ],
+)
+def test_of_an_absolute_windows_path_the_longest_tail_that_exists_is_taken(tmp_path, caplog, commands):
+    (tmp_path / "parts").mkdir()
+    (tmp_path / "spur.dss").write_text("New Line.Wrong bus1=Far bus2=Off")
+    (tmp_path / "day.csv").write_text("1\n2\n")
+    (tmp_path / "parts/spur.dss").write_text(
+        'New Line.Spur bus1=Far bus2=Off\nNew Loadshape.Day npts=2 mult=(file="C:\\My Studies\\day.csv")'
+    )
+    (master := tmp_path / "master.dss").write_text(FEEDER + commands)
+    assert Feeder(master).elements("Line")[2:] == ["Line.spur"]
+    assert f"so {tmp_path / 'day.csv'} is taken for it" in caplog.text
+    assert files_named_by(master) == [tmp_path / "parts/spur.dss", tmp_path / "day.csv"]
