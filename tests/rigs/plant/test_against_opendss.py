@@ -122,6 +122,8 @@ def test_regulators_settle_unless_controls_are_off(tmp_path, ending, reference):
     assert regulated_volts(tmp_path, ending) == approx(expected, abs=0.01)
 
 
-def test_a_regulator_that_hunts_is_left_where_it_stopped_with_a_warning(tmp_path, caplog):
-    assert regulated_volts(tmp_path, "RegControl.Reg.band=0.01\nSolve") == approx(124, abs=1)
+def test_a_control_that_hunts_is_left_where_it_stopped_with_a_warning(tmp_path, caplog):
+    bank = "New Capacitor.Bank bus1=Far kV=12.47 kvar=3000\n"
+    control = "New CapControl.Bank capacitor=Bank element=Line.Tail type=voltage ptratio=60 on=119 off=120"
+    assert 115 < regulated_volts(tmp_path, f"{bank}{control} deadtime=0\nSolve") < 132
     assert "do not settle" in caplog.text
