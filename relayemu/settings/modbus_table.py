@@ -16,6 +16,7 @@ _KEYS = [info.alias or name for name, info in PointSettings.model_fields.items()
 _OTHER_HEADS = {"data type": "type", "format": "type", "byte order": "order", "bits": "bit", "code": "value"}
 # Any other column is a remark, unless leaving it out may change what a point means.
 _OF_WEIGHT = re.compile("scal|multipl|factor|gain|divi|offset|length|swap|endian|mask")
+_NO_MISSPELLING = ("access", "default", "label", "range")
 
 
 def _points(value: Any, info: ValidationInfo) -> Any:
@@ -72,7 +73,9 @@ def _head(cell: str) -> str:
 
 def _wrong_head(heads: list[str]) -> str:
     for head in heads:
-        if head not in _KEYS and ((hint := suggestion(head, _KEYS)) or _OF_WEIGHT.search(head)):
+        if head not in (*_KEYS, *_NO_MISSPELLING) and (
+            (hint := suggestion(head, _KEYS)) or _OF_WEIGHT.search(head)
+        ):
             return f"unknown column {quoted(head)}{hint or '; the columns are ' + ', '.join(_KEYS)}"
         if head in _KEYS and heads.count(head) > 1:
             return f"the column {head} is given twice"

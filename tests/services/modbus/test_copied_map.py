@@ -6,7 +6,7 @@ from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
 from tests.support.modbus import Refused, served
 
-MANUAL = """signal,register,type,order,scale,bit,value,remarks
+MANUAL = """signal,register,type,order,scale,bit,value,remarks,access
 RA01,40001,float32,ABCD,,,,"Load, in kA"
 RA01,40003,float32,CDAB,,,,
 RA01,40005,float32,BADC,,,,

@@ -34,11 +34,10 @@ class Stream(asyncio.Protocol):
             self._work()
 
     def _work(self) -> None:
-        if self.peer.work():
-            self.transport.pause_reading()
+        if has_more := self.peer.work():
             asyncio.get_running_loop().call_soon(self._work)
-        elif not self.transport.is_closing():
-            self.transport.resume_reading()
+        if not self.transport.is_closing():
+            self.transport.pause_reading() if has_more else self.transport.resume_reading()
 
     def pause_writing(self) -> None:
         if self._http:

@@ -25,9 +25,10 @@ class _Frames:
         self._unsent, self._is_closing, self._news = bytearray(), False, asyncio.Event()
 
     def write(self, data: bytes) -> int:
-        if not self._is_closing:
-            self._unsent += data
-            self._news.set()
+        if self._is_closing or self._stream.transport.is_closing():
+            return 0
+        self._unsent += data
+        self._news.set()
         return len(self._unsent) + self._stream.transport.get_write_buffer_size()
 
     def close(self, at_once: bool) -> None:
