@@ -16,7 +16,7 @@ __all__ = [
 
 # Imported on first use: every command, and every pytest run beside our plugin, imports this file.
 # Type checkers read __init__.pyi.
-_HOMES = {"Event": "engine.readings"}
+_HOMES = {"Event": "event"}
 _HOMES |= dict.fromkeys(("RelayemuError", "RunError", "UserError"), "errors")
 _HOMES |= dict.fromkeys(("RunningLab", "RunningRelay", "start"), "daemon.api")
 

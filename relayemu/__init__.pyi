@@ -1,9 +1,9 @@
 from relayemu.daemon.api import RunningLab as RunningLab
 from relayemu.daemon.api import RunningRelay as RunningRelay
 from relayemu.daemon.api import start as start
-from relayemu.engine.readings import Event as Event
 from relayemu.errors import RelayemuError as RelayemuError
 from relayemu.errors import RunError as RunError
 from relayemu.errors import UserError as UserError
+from relayemu.event import Event as Event
 
 __version__: str

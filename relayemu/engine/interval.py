@@ -71,6 +71,7 @@ def _note_changes(relay: Record, word: Floats, quality: Levels, first: int) -> N
             shown[index] = state
             fence()
             relay.events_written += 1
+            fence()  # before the next event overwrites an old one, and before the news of this one
 
 
 @kernel

@@ -147,7 +147,7 @@ class Machine:
         if first == end:
             return events
         first = max(first, end - len(ring))
-        copied = ring[np.arange(first, end) % len(ring)].tolist()
+        copied = _copy_of_ring(ring, first, end).tolist()
         intact = 0 if record.lossless else int(record.events_written) - len(ring) + 1
         record.events_read = end
         program = self.program
@@ -189,7 +189,7 @@ class Machine:
         """The number of the first row returned, and the rows from `since` on that the tap still has."""
         ring, end = self.arrays["taps"], int(self.record.taps_written)
         first = max(since, end - len(ring))
-        copied = ring[np.arange(first, end) % len(ring)]
+        copied = _copy_of_ring(ring, first, end)
         spoilt = max(int(self.record.taps_written) - len(ring) + 1 - first, 0)
         return first + spoilt, copied[spoilt:]
 
@@ -219,6 +219,14 @@ class Machine:
         self.mark_bits_as_seen()
         for place, signal in enumerate(program.event_order):
             self.arrays["shown"][place] = was.get(signal.name, self.arrays["shown"][place])
+
+
+def _copy_of_ring(ring: Records, first: int, end: int) -> Records:
+    """Ordered after the read of the count that gave `end`, and before the one that tells what was spoilt."""
+    fence()
+    copied = ring[np.arange(first, end) % len(ring)]
+    fence()
+    return copied
 
 
 def _carry_word(old: Program, old_word: Records, new: Program, new_word: Records) -> None:

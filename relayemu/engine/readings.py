@@ -3,22 +3,8 @@
 from dataclasses import dataclass
 
 from relayemu.engine.program import Program
-from relayemu.engine.quality import GOOD
+from relayemu.event import Event as Event
 from relayemu.system.native.layout import Floats, Levels
-
-
-@dataclass(frozen=True, slots=True)
-class Event:
-    """A bit changed."""
-
-    relay: str
-    seq: int  # from 1 at each start; a gap means that events were overwritten before they were read
-    interval: int
-    t: float  # relay time in seconds
-    utc: float  # POSIX seconds
-    name: str
-    value: int
-    quality: int = GOOD  # 0 if the bit is known
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,7 +13,7 @@ from relayemu.daemon.bus.rounds import make_round
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
 from relayemu.formats.ethernet import LARGEST_FRAME
-from relayemu.system.native.compiled import announce_if_cold, array_at, entry, record_at
+from relayemu.system.native.compiled import announce_if_cold, array_at, entry, fence, record_at
 from relayemu.system.native.layout import BYTE, address
 
 BATCH = 64
@@ -73,11 +73,16 @@ class PlainLoop(contextlib.ExitStack):
             if is_due or bus.now >= bus.next_tick:
                 _step(self._bus_at, _ROUND, 0, 0, before)
                 self._flush()
-            if bus.has_news and not bus.news_is_signalled:
-                bus.news_is_signalled = True
-                with contextlib.suppress(OSError):
-                    self._doorbell.send(b"!")
-            bus.has_news = False
+            if bus.has_news:
+                self._tell_news()
+
+    def _tell_news(self) -> None:
+        fence()
+        if not self._bus.news_is_signalled:
+            self._bus.news_is_signalled = True
+            with contextlib.suppress(OSError):
+                self._doorbell.send(b"!")
+        self._bus.has_news = False
 
     def _drain(self, place: int) -> bool:
         """False if frames are still waiting after a batch."""

@@ -7,7 +7,7 @@ from relayemu.daemon.bus.tables import STATION
 from relayemu.engine import word as w
 from relayemu.engine.state import RELAY
 from relayemu.sources import goose as goose_source
-from relayemu.system.native.compiled import array_at, kernel, record_at
+from relayemu.system.native.compiled import array_at, fence, kernel, record_at
 from relayemu.system.native.layout import FLOAT, INT, Record
 
 # Seconds between rounds. After a write or an event, and before a time-out, each interval has one.
@@ -55,6 +55,7 @@ def make_round(bus: Record, horizon: float, quiet_until: float) -> None:
     if bus.now < bus.busy_until:
         bus.next_tick = min(bus.next_tick, max(next_interval, bus.now + _SHORTEST_TICK))
     bus.tended = max(bus.tended, horizon)
+    fence()
     bus.rounds += 1
 
 

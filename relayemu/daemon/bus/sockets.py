@@ -172,4 +172,4 @@ class Sockets(contextlib.ExitStack):
         for opened in self.receivers:
             with contextlib.suppress(OSError):
                 for _ in range(1_000_000):
-                    opened.recv(1)
+                    opened.recv(2**16)  # some hosts refuse a datagram that does not fit

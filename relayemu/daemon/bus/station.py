@@ -159,6 +159,7 @@ def catch_up(bus: Record, station: Record, now: float) -> None:
         while station.inlet_read < written and arrivals[station.inlet_read % len(arrivals)] <= now:
             place = station.inlet_read % len(arrivals)
             _take_submitted(bus, station, station.inlet_at + place * _ROW_SIZE, arrivals[place])
+            fence()
             station.inlet_read += 1
     if station.notes_waiting:
         _take_notes(bus, station, now, -math.inf)

@@ -23,6 +23,7 @@ from relayemu.errors import RunError
 from relayemu.formats import ethernet, goose, sv
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.runtime import RuntimeSettings
+from relayemu.system.native.compiled import fence
 from relayemu.system.native.layout import address
 from relayemu.system.net.failures import FailurePlan, Line
 
@@ -74,6 +75,7 @@ class Bus(contextlib.ExitStack):
         self._doorbell.setblocking(False)
         far_end.setblocking(False)
         link_engine()
+        fence()  # compiled now, and not at the first trip
         self._io: linux_loop.LinuxLoop | PlainLoop
         if self._runtime.sockets == "fast" and linux_loop.is_available():
             gather = self._runtime.gather.seconds(self._in_order[0].settings.frequency)
@@ -175,7 +177,9 @@ class Bus(contextlib.ExitStack):
         with contextlib.suppress(OSError):
             self._doorbell.recv(64)
         self.record["news_is_signalled"] = False
+        fence()  # so either the bus rings again, or its news is read here
         seen = self._records["events_seen"].copy()
+        fence()
         places, self._events_taken = np.flatnonzero(seen != self._events_taken), seen
         return [self._in_order[place] for place in places]
 
@@ -190,9 +194,11 @@ class Bus(contextlib.ExitStack):
             if not self.is_running:
                 raise RunError("the engine thread has stopped")
             if rounds is None and (self._records["inlet_read"] >= queued).all():
+                fence()
                 rounds = self.record.rounds + 2
             self.wake()
             await asyncio.sleep(0 if (tries := tries + 1) < 20 else 0.001)
+        fence()
 
     def _halt_loop(self) -> bool:
         self.record.stop_asked = True

@@ -20,6 +20,7 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 from relayemu.sources.aligner import Aligner
+from relayemu.system.native.compiled import fence
 from relayemu.system.native.layout import Records
 from relayemu.system.net.failures import Line
 
@@ -132,9 +133,11 @@ class Station:
         first = written % capacity
         fits = first + count <= capacity
         places = slice(first, first + count) if fits else np.arange(first, first + count) % capacity
+        fence()  # the bus has finished with the places that it has counted as read
         # As plain bytes, rows are copied many times faster than field by field.
         self._inlet[places] = np.frombuffer(batch.tobytes(), np.uint8).reshape(count, rows.ROW.itemsize)
         self._arrivals[places] = time.monotonic()
+        fence()
         self._written[0] = written + count
         return True
 

@@ -6,11 +6,8 @@ Everything here also runs under NUMBA_DISABLE_JIT=1.
 import ctypes
 import functools
 import hashlib
-import logging
-import os
 import re
 import sys
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -21,6 +18,8 @@ from llvmlite import ir
 from numba.core import caching, cgutils, config, types
 from numba.extending import lower_builtin, overload, register_jitable, type_callable
 
+from relayemu.system.native.cache import cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Without reference counting, passing an array costs nothing; in return kernels cannot allocate.
@@ -28,7 +27,6 @@ OPTIONS = {"_nrt": False, "error_model": "numpy"}
 
 _PACKAGE = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^from (relayemu[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-log = logging.getLogger(__name__)
 
 
 def kernel(function: Function) -> Function:
@@ -43,10 +41,14 @@ def inlined(function: Function) -> Function:
 
 def entry(function: Function) -> Function:
     """Compile a function that Python calls: cached on disk, and run without the GIL."""
+    return _cached(function, nogil=True)
+
+
+def _cached(function: Function, nogil: bool) -> Function:
     default_locators = config.CACHE_LOCATOR_CLASSES
     config.CACHE_LOCATOR_CLASSES = f"{__name__}.{SourceHashLocator.__name__}"
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(nogil=nogil, cache=True, **OPTIONS)(function))
     finally:
         config.CACHE_LOCATOR_CLASSES = default_locators
 
@@ -72,7 +74,12 @@ def record_at(address: int, dtype: Any) -> Any:
 
 
 def fence() -> None:
-    """Order memory accesses between the bus thread and its readers. In Python the GIL does."""
+    """Order memory accesses between the bus thread and its readers, in compiled code and in Python.
+
+    The GIL orders nothing against compiled code, which runs without it.
+    """
+    if not config.DISABLE_JIT:
+        _compiled_fence()
 
 
 def call_at(address: int, arguments: tuple[Any, ...]) -> None:
@@ -157,21 +164,6 @@ def source_hash(file: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-@functools.cache
-def cache_folder() -> Path:
-    """RELAYEMU_CACHE if set, else the user's cache folder, else a private temporary one."""
-    if chosen := os.environ.get("RELAYEMU_CACHE"):
-        return Path(chosen)
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "relayemu"
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
-        log.warning("no cache folder is writable, so each start compiles; set RELAYEMU_CACHE to one")
-        return Path(tempfile.mkdtemp(prefix="relayemu-"))
-    return folder
-
-
 class SourceHashLocator(caching._CacheLocator):  # type: ignore[misc]
     """Keeps a function's machine code in a folder named after `source_hash`."""
 
@@ -192,6 +184,13 @@ class SourceHashLocator(caching._CacheLocator):  # type: ignore[misc]
 
     def get_disambiguator(self) -> str:
         return str(self._line)
+
+
+def _fence_alone() -> None:
+    fence()
+
+
+_compiled_fence = _cached(_fence_alone, nogil=False)  # giving up the GIL can cost milliseconds
 
 
 @functools.cache

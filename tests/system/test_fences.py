@@ -1,0 +1,43 @@
+"""x86-64 keeps these orders itself, so the tests only show that barriers stand where ARM needs them."""
+
+import numba
+import pytest
+
+from relayemu.compiler import lab_from_text
+from relayemu.daemon.bus import wiring
+from relayemu.daemon.bus.thread import Bus
+from relayemu.engine import machine as machines
+from relayemu.engine import rows
+from relayemu.system.native import compiled
+
+LAB = lab_from_text("relays: {T1: {trip: IN101}}")
+
+
+@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="without the compiler, every thread holds the GIL")
+def test_a_fence_in_python_runs_a_barrier_instruction(monkeypatch):
+    fresh = numba.njit(compiled._compiled_fence.py_func)  # cached code cannot be inspected
+    monkeypatch.setattr(compiled, "_compiled_fence", fresh)
+    compiled.fence()
+    assert "fence seq_cst" in fresh.inspect_llvm()[()]
+
+
+def test_a_row_is_counted_only_after_a_fence_that_follows_its_copy(monkeypatch):
+    relay = LAB.settings.relays["T1"], machines.Machine(LAB.programs["T1"], live=True)
+    station, seen = Bus(0, {"T1": relay}, LAB.settings.runtime).stations["T1"], []
+    monkeypatch.setattr(
+        wiring, "fence", lambda: seen.append((station.arrays["inlet"].any(), station.backlog))
+    )
+    station.put(rows.advance(1.0))
+    assert (seen, station.backlog) == ([(False, 0), (True, 0)], 1)
+
+
+def test_an_event_whose_count_arrives_before_its_content_is_read_whole(monkeypatch):
+    machine = machines.Machine(LAB.programs["T1"], live=True)
+    event = machine.arrays["events"][0]
+
+    def let_the_content_arrive():
+        event.seq, event.slot, event.value = 1, machine.program.signal("TRIP").slot, 1
+
+    machine.record.events_written = 1
+    monkeypatch.setattr(machines, "fence", let_the_content_arrive)
+    assert [(each.name, each.value) for each in machine.take_events()] == [("TRIP", 1)]
