@@ -104,7 +104,7 @@ def iec104():
 
 
 def web():
-    signals = describe(Numbered(), 0)["signals"]
+    signals = describe(Numbered(), 0, LAB)["signals"]
     return {each["name"] for each in signals}, {each["name"] for each in signals if each["writable"]}
 
 
