@@ -64,9 +64,8 @@ class Supervisor:
     def _log(self, entry: Health) -> None:
         subject = f"{entry.relay}: {entry.kind} {entry.name}" if entry.relay else f"{entry.kind} {entry.name}"
         key = f"{entry.relay} sv" if entry.kind == "sv" else subject  # a stream's name may be learnt later
-        is_starting = (
-            entry.relay and not entry.counters.get("frames") and clock.now() - self._started < FIRST_PATIENCE
-        )
+        has_heard = entry.counters.get("frames") or entry.gauges.get("unmatched")
+        is_starting = entry.relay and not has_heard and clock.now() - self._started < FIRST_PATIENCE
         if entry.detail != self._troubles.get(key, "") and not is_starting:
             if not entry.detail:
                 self._troubles[key] = ""

@@ -13,7 +13,9 @@ from relayemu.engine import rows
 from relayemu.errors import UserError
 from relayemu.services.host import Health, Host, Relay
 from relayemu.sources.records import Playback, Request, open_record
+from relayemu.sources.records.states import SequenceRecord
 from relayemu.sources.records.timeline import due_times
+from relayemu.sources.sequence import StateSequence
 from relayemu.system.native.layout import Records
 from relayemu.system.tasks import together
 
@@ -23,7 +25,8 @@ log = logging.getLogger(__name__)
 
 
 class Player:
-    def __init__(self, relay: Relay, name: str, playback: Playback) -> None:
+    def __init__(self, relay: Relay, name: str, playback: Playback, sequence: StateSequence | None) -> None:
+        self._sequence = sequence
         self._relay, self._name, self._playback = relay, name, playback
         self._program = relay.program
         self._counters = Counter(rows=0)
@@ -43,12 +46,29 @@ class Player:
                     await self._pace(batch, start)
             finally:
                 upcoming.cancel()
-            self._detail = "played to its end"
-            log.info("%s: %s is %s", self._relay.name, self._name, self._detail)
+            self._detail = "played to its end" if self._ok else self._detail
+            log.info("%s: %s is played to its end", self._relay.name, self._name)
         except UserError as error:
             self._ok, self._detail = False, str(error)
             log.error("%s: %s", self._relay.name, error)
         await self._submit(rows.lost())
+
+    async def upset(self, host: Host, start: float) -> None:
+        """Carry out a sequence's restarts, failures and forcing as their states begin."""
+        name, due = self._relay.name, start
+        for state in self._sequence.played() if self._sequence and self._sequence.has_upsets else ():
+            await asyncio.sleep(due - time.monotonic())
+            due += state.duration.seconds(self._program.frequency)
+            try:
+                if state.restart:
+                    await host.upsets.restart(name)
+                for protocol, failure in state.fail.items():
+                    await host.upsets.fail(name, protocol, failure)
+                if state.force:
+                    await host.upsets.force(name, state.force)
+            except UserError as error:
+                self._ok, self._detail = False, str(error)
+                log.error("%s: %s", self._name, error)
 
     async def _read(self) -> Records | None:
         return await asyncio.to_thread(next, self._playback.batches, None)
@@ -83,12 +103,13 @@ class Player:
 async def _prepare(relay: Relay) -> Player | None:
     if not (path := relay.settings.source and relay.settings.source.file):
         return None
-    request = Request(relay.settings, relay.program)
-    playback = await asyncio.to_thread(lambda: open_record(path).play(request))
+    request = Request(relay.settings, relay.program, is_live=True)
+    record = await asyncio.to_thread(open_record, path)
+    playback = await asyncio.to_thread(record.play, request)
     relay.machine.preset(playback.initial)
     for line in playback.choice:
         log.info("%s: %s: %s", relay.name, path.name, line)
-    return Player(relay, path.name, playback)
+    return Player(relay, path.name, playback, record.sequence if isinstance(record, SequenceRecord) else None)
 
 
 @contextlib.asynccontextmanager
@@ -101,6 +122,7 @@ async def serve(host: Host) -> AsyncIterator[None]:
         async with together() as group:
             for player in players:
                 group.create_task(player.play(start))
+                group.create_task(player.upset(host, start))
 
     async with host.spawn(play_all()):
         yield

@@ -1,7 +1,9 @@
 """Failures and forced signals as users give them: in a sequence, JSON, Python or the shell."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import PlainValidator
 
 from relayemu.errors import UserError, quoted
 from relayemu.settings.document import fold
@@ -46,3 +48,20 @@ def parse_forced(given: Any) -> Forced:
         return Forced(None if value is None else parse_level(value), _QUALITIES.get(fold(quality)))
     except ValueError as error:
         raise UserError(f"value: {error}") from None
+
+
+Upset = TypeVar("Upset")
+
+
+def _or_ended(parse: Callable[[Any], Upset]) -> PlainValidator:
+    def parse_or_end(given: Any) -> Upset | None:
+        try:
+            return None if fold(given) in ("none", "ok") else parse(given)
+        except UserError as error:
+            raise ValueError(f"{error}; `none` ends it") from None
+
+    return PlainValidator(parse_or_end)
+
+
+FailureOrNone = Annotated[Failure | None, _or_ended(parse_failure)]
+ForcedOrNone = Annotated[Forced | None, _or_ended(parse_forced)]

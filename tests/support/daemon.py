@@ -20,6 +20,7 @@ RELAYEMU = [sys.executable, "-m", "relayemu"]
 PATIENCE = 240  # seconds; a first start compiles, perhaps on a busy host
 # The others take signals over, freeze the garbage collector, or have their imports tested.
 _IN_PROCESS = ("check", "curves", "events", "export", "import", "init", "replay", "sniff")
+_IN_PROCESS += ("status", "get", "set", "watch", "reload", "fail", "mend", "force", "release", "restart")
 
 
 def _in_this_process(arguments):

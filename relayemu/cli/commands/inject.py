@@ -16,6 +16,7 @@ def inject(
     relay: Annotated[list[str] | None, option("NAME", "A relay to feed; may be repeated.")] = None,
     control: shared.Control = None,
     watch: shared.Watch = None,
+    url: Annotated[str | None, option("URL", "The front panel, for a sequence's failures.", "--url")] = None,
     trip: Annotated[str, option("BIT", "The bit that counts as the trip.")] = "TRIP",
     channels: Annotated[
         list[str] | None, typer.Option("--map", metavar="IA=CHANNEL", help="Choose a record's channel.")
@@ -42,6 +43,6 @@ def inject(
     wiring = {"settings": settings, "relay": first or None, "to": to, "control": control, "watch": watch}
     signal = {"frequency": frequency, "ctr": ctr, "ptr": ptr, "rate": rate, "idcode": idcode}
     frames = {"svid": svid, "appid": appid, "asdus": asdus, "vlan": vlan, "mac": mac, "simulated": simulated}
-    options = parse_options(Options, **wiring, **signal, **frames)
+    options = parse_options(Options, url=url, **wiring, **signal, **frames)
     mapping = parse_pairs("--map", channels or [], "IA=CHANNEL")
     run_to_end(Injection(record, options, mapping, trip, lambda line: print(line, flush=True), more).run())

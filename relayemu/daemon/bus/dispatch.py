@@ -1,6 +1,6 @@
 """A received frame to the relays that subscribe to it."""
 
-from relayemu.daemon.bus import notes, station
+from relayemu.daemon.bus import notes, station, strays
 from relayemu.daemon.bus.tables import ROUTE, STATION
 from relayemu.engine import rows
 from relayemu.formats import ethernet, goose, sv
@@ -38,7 +38,7 @@ def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) 
     stations = array_at(bus.stations_at, bus.stations_length, STATION)
     count, claims = sv.parse(data, envelope, asdus), 0
     for place in range(count):
-        asdu = asdus[place]
+        asdu, claimed_before = asdus[place], claims
         for route in array_at(receiver.routes_at, receiver.routes_length, ROUTE):
             subscription = record_at(route.subscription_at, _SV)
             if route.kind != ethernet.SV or not sv_source.is_addressed(subscription, envelope, asdu):
@@ -56,6 +56,8 @@ def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) 
                 else:
                     station.run_row(bus, subscriber, bus.sample_at)
                 station.hear_stream(subscriber, envelope.arrival)
+        if claims == claimed_before:
+            strays.note(receiver, envelope, data, asdu.svid, asdu.svid_at, asdu.svid_length)
     return claims if count else -1
 
 
@@ -75,4 +77,6 @@ def _take_goose(bus: Record, receiver: Record, data: Bytes, envelope: Record) ->
             ):
                 notes.add_from_goose(subscriber, subscription, envelope.arrival)
                 bus.next_tick = bus.now
+    if not claims:
+        strays.note(receiver, envelope, data, message.gocb, message.gocb_at, message.gocb_length)
     return claims

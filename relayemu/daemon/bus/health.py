@@ -3,16 +3,21 @@
 import time
 from collections.abc import Iterator
 
+import numpy as np
+
+from relayemu.daemon.bus import strays
 from relayemu.daemon.bus.rounds import OVERRUN_HOLD
+from relayemu.daemon.bus.tables import STRAY
 from relayemu.daemon.bus.thread import Bus
 from relayemu.daemon.bus.wiring import Station
 from relayemu.engine import rows
+from relayemu.formats import ethernet
 from relayemu.services.health import Health
 from relayemu.sources import goose as goose_source
 from relayemu.sources.link import dropped_by_host
 from relayemu.sources.simulation import IGNORED_SIMULATION
 from relayemu.sources.sv_health import SV_COUNTERS, SV_COUNTERS_OF_REFUSALS, followed_name, sv_remarks
-from relayemu.system.native.layout import Record
+from relayemu.system.native.layout import Record, Records, address
 
 _GOOSE_COUNTERS = ("frames", "stale", "missed", "restarts", "timeouts", "refused", "simulated_ignored")
 
@@ -77,13 +82,22 @@ class BusHealth:
                 )
 
 
+def _strays(station: Station, subscriptions: Records, place: int, kind: int) -> Records:
+    heard = station.strays.get(address(subscriptions[place:]), np.zeros(0, STRAY))
+    return strays.recent(heard, kind, time.monotonic())
+
+
 def _stream_health(station: Station, terminal: int) -> Health:
     subscription, metering = station.sv[terminal], station.machine.program.terminals[terminal]
     source = station.settings.by_terminal()[metering.name].source
     bad = metering.needed_channels & ~int(subscription.valid) & (0x0F if metering.voltage_terminal else 0xFF)
-    remarks = sv_remarks(subscription)
+    remarks, unmatched = sv_remarks(subscription), ""
     if not station.record.streaming or (station.aligner and station.aligner.is_silent(terminal)):
         refusals = [remarks[name] for name in SV_COUNTERS_OF_REFUSALS if name in remarks]
+        if source and (sv := source.sv):
+            others = _strays(station, station.sv, terminal, ethernet.SV)
+            if unmatched := strays.mismatch(others, "svID", sv.svid, sv.appid, sv.mac):
+                refusals.append(unmatched)
         trouble = "; ".join(
             ["the stream is silent" if subscription.last_count >= 0 else "no samples yet", *refusals]
         )
@@ -111,6 +125,7 @@ def _stream_health(station: Station, terminal: int) -> Health:
             "simulated": int(subscription.simulating),
             "active": int(station.record.streaming),
             "needs_commissioning": int(subscription.is_mismatched),
+            "unmatched": int(bool(unmatched)),
         },
     )
 
@@ -126,7 +141,12 @@ def _subscription_health(station: Station) -> Iterator[Health]:
             key=lambda each: (each[1].status in goose_source.MISMATCHES, each[1].status != goose_source.GOOD),
         )
         trouble = goose_source.explain(worst)
-        gauges = {"stnum": int(worst.state), "simulated": int(worst.simulating)}
+        gauges = {"stnum": int(worst.state), "simulated": int(worst.simulating), "unmatched": 0}
+        if worst.status == goose_source.UNHEARD:
+            wanted = next(each for _, each in station.settings.subscriptions if each.gocb == gocb)
+            others = _strays(station, station.goose, 0, ethernet.GOOSE)  # a relay's share one socket
+            if unmatched := strays.mismatch(others, "gocb", gocb, wanted.appid, wanted.mac):
+                trouble, gauges["unmatched"] = f"{trouble}; {unmatched}", 1
         gauges["needs_commissioning"] = int(worst.status in goose_source.MISMATCHES)
         gauges["active"] = int(worst.alive and worst.status not in goose_source.MISMATCHES)
         counters = _counters(worst, _GOOSE_COUNTERS)

@@ -11,6 +11,7 @@ import numpy as np
 from relayemu.daemon.bus import tables
 from relayemu.daemon.bus.arrays import Arrays
 from relayemu.daemon.bus.raw.wiring import RawLink
+from relayemu.daemon.bus.strays import MOST_STRAYS
 from relayemu.daemon.bus.wiring import Station
 from relayemu.errors import RunError
 from relayemu.formats import ethernet
@@ -105,6 +106,9 @@ class Sockets(contextlib.ExitStack):
                 record.raw_at = address(receiver.raw.memory)
                 self.callback(receiver.raw.close)
             arrays.attach("routes", np.array(receiver.routes, tables.ROUTE))
+            strays = arrays.attach("strays", np.zeros(MOST_STRAYS, tables.STRAY))
+            for place, subscription_at, _ in receiver.routes:
+                self._stations[place].strays[subscription_at] = strays
             if isinstance(receiver.medium, HostPort):
                 self.addresses |= dict.fromkeys(receiver.listeners, HostPort(*opened.getsockname()[:2]))
             else:

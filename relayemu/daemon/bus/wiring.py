@@ -47,6 +47,7 @@ class Station:
         )
         self.name, source = machine.program.name, settings.source
         self.arrays = Arrays(record)
+        self.strays: dict[int, Records] = {}  # of each subscription's socket, by the subscription's address
         record.relay_at, record.heard = machine.address, math.inf
         record.lockstep = bool(source and source.lockstep)
         record.timeout = record.patience = _timeout(settings)

@@ -20,6 +20,7 @@ from relayemu.rigs.testset.rack import Rack
 from relayemu.rigs.testset.resampling import Resampler
 from relayemu.rigs.testset.sender import Outlet, Sender, Stream
 from relayemu.rigs.testset.trips import Say, Trips
+from relayemu.rigs.testset.upsets import upsetting
 from relayemu.sources.records import Record, Request, open_record
 from relayemu.sources.records.captures import CaptureRecord
 from relayemu.sources.records.states import SequenceRecord
@@ -119,11 +120,13 @@ class Injection:
             )
             parts.append((sender, synthesizer))
         sender, synthesizer = parts[0]
-        async with self._playing(rack, sender, [Follower(*part) for part in parts[1:]]) as (player, trips):
+        playing = self._playing(rack, sender, [Follower(*part) for part in parts[1:]])
+        async with upsetting(rack.relays, sequence) as upset, playing as (player, trips):
             log.info("playing up to %g s to %s", sequence.seconds(nominal), rack.destination)
             for number, state in zip(itertools.cycle(range(1, len(sequence.states) + 1)), sequence.played()):
                 label = f"state {number} ({state.name})" if state.name else f"state {number}"
                 trips.enter(label, synthesizer.position / sender.rate)
+                upset(state)
                 await player.apply(synthesizer, state, trips.tell if state.until else bool)
                 if not trips.tell() and state.until:
                     trips.tell_none(label)
@@ -177,7 +180,11 @@ class Injection:
         # With no ratio to go by, what leaves as primary values takes the record's own.
         primary = not (hookup.to.mqtt or options.settings or options.ctr or options.ptr)
         return Request(
-            hookup.lab.settings.relays[hookup.name], hookup.program, self._mapping, primary=primary
+            hookup.lab.settings.relays[hookup.name],
+            hookup.program,
+            self._mapping,
+            primary=primary,
+            is_live=True,
         )
 
     def _with_digitals(self, hookup: Hookup, names: list[str], first: Mapping[str, float]) -> Stream:

@@ -22,6 +22,7 @@ class Options(Section):
     to: str | None = None
     control: list[str] = []
     watch: str | None = None
+    url: str | None = None
     frequency: Nominal | None = None
     ctr: Ratio | None = None
     ptr: Ratio | None = None

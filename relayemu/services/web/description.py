@@ -61,6 +61,8 @@ def changed_live(relay: Relay, filed: Lab) -> dict[str, dict[str, str | None]]:
         return plain | _fixed_settings(settings, element, set()) | dict(element.equations)
 
     settings, changed = filed.settings.relays[relay.name], {}
+    if settings is relay.settings:
+        return {}
     for old, new in zip(filed.programs[relay.name].elements, relay.program.elements, strict=True):
         if settings.elements[old.name] != relay.settings.elements[new.name]:
             before, now = texts(settings, old), texts(relay.settings, new)

@@ -1,15 +1,17 @@
 """What the page polls: the lab at a glance, and one relay in full."""
 
+import functools
 import secrets
 from collections import Counter
 from typing import Any
 
 from aiohttp import web
 
+from relayemu.compiler import Lab
 from relayemu.engine import word as w
 from relayemu.engine.unknown import unknown_signals
 from relayemu.services.host import Host, Relay
-from relayemu.services.web.description import describe, has_breaker
+from relayemu.services.web.description import changed_live, describe, has_breaker
 from relayemu.services.web.element_state import active_elements, active_group
 from relayemu.services.web.guard import Guard
 from relayemu.services.web.messages import answer, answer_encoded, encoded, finite, real_number, relay_of
@@ -21,7 +23,7 @@ from relayemu.services.web.upsets import upsets_of
 _STATUS = (w.ENABLED, w.TRIP, w.SRCOK, w.LOP, w.MATHERR)
 
 
-def _at_a_glance(relay: Relay) -> str:
+def _at_a_glance(filed: Lab, relay: Relay) -> str:
     snapshot = relay.snapshot()
     program, values = snapshot.program, snapshot.values
     protection = [element for element in program.elements if element.protection]
@@ -36,6 +38,7 @@ def _at_a_glance(relay: Relay) -> str:
         "targets": [element.name for element in protection if values[element.slot + w.TARGET]],
         "travel": values[furthest.slot + w.TRAVEL] if furthest else 0.0,
         "element": furthest.name if furthest else None,
+        "changed": list(changed_live(relay, filed)),
         "unknown": [program.signals[slot].name for slot in (*_STATUS, w.IMAX) if snapshot.quality[slot]],
     }
     return encoded(glance)
@@ -70,7 +73,9 @@ class ViewRoutes:
         return answer(lab | {"stored": host.state_dir is not None})
 
     async def _overview(self, _: web.Request) -> web.Response:
-        members = await self._pacer.map(_at_a_glance, self._host.relays.values())
+        members = await self._pacer.map(
+            functools.partial(_at_a_glance, self._host.filed), self._host.relays.values()
+        )
         return answer_encoded(f"[{','.join(members)}]")
 
     def _revision(self, relay: Relay, group: int) -> str:

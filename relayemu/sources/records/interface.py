@@ -25,6 +25,7 @@ class Request:
     mapping: Mapping[str, str] = field(default_factory=dict)  # --map, by upper-case name
     warn: Warn = log_warning
     primary: bool = False  # for a test set: raise channels marked secondary by the record's own ratio
+    is_live: bool = False  # whether the relay runs in a daemon, and so can fail on demand
     neighbours: Sequence[RelaySettings] = ()  # the other relays that the same record is played into
     terminal: int = 0  # whose channels are chosen
 

@@ -24,6 +24,8 @@ class SequenceRecord:
             raise RecordError(
                 self.path, "a state sequence names the relay's own signals, so it takes no --map"
             )
+        if self.sequence.has_upsets and not request.is_live:
+            request.warn(f"{self.path}: fail, force and restart need a running lab; they are left out")
         program, ports = request.program, {}
         for name in self.sequence.input_names:
             try:

@@ -14,7 +14,17 @@ from relayemu.settings.document import Document, find_key, read_document
 from relayemu.settings.inputs import parse_level
 from relayemu.settings.section import Problems, Section, validated
 from relayemu.settings.sv import MAX_RATE
-from relayemu.settings.values import MAY_BE_EMPTY, Integer, Ratio, SignalName, keyword, parse_integer, text_of
+from relayemu.settings.upsets import PROTOCOLS, FailureOrNone, ForcedOrNone
+from relayemu.settings.values import (
+    MAY_BE_EMPTY,
+    Flag,
+    Integer,
+    Ratio,
+    SignalName,
+    keyword,
+    parse_integer,
+    text_of,
+)
 from relayemu.sources.sequence.values import (
     INPUTS,
     Amperes,
@@ -149,6 +159,11 @@ class Signal(Levels):
     invalid: ChannelMask = 0
     ct: Ct | None = None
     smpsynch: Synch | None = None
+    restart: Flag = False
+    fail: Annotated[dict[Annotated[str, keyword(*PROTOCOLS)], FailureOrNone], MAY_BE_EMPTY] = {}
+    force: Annotated[
+        dict[Annotated[str, Field(min_length=1, max_length=200)], ForcedOrNone], MAY_BE_EMPTY
+    ] = {}
 
 
 class State(Signal):
@@ -227,6 +242,10 @@ class StateSequence(Section):
     @property
     def terminal_names(self) -> list[str]:
         return list(dict.fromkeys(name for state in self.states for name in state.terminals))
+
+    @property
+    def has_upsets(self) -> bool:
+        return any(state.restart or state.fail or state.force for state in self.states)
 
     @property
     def input_names(self) -> list[str]:

@@ -7,6 +7,7 @@ import pytest
 import pytest_asyncio
 
 from relayemu.engine import rows
+from relayemu.engine.element_types import FOLDERS
 from tests.support.bench import balanced
 from tests.support.panel import STEPPED, TRANSFORMER, chromium, running_panel, until, very_inverse
 from tests.support.peers import free_port, need_module
@@ -263,3 +264,72 @@ async def test_a_distance_element_shows_its_plane_and_the_place_of_the_fault(pag
         panel.host.relays["T1"].submit(rows.phasors([0, 0.1], rows.from_polar(balanced(5, 21, 80))))
         await expect(page.locator('[data-element="21"] .readouts')).to_contain_text("Last fault at42.0")
         await expect(page.locator(".plane .point").last).to_be_visible()
+
+
+async def test_failing_forcing_and_a_live_change_are_plainly_shown(page, opened):
+    async with opened("relay/T1") as panel:
+        banner, button = (
+            page.locator(".upset-banner"),
+            lambda name: page.get_by_role("button", name=name, exact=True),
+        )
+        await page.get_by_label("Failure", exact=True).select_option("delay")
+        await button("Fail").click()
+        await page.get_by_label("Signal to force").select_option("IA")
+        await page.get_by_label("Forced value").fill("0")
+        await button("Force").click()
+        await expect(banner).to_contain_text("mqtt: delay of 0.5 s; IA forced to 0")
+        await button("Mend mqtt").click()
+        await button("Release IA").click()
+        await expect(banner).to_be_hidden()
+        await panel.host.change_element("T1", "51P", {"PU": "4", "curve": "IEC-SI"})
+        await expect(page.locator(".changed")).to_contain_text(["the file has 3", "the file has IEEE-VI"])
+        await panel.host.change_element("T1", "51P", {"PU": "3", "curve": "IEEE-VI"})
+        await expect(page.locator(".changed")).to_have_count(0)
+
+
+EVERY_TYPE = {
+    "inverse-time": "OQ: IMAX, PU: 3, TD: 1, curve: IEEE-VI",
+    "instantaneous": "OQ: IMAX, PU: 10",
+    "definite-time": "OQ: IMAX, PU: 10, delay: 1 s",
+    "directional": "",
+    "differential": "PU: 0.3",
+    "distance": "Z1: 7.8 @ 84, Z0: 24.8 @ 81.5, zones: {Z1: {reach: 6}}",
+    "thermal": "OQ: IMAX, PU: 5, time_constant: 10 min",
+    "recloser": "shots: [0.5 s], reclaim: 10 s",
+    "breaker-failure": "PU: 0.5, delay: 9 cycles",
+    "synch-check": "angle: 20, slip: 0.1, voltage: 5",
+    "timer": "input: RB01, PU: 1 s",
+    "latch": "set: RB01, reset: RB02",
+    "counter": "input: RB01, PU: 3",
+    "breaker": "",
+}
+
+
+async def test_every_type_of_element_is_drawn_and_long_names_fit_a_phone(page, opened):
+    name = "Substation_Northgate_Transformer_2_Main_Prot"
+    lines = [
+        f"  NORTHGATE_INCOMER_STAGE_{n}: {{type: {kind}, {EVERY_TYPE[kind]}}}"
+        for n, kind in enumerate(FOLDERS)
+    ]
+    streams = (
+        "source: {sv: {udp: 0, svid: A}, clock: lockstep}\nterminals: {W2: {source: {sv: {udp: 0, svid: B}}}}"
+    )
+    relay = "\n".join([streams, "elements:", *lines])
+    await page.set_viewport_size({"width": 360, "height": 740})
+    cut_off = """() => [...document.querySelectorAll("html, h1, h3, .name, .lamp, .picker a")]
+        .filter((n) => n.scrollWidth > n.clientWidth + 1 || n.getBoundingClientRect().right > 360)
+        .map((n) => n.textContent.slice(0, 60))"""
+    async with opened(f"relay/{name}", {name: relay, name[:-1] + "2": STEPPED}) as panel:
+        await panel.feed(0.2, 4, name)
+        await expect(page.locator(".element .badge", has_text=re.compile(r"\w"))).to_have_count(len(FOLDERS))
+        charts = page.get_by_label("Element on the charts")
+        for index in range(await charts.locator("option").count()):
+            await charts.select_option(index=index)
+            await page.wait_for_event("response", lambda answer: "/live" in answer.url)
+        assert not re.search("undefined|NaN|null", await page.inner_text("main"))
+        await page.screenshot(path="/tmp/fail_relay.png", full_page=True)
+        assert await page.evaluate(cut_off) == []
+        await page.goto(f"{panel.url}/#/")
+        await expect(page.locator(".tile").first).to_contain_text("4.00")
+        await page.screenshot(path="/tmp/fail_lab.png", full_page=True)
+        assert await page.evaluate(cut_off) == []

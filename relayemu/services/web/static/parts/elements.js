@@ -22,7 +22,10 @@ function readout(label) {
   return { node: h("div", {}, h("dt", {}, label), value), update: (text) => setText(value, text) };
 }
 
-function elementBlock(relay, element) {
+const changeNote = ([key, filed]) =>
+  h("p", { class: "changed" }, `✎ ${key} was changed live; the file has ${filed ?? "none"}`);
+
+function elementBlock(relay, element, changed = {}) {
   const { name } = element;
   const turning = element.gauge === "disk";
   const gauge = turning ? disk(name) : travelBar();
@@ -63,6 +66,7 @@ function elementBlock(relay, element) {
       "div",
       { class: "equations" },
       rows.map((row) => row.node),
+      Object.entries(changed).map(changeNote),
     ),
   );
   return {
@@ -82,7 +86,9 @@ function elementBlock(relay, element) {
 }
 
 export function elementsCard(settings) {
-  const blocks = settings.elements.map((element) => elementBlock(settings.name, element));
+  const blocks = settings.elements.map((element) =>
+    elementBlock(settings.name, element, settings.changed[element.name]),
+  );
   const group = settings.group && h("span", { class: "tag" }, `Group ${settings.group}`);
   return {
     node: card(

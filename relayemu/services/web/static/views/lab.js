@@ -7,13 +7,15 @@ import { eventTable } from "../parts/event-table.js";
 import { badge, breakerSymbol, travelBar } from "../parts/indicators.js";
 
 const DENSE_FROM = 13;
+const ON_DEMAND = { failure: "Made to fail", forced: "Forced" };
 
 function healthOf(relay, failing) {
   if (!relay.ENABLED) return ["Disabled", "bad"];
   if (!relay.SRCOK) return [relay.unknown.includes("IMAX") ? "No source" : "Bad channel", "bad"];
   if (relay.MATHERR) return ["Math error", "warn"];
   if (relay.LOP) return ["LOP", "warn"];
-  return failing.has(relay.name) ? [`${failing.get(relay.name)} failing`, "warn"] : ["Healthy", "good"];
+  const kind = failing.get(relay.name);
+  return kind ? [ON_DEMAND[kind] ?? `${kind} failing`, "warn"] : ["Healthy", "good"];
 }
 
 function tile(name) {

@@ -13,6 +13,7 @@ import { metersCard } from "../parts/meters.js";
 import { signalsCard } from "../parts/signals.js";
 import { stimulusCard } from "../parts/stimulus.js";
 import { switchesCard } from "../parts/switches.js";
+import { upsetBanner, upsetsCard } from "../parts/upsets.js";
 
 const LIVE_MS = 100;
 
@@ -118,6 +119,8 @@ export function relayView(polls, asked = "") {
     signals: place(signalsCard, signalList),
     meters: place(metersCard, once),
     stimulus: place((all, live) => stimulusCard(all, live.stimulus), once),
+    banner: place(upsetBanner, once),
+    upsets: place(upsetsCard, signalList),
   };
   let settings;
   polls.get(
@@ -144,13 +147,14 @@ export function relayView(polls, asked = "") {
   const column = (...nodes) => h("div", { class: "column" }, nodes);
   return [
     session.lab.relays.length > 1 && relayPicker(name),
+    places.banner.node,
     places.faceplate.node,
     h(
       "div",
       { class: "bench" },
       column(places.switches.node, places.stimulus.node, places.elements.node),
       column(places.charts.node, card("Events", allEvents, scroller("Latest events", events))),
-      column(places.meters.node, places.logic.node),
+      column(places.meters.node, places.logic.node, places.upsets.node),
     ),
     h(
       "div",
