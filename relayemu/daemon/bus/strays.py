@@ -22,7 +22,12 @@ def note(receiver: Record, envelope: Record, data: Bytes, digest: int, name_at: 
             return
     for stray in array_at(receiver.strays_at, receiver.strays_length, STRAY):
         if stray.heard == 0.0 or envelope.arrival - stray.heard > _FORGOTTEN_AFTER:
-            stray.kind, stray.digest, stray.appid, stray.mac = envelope.kind, digest, envelope.appid, envelope.mac
+            stray.kind, stray.digest, stray.appid, stray.mac = (
+                envelope.kind,
+                digest,
+                envelope.appid,
+                envelope.mac,
+            )
             stray.name_length = min(length, len(stray.name))
             for place in range(stray.name_length):
                 stray.name[place] = data[name_at + place]
@@ -37,7 +42,7 @@ def recent(strays: Records, kind: int, now: float) -> Records:
 def mismatch(strays: Records, key: str, name: str | None, appid: int | None, mac: bytes | None) -> str:
     """How those nearest to a subscription differ from it. `key` is what their kind calls its name."""
     wanted = {key: name and quoted(name, 129), "APPID": None if appid is None else f"0x{appid:04X}"}
-    wanted["MAC"] = mac and mac.hex("-").upper() or None
+    wanted["MAC"] = mac.hex("-").upper() if mac else None
 
     def differences(stray: Record) -> dict[str, str]:
         seen = {key: quoted(ber.text(stray["name"], 0, stray["name_length"]), 129)}

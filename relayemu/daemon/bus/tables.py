@@ -57,7 +57,9 @@ PUBLISHER = record(
 )
 OUTGOING = record(publisher_at="i8", start="i8", due="f8", frame=("u1", (goose_writer.MAX_FRAME,)))
 
-STRAY = record(kind="i8", digest="i8", appid="i8", mac="i8", heard="f8", name_length="i8", name=("u1", (129,)))
+STRAY = record(
+    kind="i8", digest="i8", appid="i8", mac="i8", heard="f8", name_length="i8", name=("u1", (129,))
+)
 RECEIVER = record(
     **_arrays("routes", "strays"),
     descriptor="i8",

@@ -3,7 +3,7 @@
 from relayemu.compiler.site import Site
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
-from relayemu.engine.element_types import ElementType
+from relayemu.engine.element_types import Display, ElementType
 from relayemu.settings.elements import BreakerSettings, ElementSettings
 
 
@@ -22,4 +22,5 @@ def _emit(site: Site, settings: Settings) -> None:
     site.step.reads.add(w.BREAKER_CLOSED)
 
 
-TYPE = ElementType("breaker", Settings, _emit, facts=True)
+_STATES = (("", "Closed", "quiet"), (None, "Open", "warn"))
+TYPE = ElementType("breaker", Settings, _emit, facts=True, display=Display(gauge="none", states=_STATES))

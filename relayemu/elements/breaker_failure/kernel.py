@@ -53,6 +53,7 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
         common.show_bits(word, first, picked_up, failed, not running)
         common.show_timing(relay, word, first, element.elapsed, element.delay)
     common.show_quality(quality, first, doubt, 0.0)
+    quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     word[first + CURRENT], word[first + w.OQ] = alternating, word[terminal.first_slot + w.IMAX]
     quality[first + CURRENT] = quality[first + w.OQ] = measured
     common.show_if_finite(word, first + w.PU, pickup)

@@ -48,6 +48,7 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
         timed_out = running and level >= (element.release if word[first + w.TIMED_OUT] else 1.0)
         common.show_bits(word, first, picked_up, timed_out, not (picked_up or timed_out))
     common.show_quality(quality, first, doubt, 0.0)
+    quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     quality[first + w.OQ] = quality[first + w.TRAVEL] = quality[first + LEVEL] = quality[first + ALARM] = (
         measured
     )

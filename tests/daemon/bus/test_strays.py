@@ -7,6 +7,7 @@ import pytest
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.host import Daemon
 from tests.support.panel import until
+from tests.support.streams import goose_frame, sv_frames
 
 SETTINGS = """
 relays:
@@ -20,7 +21,7 @@ relays:
 
 @pytest.mark.asyncio
 async def test_the_health_and_the_log_say_what_arrives(caplog):
-    samples, message = FRAMES
+    samples, message = sv_frames((0.01, 1), svid="Bay1MU01")[0][1], goose_frame([True])
     expected = {
         "sv.NAME": (samples, "svID 'Bay1MU01', where svID 'BAY1MU01' is wanted"),
         "sv.APPID": (samples, "APPID 0x4000, where APPID 0x4001 is wanted"),

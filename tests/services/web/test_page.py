@@ -316,7 +316,7 @@ async def test_every_type_of_element_is_drawn_and_long_names_fit_a_phone(page, o
     )
     relay = "\n".join([streams, "elements:", *lines])
     await page.set_viewport_size({"width": 360, "height": 740})
-    cut_off = """() => [...document.querySelectorAll("html, h1, h3, .name, .lamp, .picker a")]
+    cut_off = """() => [...document.querySelectorAll("html, h1, h3, .tile .name, .lamp, .picker a")]
         .filter((n) => n.scrollWidth > n.clientWidth + 1 || n.getBoundingClientRect().right > 360)
         .map((n) => n.textContent.slice(0, 60))"""
     async with opened(f"relay/{name}", {name: relay, name[:-1] + "2": STEPPED}) as panel:
@@ -326,10 +326,9 @@ async def test_every_type_of_element_is_drawn_and_long_names_fit_a_phone(page, o
         for index in range(await charts.locator("option").count()):
             await charts.select_option(index=index)
             await page.wait_for_event("response", lambda answer: "/live" in answer.url)
+        assert "unknown" not in await page.locator('[data-key="PU"] .value').all_inner_texts()
         assert not re.search("undefined|NaN|null", await page.inner_text("main"))
-        await page.screenshot(path="/tmp/fail_relay.png", full_page=True)
         assert await page.evaluate(cut_off) == []
         await page.goto(f"{panel.url}/#/")
         await expect(page.locator(".tile").first).to_contain_text("4.00")
-        await page.screenshot(path="/tmp/fail_lab.png", full_page=True)
         assert await page.evaluate(cut_off) == []

@@ -46,6 +46,10 @@ export const card = (title, tools, ...children) =>
 
 export const heading = (title, ...tools) => h("div", { class: "heading" }, h("h1", {}, title), tools);
 
+/** A name that a narrow screen may break between its words. */
+export const breakable = (name) =>
+  name.split(/(?<=[_.])/).flatMap((word, place) => (place ? [h("wbr"), word] : word));
+
 export const empty = (text) => h("p", { class: "empty" }, text);
 
 export const table = (columns, body) =>

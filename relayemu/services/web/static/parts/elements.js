@@ -1,6 +1,6 @@
 // A relay's elements: each drawn as its type's description says.
 
-import { card, empty, h, setAttribute, setText } from "../core/dom.js";
+import { breakable, card, empty, h, setAttribute, setText } from "../core/dom.js";
 import { NEVER, brief, figure, ifKnown } from "../core/format.js";
 import { disk } from "./disk.js";
 import { equationRow } from "./equation.js";
@@ -50,7 +50,7 @@ function elementBlock(relay, element, changed = {}) {
     h(
       "div",
       { class: "summary" },
-      h("div", { class: "row spread" }, h("h3", {}, name), state.node),
+      h("div", { class: "row spread" }, h("h3", {}, breakable(name)), state.node),
       h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
       element.timed &&
         h(

@@ -1,7 +1,7 @@
 // The sequence of events, newest first.
 
 import { path } from "../core/api.js";
-import { empty, h, table } from "../core/dom.js";
+import { breakable, empty, h, table } from "../core/dom.js";
 import { day, timeOfDay } from "../core/format.js";
 
 function eventRow(event, withRelay) {
@@ -9,8 +9,8 @@ function eventRow(event, withRelay) {
     "tr",
     { "data-event": event.name, "data-on": event.value === 1 },
     h("td", { class: "number" }, h("span", { class: "day" }, day(event.time), " "), timeOfDay(event.time)),
-    withRelay && h("td", {}, h("a", { href: `#/${path("relay", event.relay)}` }, event.relay)),
-    h("th", { scope: "row" }, event.name),
+    withRelay && h("td", {}, h("a", { href: `#/${path("relay", event.relay)}` }, breakable(event.relay))),
+    h("th", { scope: "row" }, breakable(event.name)),
     h("td", { class: "change" }, event.value ? "▲ on" : "▽ off"),
     h("td", { class: "number" }, `${event.t.toFixed(4)} s`),
   );

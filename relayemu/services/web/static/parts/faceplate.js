@@ -1,7 +1,7 @@
 // The front of the relay: its name, status lamps, targets and breaker controls.
 
 import { readOnly, writeSignal } from "../core/api.js";
-import { h, setText } from "../core/dom.js";
+import { breakable, h, setText } from "../core/dom.js";
 import { breakerSymbol, lamp } from "./indicators.js";
 
 const STATUS = [
@@ -52,7 +52,7 @@ export function faceplate(settings) {
     h(
       "div",
       { class: "nameplate" },
-      h("h1", {}, settings.name),
+      h("h1", {}, breakable(settings.name)),
       h("p", {}, settings.description),
       h("p", { class: "quiet" }, facts, " · ", clock),
     ),

@@ -1,7 +1,7 @@
 // The lab at a glance: a tile for each relay.
 
 import { path, session } from "../core/api.js";
-import { card, empty, h, heading, matches, onChange, searchBox, setAttribute, setText } from "../core/dom.js";
+import { breakable, card, empty, h, heading, matches, onChange, searchBox, setAttribute, setText } from "../core/dom.js";
 import { figure, percent } from "../core/format.js";
 import { eventTable } from "../parts/event-table.js";
 import { badge, breakerSymbol, travelBar } from "../parts/indicators.js";
@@ -30,7 +30,7 @@ function tile(name) {
   const node = h(
     "a",
     { class: "tile", href: `#/${path("relay", name)}`, "data-relay": name },
-    h("span", { class: "row spread" }, h("b", { class: "name", title: name }, name), health.node),
+    h("span", { class: "row spread" }, h("b", { class: "name" }, breakable(name)), health.node),
     description,
     h("span", { class: "row spread" }, breaker.node, current),
     h("span", { class: "travel" }, element, bar.node, travel),

@@ -4,7 +4,7 @@ import { curveChart } from "../charts/curve.js";
 import { planeChart } from "../charts/plane.js";
 import { History, SPANS, stripChart } from "../charts/strip.js";
 import { path, relayUrl, request, session } from "../core/api.js";
-import { card, empty, h, scroller } from "../core/dom.js";
+import { breakable, card, empty, h, scroller } from "../core/dom.js";
 import { elementsCard, logicCard } from "../parts/elements.js";
 import { eventTable } from "../parts/event-table.js";
 import { faceplate } from "../parts/faceplate.js";
@@ -94,7 +94,7 @@ function relayPicker(name) {
   const at = relays.indexOf(name);
   const near = relays.slice(Math.max(0, Math.min(at - 4, relays.length - 9))).slice(0, 9);
   const links = near.map((relay) =>
-    h("a", { href: `#/${path("relay", relay)}`, "aria-current": relay === name && "page" }, relay),
+    h("a", { href: `#/${path("relay", relay)}`, "aria-current": relay === name && "page" }, breakable(relay)),
   );
   return h(
     "nav",
