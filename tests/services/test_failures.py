@@ -15,7 +15,7 @@ from pymodbus.framer import FramerRTU
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.errors import UserError
-from relayemu.system.net.failures import MODES, Failure
+from relayemu.system.net.failures import MODES, Failure, Forced
 from tests.support.clock import Clock
 from tests.support.daemon import PATIENCE, wait_for
 from tests.support.mms_bay import Bay
@@ -241,6 +241,23 @@ def test_a_failure_shows_while_protection_and_the_neighbour_go_on(bay, kind, mod
         fail(bay, kind.protocol, None)
         wait_for(lambda: peer.sees("A") == 1)
         assert step(bay, "A")["RB02"] == (peer.has_commands and mode in ("delay", "frozen"))
+
+
+@pytest.mark.parametrize("kind", [ModbusTcp, Mqtt, Mms, Goose])
+def test_a_forced_bit_and_a_restart_show(bay, kind):
+    upsets = bay.daemon.upsets
+    with kind(bay) as peer:
+        bay.call(upsets.force, "A", {"RB01": Forced(1)})
+        wait_for(lambda: peer.sees("A") == 1)
+        assert not step(bay, "A")["TRIP"] and peer.sees("B") == 0
+        bay.call(upsets.force, "A", {"RB01": None})
+        wait_for(lambda: peer.sees("A") == 0)
+        switch(bay, "A", "RB01", 1)
+        wait_for(lambda: peer.sees("A") == 1)
+        bay.call(upsets.restart, "A")
+        if kind in (ModbusTcp, Mms):
+            assert peer.sees("A") == CLOSED
+        wait_for(lambda: peer.sees("A") == 0)
 
 
 def test_a_late_unit_holds_up_no_other_on_its_connection(bay):

@@ -2,7 +2,7 @@
 
 import math
 
-from relayemu.daemon.bus.tables import OUTGOING, PUBLISHER
+from relayemu.daemon.bus.tables import FORCED, OUTGOING, PUBLISHER
 from relayemu.engine import word as w
 from relayemu.engine.quality import GOOD
 from relayemu.formats import goose, goose_writer
@@ -20,6 +20,10 @@ _LAST_NUMBER = 2**32 - 1
 def _note(publisher: Record, member: Record, value: float, quality: int) -> None:
     if publisher.is_frozen:
         return
+    for forced in array_at(publisher.forced_at, publisher.forced_length, FORCED):
+        if forced.slot == member.slot:
+            value = value if math.isnan(forced.value) else forced.value
+            quality = quality if forced.quality < 0 else int(forced.quality)
     value = 0.0 if member.kind == goose_writer.QUALITY else value
     if member.value != value or member.is_unknown != (quality != GOOD):
         member.value, member.is_unknown, publisher.has_change = value, quality != GOOD, True

@@ -35,9 +35,10 @@ STATION = record(
     shows_overrun="?",
 )
 
+FORCED = record(slot="i8", value="f8", quality="i8")  # NaN and -1 leave the signal's own
 PUBLISHER = record(
     **goose_writer.HEADING,
-    **_arrays("members", "sockets", "late"),
+    **_arrays("members", "sockets", "late", "forced"),
     min_time="f8",
     max_time="f8",
     deadband="f8",

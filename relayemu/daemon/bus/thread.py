@@ -105,6 +105,7 @@ class Bus(contextlib.ExitStack):
         for station in self._in_order:
             if station.publications:
                 line = failures.line(station.name, "goose")
+                station.forced = failures.forced(station.name)
                 line.watchers.append(functools.partial(change, station, line))
                 station.points.watchers.append(functools.partial(show_points, station, line))
 

@@ -15,6 +15,7 @@ from relayemu.daemon.bus.raw.wiring import RawLink
 from relayemu.daemon.points import Points
 from relayemu.engine import rows, word
 from relayemu.engine.machine import Machine
+from relayemu.engine.quality import GOOD, LOST
 from relayemu.formats import goose, goose_writer
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources import goose as goose_source
@@ -22,7 +23,7 @@ from relayemu.sources import sv as sv_source
 from relayemu.sources.aligner import Aligner
 from relayemu.system.native.compiled import fence
 from relayemu.system.native.layout import Records
-from relayemu.system.net.failures import Line
+from relayemu.system.net.failures import Forced, Line
 
 INLET_ROWS = 1024
 PLAYBACK_INLET_ROWS = 16384
@@ -47,6 +48,7 @@ class Station:
         )
         self.name, source = machine.program.name, settings.source
         self.arrays = Arrays(record)
+        self.forced: Mapping[str, Forced] = {}
         self.strays: dict[int, Records] = {}  # of each subscription's socket, by the subscription's address
         record.relay_at, record.heard = machine.address, math.inf
         record.lockstep = bool(source and source.lockstep)
@@ -101,6 +103,14 @@ class Station:
         self.show_points()
 
     def show_points(self) -> None:
+        qualities = {None: -1, True: GOOD, False: LOST}
+        forced = [
+            (signal.slot, math.nan if each.value is None else each.value, qualities[each.is_known])
+            for name, each in self.forced.items()
+            if (signal := self.machine.program.find(name))
+        ]
+        for arrays in self.publisher_arrays:
+            arrays.attach("forced", np.array(forced, tables.FORCED))
         for publisher, dataset, wanted in zip(
             self.publishers, self._datasets, self.publications, strict=True
         ):
