@@ -112,7 +112,7 @@ def set_(
             raise UserError(f"{name}: {error}") from None
         if writable[name.upper()] and levels[name] not in (0, 1):
             raise UserError(f"{name.upper()} is a bit and takes 0 or 1, not {quoted(text)}")
-    done = {}
+    done: dict[str, object] = {}
     for element, keys in changes.items():  # first, as only the lab can say whether they are right
         answer = api.ask("PATCH", "relays", relay, "elements", element, body=keys)
         done |= {f"{element}.{key}": text for key, text in answer.items()}

@@ -36,7 +36,8 @@ def note(receiver: Record, envelope: Record, data: Bytes, digest: int, name_at: 
 
 
 def recent(strays: Records, kind: int, now: float) -> Records:
-    return strays[(strays["heard"] > max(now - _FORGOTTEN_AFTER, 0.0)) & (strays["kind"] == kind)]
+    is_recent = strays["heard"] > max(now - _FORGOTTEN_AFTER, 0.0)
+    return strays.compress(is_recent & (strays["kind"] == kind))
 
 
 def mismatch(strays: Records, key: str, name: str | None, appid: int | None, mac: bytes | None) -> str:
@@ -52,8 +53,8 @@ def mismatch(strays: Records, key: str, name: str | None, appid: int | None, mac
         return {part: text for part, text in seen.items() if wanted[part] not in (None, text)}
 
     def distance(found: dict[str, str]) -> tuple[float, int]:
-        names = (str(each).casefold() for each in (found.get(key, wanted[key]), wanted[key]))
-        return -difflib.SequenceMatcher(None, *names).ratio(), len(found)
+        theirs, ours = (str(each).casefold() for each in (found.get(key, wanted[key]), wanted[key]))
+        return -difflib.SequenceMatcher(None, theirs, ours).ratio(), len(found)
 
     nearest = sorted(filter(None, map(differences, strays)), key=distance)[:_MOST_NAMED]
     seen = dict.fromkeys(" and ".join(f"{part} {text}" for part, text in each.items()) for each in nearest)
