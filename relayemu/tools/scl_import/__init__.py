@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from relayemu.compiler import lab_from_text
+from relayemu.engine.rows import MAX_TERMINALS
 from relayemu.errors import SettingsError, UserError, quoted
 from relayemu.formats.scl.extract import extract
 from relayemu.formats.scl.ied import Ied, ied_of
@@ -50,6 +51,10 @@ def import_scl(
     for choice in choices:
         streams, members = _usable(station, choice, notes)
         ied = served.get(choice.name)
+        further = []
+        if choice.is_wired and len(streams) <= MAX_TERMINALS:
+            streams.sort(key=lambda each: not each.has("I"))
+            streams, further = streams[:1], streams[1:]
         shares = list(itertools.zip_longest(streams, _shared_out(members))) or [(None, None)] * bool(ied)
         for stream, inputs in shares:
             lines.append(f"  {scalar(name := _free_name(choice.name, taken))}:")
@@ -58,6 +63,7 @@ def import_scl(
             if not hertz and (stream or ied):
                 notes.append(f"{name}: the file gives no frequency; 60 Hz is assumed (see --frequency)")
             own = _relay(stream, inputs or {}, wiring, hertz or 60)
+            own += _terminals(stream, further, wiring, hertz or 60) if stream else []
             if ied:
                 own += stand_in_lines(ied, stream, bool(inputs), hertz or 60, wiring, notes)
             elif inputs:
@@ -135,19 +141,29 @@ def _free_name(wanted: str, taken: set[str]) -> str:
     return name
 
 
+def _terminal(stream: Stream, wiring: Wiring, frequency: int) -> list[str]:
+    lines = [*(f"{key}: {scalar(ratio)}" for key, ratio in stream.ratios.items()), "source:", "  sv:"]
+    lines += [
+        f"    {key}: {flow(value)}" for key, value in (wiring.samples | stream.settings(frequency)).items()
+    ]
+    lines.append("  channels:")
+    for place, (channel, reference) in enumerate(stream.channels, 1):
+        mapped = f"{channel}: {place}  {comment(reference)}"
+        lines.append(f"    {mapped if channel else comment(f'{place} is not used: {reference}')}")
+    return lines
+
+
+def _terminals(main: Stream, further: list[Stream], wiring: Wiring, frequency: int) -> list[str]:
+    named = {f"W{number}": stream for number, stream in enumerate(further, 2)}
+    lenders = [name for name, stream in named.items() if stream.has("V") and not main.has("V")]
+    lines = [f"voltage_terminal: {name}" for name in lenders[:1]] + ["terminals:"] * bool(named)
+    for name, stream in named.items():
+        lines += [f"  {name}:", *(f"    {line}" for line in _terminal(stream, wiring, frequency))]
+    return lines
+
+
 def _relay(stream: Stream | None, inputs: dict[str, Member], wiring: Wiring, frequency: int) -> list[str]:
-    lines = [f"frequency: {frequency}"]
-    if stream:
-        lines += [f"{key}: {scalar(ratio)}" for key, ratio in stream.ratios.items()]
-        lines += ["source:", "  sv:"]
-        lines += [
-            f"    {key}: {flow(value)}"
-            for key, value in (wiring.samples | stream.settings(frequency)).items()
-        ]
-        lines.append("  channels:")
-        for place, (channel, reference) in enumerate(stream.channels, 1):
-            mapped = f"{channel}: {place}  {comment(reference)}"
-            lines.append(f"    {mapped if channel else comment(f'{place} is not used: {reference}')}")
+    lines = [f"frequency: {frequency}", *(_terminal(stream, wiring, frequency) if stream else ())]
     lines += ["inputs:"] * bool(inputs)
     for name, member in inputs.items():
         lines += [

@@ -14,6 +14,7 @@ class Choice:
     name: str  # of the relay
     blocks: dict[Block, list[Leaf]]
     stands_in: bool = False  # for the IED of that name
+    is_wired: bool = False  # the file says that it takes these blocks, so that its streams are its terminals
 
 
 def address_settings(block: Block) -> dict[str, object]:
@@ -41,6 +42,7 @@ def subscribed_by(station: Station, name: str, ieds: list[str], notes: list[str]
     }
     if flaws := [block.flaw for block in wanted if block.flaw]:
         raise SettingsError(flaws)
+    is_wired = bool(wanted)
     if not wanted and not any(
         each["iedName"] in publishers or not ieds for each in station.bound_inputs(name)
     ):
@@ -48,9 +50,9 @@ def subscribed_by(station: Station, name: str, ieds: list[str], notes: list[str]
         notes += [f"the file binds no input of {quoted(name)}, so it takes every block of the others"] * bool(
             wanted
         )
-    return Choice(name, wanted, name in station.servers)
+    return Choice(name, wanted, name in station.servers, is_wired)
 
 
 def whole_station(station: Station, ieds: list[str], notes: list[str]) -> list[Choice]:
     names = [station.server_name(each) for each in _named(station, ieds)] or station.servers
-    return [Choice(name, subscribed(station, name, notes), True) for name in names]
+    return [Choice(name, subscribed(station, name, notes), True, True) for name in names]

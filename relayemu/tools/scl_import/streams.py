@@ -43,6 +43,10 @@ class Stream:
     frequency: int | None = None
     ratios: dict[str, float] = field(default_factory=dict)
 
+    def has(self, letter: str) -> bool:
+        """Currents, as I, or voltages, as V."""
+        return any(channel and channel[0] == letter for channel, _ in self.channels)
+
     def settings(self, frequency: int) -> dict[str, object]:
         tag = self.block.tag
         settings = ({"svid": tag["smvID"]} if tag["smvID"] else {}) | address_settings(self.block)

@@ -255,3 +255,15 @@ def test_a_stream_too_slow_for_a_relay_leaves_the_rest(imported):
 @pytest.mark.parametrize("mac", ["010ccd040010", "01:0c:cd:04:00:10"])
 def test_a_mac_address_may_have_other_separators(imported, mac):
     assert imported(("01-0C-CD-04-00-10", mac))["from_MU"].source.sv.mac.hex() == "010ccd040010"
+
+
+def test_streams_that_are_bound_to_one_ied_become_its_terminals(imported):
+    unit = re.search(r'<IED name="MU">.*?</IED>', TEXT, re.DOTALL)[0]
+    second = unit.replace('"MU"', '"CT"').replace('"0001"', '"0002"').replace("Bay1", "Bay2")
+    sensors = [("MU", "U01A", "TVTR", 1, "VolSv")]
+    sensors += [("CT", f"I01{phase}", "TCTR", number, "AmpSv") for number, phase in enumerate("CAB", 1)]
+    form = '<ExtRef iedName="{}" ldInst="MEAS" prefix="{}" lnClass="{}" lnInst="{}" doName="{}"/>'
+    wired = ('<ExtRef intAddr="spare"/>', "".join(form.format(*each) for each in sensors))
+    (relay,) = imported((unit, unit + second), wired, stand_in="Feeder").values()
+    assert (relay.source.sv.svid, relay.ctr, relay.voltage_terminal) == ("0002", 120, "W2")
+    assert relay.terminals["W2"].source.channels == {"VA": "1"}
