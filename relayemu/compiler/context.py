@@ -12,7 +12,7 @@ from relayemu.engine.word import Signal
 from relayemu.errors import quoted, suggestion
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.constants import constant_value
-from relayemu.settings.logic.parser import name_problem, parse_equation
+from relayemu.settings.logic.parser import WITHOUT_A_UNIT, name_problem, parse_equation
 from relayemu.settings.logic.syntax import (
     KEYWORDS,
     EquationError,
@@ -123,16 +123,21 @@ class Context:
     def resolver(self, path: KeyPath, first_line: int = 0) -> Callable[[Name], int]:
         def slot_of(name: Name) -> int:
             if signal := self.find(name.text):
-                if re.fullmatch(r"32[GQP]R", name.text) and name.text[:-1] in self.settings.elements:
+                if name.text[-1] == "R" and self._is_directional(name.text[:-1]):
                     cause = f"{name.text} means that {name.text[:-1]} has reset, not reverse as in SEL relays"
                     self.warn(path, f"{cause}; reverse is {name.text[:-1]}.REV", first_line + name.line)
                 return signal.slot
             if not self._follows_from_a_mistake(name.text):
                 hint = suggestion(name.text, self.assembler.by_name)
+                if re.fullmatch(r"[0-9.]+(?:[KM]?[AVW]|M?S|HZ)", name.text):
+                    hint = f"; {WITHOUT_A_UNIT}"
                 self.report(path, f"unknown signal {quoted(name.text)}{hint}", first_line + name.line)
             return self.assembler.constant(0.0)
 
         return slot_of
+
+    def _is_directional(self, name: str) -> bool:
+        return name in self.settings.elements and self.settings.elements[name].type == "directional"
 
     def _follows_from_a_mistake(self, name: str) -> bool:
         stem = name.partition(".")[0]

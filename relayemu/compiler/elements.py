@@ -3,6 +3,7 @@
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
 from relayemu.compiler.site import Site
+from relayemu.compiler.slips import warn_of_element
 from relayemu.engine import opcodes as op
 from relayemu.engine import word as w
 from relayemu.engine.element_types import FOLDERS, element_type
@@ -45,6 +46,7 @@ def emit_element(
     kind = element_type(settings.type)
     site = Site(context, step, slot, path, op.FIRST_ELEMENT + op.KERNELS.index(FOLDERS[settings.type]))
     kind.emit(site, settings)
+    warn_of_element(site, settings)
     monitor = getattr(settings, "monitor", False)
     element = Element(
         step.name,

@@ -107,13 +107,12 @@ def _node_at(context: Context, *path: str | int) -> Any:
 @contextlib.contextmanager
 def _only_own_mistakes(context: Context, path: KeyPath) -> Iterator[None]:
     """A group inherits the element's keys, but a mistake in one of those is already reported."""
-    found = context.problems.found
-    known = {
-        problem.cause.partition(": ")[2] for problem in found if f".elements.{path[-1]}" in problem.cause
-    }
-    before = len(found)
+    lists = (context.problems.found, context.problems.warnings)
+    own = (problem for found in lists for problem in found if f".elements.{path[-1]}" in problem.cause)
+    known, lengths = {problem.cause.partition(": ")[2] for problem in own}, list(map(len, lists))
     yield
-    found[before:] = [problem for problem in found[before:] if problem.cause.partition(": ")[2] not in known]
+    for found, before in zip(lists, lengths, strict=True):
+        found[before:] = [each for each in found[before:] if each.cause.partition(": ")[2] not in known]
 
 
 def _in_group(context: Context, name: str, number: int) -> ElementSettings:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from relayemu.compiler import groups, inputs, terminals, tripping, variables
+from relayemu.compiler import groups, inputs, slips, terminals, tripping, variables
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
 from relayemu.compiler.dependence import Dependence
@@ -36,6 +36,7 @@ def compile_relay(context: Context) -> Program:
     tripping.emit_switching(context, elements)
     first_output = len(assembler.steps)
     tripping.emit_outputs(context)
+    slips.warn_of_relay(context, elements, assignments)
     ordered = _ordered(assembler.steps, first_late, first_output)
     dependence = Dependence(assembler, ordered)
     dependence.mark_signals()

@@ -1,11 +1,13 @@
 """One element while it is compiled."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 from relayemu.compiler.assembler import Step
 from relayemu.compiler.context import Context
+from relayemu.compiler.quantities import Measure, in_secondary, measure_at, measure_of, typed_quantity
 from relayemu.compiler.terminals import first_slot
 from relayemu.engine import opcodes as op
 from relayemu.engine.block_kinds import BlockKind
@@ -16,13 +18,13 @@ from relayemu.engine.word import TERMINAL_BITS
 from relayemu.errors import quoted
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.constants import constant_value
-from relayemu.settings.logic.syntax import names
+from relayemu.settings.logic.syntax import Expression, Number, names
 from relayemu.system.native.layout import Records
 
 # The share of a pickup by which dropout lies beyond it. Voltage and frequency are set close to normal.
 _HYSTERESIS = {"current": 0.03, "voltage": 0.02, "frequency": 0.0005}
 _CURRENTS = 0x0F
-_LOWEST_FREQUENCY = 30  # a smaller pickup is a deviation or a rate of change
+LOWEST_FREQUENCY = 30  # a smaller pickup is a deviation or a rate of change
 
 
 @dataclass
@@ -35,15 +37,19 @@ class Site:
     equations: dict[str, str] = field(default_factory=dict)
     constants: dict[str, float] = field(default_factory=dict)
     reads: dict[str, set[int]] = field(default_factory=dict)  # the signals in each equation
+    expressions: dict[str, Expression] = field(default_factory=dict)
+    with_a_side: set[str] = field(default_factory=set)  # the keys that say primary or secondary
     results: dict[str, int] = field(default_factory=dict)
     curve: Curve | None = None
 
     def report(self, cause: str, *keys: str) -> None:
         self.context.report((*self.path, *keys), cause)
 
-    def analog(self, text: str | None, *keys: str) -> int:
+    def analog(self, text: str | None, *keys: str, measure: Measure | None = None) -> int:
+        """With a `measure`, the text may also be a number with its unit."""
         path = (*self.path, *keys)
-        expression = self.context.parse(text, path)
+        expression = self._quantity(text, measure, keys) if text and measure else None
+        expression = self.expressions[".".join(keys)] = expression or self.context.parse(text, path)
         self.equations[".".join(keys)] = (text or "").strip()
         found = (self.context.find(name.text) for name in names(expression))
         self.reads[".".join(keys)] = {signal.slot for signal in found if signal}
@@ -52,8 +58,31 @@ class Site:
         slot = self.results[".".join(keys)] = self.context.evaluate(self.step, expression, path)
         return slot
 
-    def positive(self, text: str | None, *keys: str) -> int:
-        slot = self.analog(text, *keys)
+    def _quantity(self, text: str, measure: Measure, keys: tuple[str, ...]) -> Number | None:
+        context, path = self.context, (*self.path, *keys)
+        if (signal := context.find(text.strip().upper())) and signal.bit:
+            amperes = f"; for amperes, write {signal.name[:-1]} A" * bool(re.fullmatch(r"\d+A", signal.name))
+            context.warn(path, f"{signal.name} is a bit, so this setting is 0 or 1{amperes}")
+        try:
+            if not (quantity := typed_quantity(context, text)):
+                return None
+            value = in_secondary(quantity, measure, context.settings.frequency)
+        except ValueError as error:
+            self.report(str(error), *keys)
+            return Number(1.0)
+        if quantity.unit.side:
+            self.with_a_side.add(".".join(keys))
+        return Number(value)
+
+    def like_quantity(self) -> Measure:
+        """That of `OQ`, once it is compiled."""
+        return measure_of(self.context, self.expressions["OQ"])
+
+    def measured_in(self, base: str, terminal: str = "") -> Measure:
+        return measure_at(self.context, base, terminal)
+
+    def positive(self, text: str | None, *keys: str, measure: Measure | None = None) -> int:
+        slot = self.analog(text, *keys, measure=measure)
         if (value := self.constants.get(".".join(keys), 1)) <= 0:
             self.report(f"must be above 0, not {value:g}", *keys)
         return slot
@@ -72,10 +101,6 @@ class Site:
         first = first_slot(self.context, "" if name == "MAIN" else name)
         self.step.reads |= {first + slot for slot in reads}
         return names.index(name)
-
-    def reads_bare(self, key: str) -> bool:
-        """Whether an equation is one signal's name and no more."""
-        return self.context.find(self.equations[key].upper()) is not None
 
     def bit(self, text: str | None, key: str) -> int:
         slot = self.results[key] = self.context.assembler.as_bit(self.step, self.analog(text, key), key)
@@ -112,6 +137,6 @@ class Site:
         if channels & ALL_VALID:
             return _HYSTERESIS["voltage"]
         if channels & FREQUENCY:
-            is_deviation = abs(self.constants.get("PU", _LOWEST_FREQUENCY)) < _LOWEST_FREQUENCY
+            is_deviation = abs(self.constants.get("PU", LOWEST_FREQUENCY)) < LOWEST_FREQUENCY
             return _HYSTERESIS["current" if is_deviation else "frequency"]
         return 0.0

@@ -35,6 +35,7 @@ _SPELLINGS = {
     Unit(SECONDS, 3600.0): "h hr hrs hour hours",
     Unit(CYCLES): "cy cyc cycle cycles",
     Unit(HERTZ): "hz hertz",
+    Unit("Hz/s"): "hz/s hz/sec",
     Unit(OHMS): "ohm ohms \u03c9",
     Unit(DEGREES): "deg degs degree degrees °",
     Unit(DEGREES, 57.29577951308232): "rad radians",
@@ -50,8 +51,8 @@ _PREFIXES = {"": 1.0, "mega": 1e6, "n": 1e-9, "nano": 1e-9}
 _PREFIXES |= dict.fromkeys(("k", "kilo", "\u043a", "\u5343"), 1e3)
 _PREFIXES |= dict.fromkeys(("m", "milli", "\u043c", "\u6beb"), 1e-3)
 _PREFIXES |= dict.fromkeys(("u", "\u03bc", "micro"), 1e-6)
-_POWERS = (WATTS, VARS, VOLT_AMPERES)
-_PREFIXED = (AMPERES, VOLTS, SECONDS, HERTZ, OHMS, *_POWERS)
+POWERS = (WATTS, VARS, VOLT_AMPERES)
+_PREFIXED = (AMPERES, VOLTS, SECONDS, HERTZ, OHMS, *POWERS)
 
 _SIDE = r"(?P<primary>pri(?:m(?:ary|är|aire)?)?)|(?P<secondary>se[ck](?:ondary|undär|ondaire)?)"
 # These say how a value was taken, and do not scale it.
@@ -84,7 +85,7 @@ def _prefixed(plain: str, written: str) -> Unit | None:
         if not unit or (prefix and (unit.base not in _PREFIXED or unit.factor != 1)):
             continue
         # Files in capitals have MA and MS for milli, and people type mva for mega.
-        if prefix == "m" and unit.base in _POWERS and not written.startswith(("mW", "mVA")):
+        if prefix == "m" and unit.base in POWERS and not written.startswith(("mW", "mVA")):
             factor = 1e6
         elif prefix == "m" and unit.base == OHMS and written.startswith("M"):
             return None
@@ -116,8 +117,8 @@ def _stands_as_unit(written: str, unit: Unit, gap: str) -> bool:
     if gap.strip() in ("in", "/"):
         return True
     word = re.split(r"[ _,-]", written)[0].casefold()
-    if unit.base in _POWERS or word in ("min", "h", "x", "multiple", "multiples", "u", "n", "m", "k"):
-        return unit.base in _POWERS and unit.factor != 1
+    if unit.base in POWERS or word in ("min", "h", "x", "multiple", "multiples", "u", "n", "m", "k"):
+        return unit.base in POWERS and unit.factor != 1
     return len(word) > 1 or word == "%" or written == "s"
 
 

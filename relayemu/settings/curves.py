@@ -2,7 +2,6 @@
 
 import functools
 import math
-import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -11,7 +10,8 @@ from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo, mod
 
 from relayemu.engine import curves
 from relayemu.engine.curves import NAMED_CURVES, Curve
-from relayemu.errors import SettingsError, quoted, suggestion
+from relayemu.errors import SettingsError, quoted
+from relayemu.settings.curve_names import parse_curve_name
 from relayemu.settings.curve_tables import Points, point_problem, read_points
 from relayemu.settings.logic.constants import evaluate
 from relayemu.settings.logic.parser import parse_equation
@@ -21,16 +21,6 @@ from relayemu.settings.values import Number, keyword, parse_number, text_of
 
 _TABLE_FILES = (".csv", ".tsv", ".txt")
 _TESTED_MULTIPLES = 1 + np.geomspace(1e-3, 99, 400)
-
-
-def parse_curve_name(value: Any) -> str:
-    name = re.sub("[ _]", "-", text_of(value).upper()).replace("DEFINITE-TIME", "DEFINITE")
-    if name not in NAMED_CURVES:
-        hint = suggestion(name, NAMED_CURVES) or "; `relayemu curves list` shows the names"
-        if re.search(r"\bM\b", name) and re.search("[/*^(]", name):
-            hint = "; write an equation as curve: {equation: ...}"
-        raise ValueError(f"unknown curve {quoted(value)}{hint}")
-    return name
 
 
 def _points(value: Any, info: ValidationInfo) -> Points:

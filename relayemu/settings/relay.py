@@ -22,14 +22,15 @@ from relayemu.settings.source import DEFAULT_TIMEOUT, NO_FEED, SourceSettings
 from relayemu.settings.telecontrol import RelayDnp3, RelayIec104
 from relayemu.settings.values import (
     MAY_BE_EMPTY,
+    Amperes,
     Duration,
     Equation,
     Flag,
     Integer,
-    Number,
     Ratio,
     SignalName,
     Span,
+    Volts,
     keyword,
     text_of,
 )
@@ -48,7 +49,7 @@ def _frequency(value: Any) -> int:
 
 class DemandSettings(Section):
     time: Duration = Span(900.0)
-    initial: Annotated[Number, Field(ge=0)] = 0.0
+    initial: Annotated[Amperes, Field(ge=0)] = 0.0
 
 
 class GroupSettings(Section):
@@ -76,7 +77,7 @@ class TerminalSettings(Section):
     ctrn: Annotated[Ratio | None, RESTART] = None
     ptrn: Annotated[Ratio | None, RESTART] = None
     voltages: Annotated[str, keyword("wye", "delta"), RESTART] = "wye"
-    nominal_voltage: Annotated[Number, Field(gt=0)] | None = None
+    nominal_voltage: Annotated[Volts, Field(gt=0)] | None = None
     source: Annotated[SourceSettings | None, RESTART, CONNECTION, OUTSIDE] = None
 
     @property

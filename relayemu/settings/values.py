@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
 
 from relayemu.errors import quoted, suggestion
+from relayemu.formats import units
 from relayemu.system.net.address import HostPort
 
 MAX_SECONDS = 366 * 86400.0
@@ -17,8 +18,8 @@ MAX_SECONDS = 366 * 86400.0
 Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
-_SECONDS_IN = {"": 1.0, "s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
-_SECONDS_IN |= {"min": 60.0, "minute": 60.0, "minutes": 60.0, "h": 3600.0}
+# Such a remark changes what the number means, and a setting is the RMS value of its own quantity.
+_RESCALING = re.compile(r"peak|pk|ph|l\W?[lng](?![a-z])|[av]\W?p$", re.IGNORECASE)
 _TRUTH = dict.fromkeys(("1", "true", "on", "yes", "y"), True)
 _TRUTH |= dict.fromkeys(("0", "false", "off", "no", "n"), False)
 
@@ -39,6 +40,49 @@ def parse_number(value: Any) -> float:
     if len(text) > 400 or not re.fullmatch(_NUMBER, text, re.IGNORECASE) or not math.isfinite(float(text)):
         raise _refusal(text, "a number")
     return float(text)
+
+
+@dataclass(frozen=True)
+class Quantity:
+    text: str
+    amount: float  # in the unit's base
+    unit: units.Unit
+
+    @property
+    def looks_primary(self) -> bool:
+        """Kiloamperes, kilovolts and megawatts that do not say which they are."""
+        is_electrical = self.unit.base in (units.AMPERES, units.VOLTS, *units.POWERS)
+        return is_electrical and self.unit.factor > 1 and not self.unit.side
+
+
+def read_quantity(text: str) -> Quantity | None:
+    """None unless the text is a number and a unit."""
+    number, written = units.split_quantity(text) or ("", "")
+    unit = units.read_unit(written) if written[:1] not in "+-*/.,_" else None
+    if not unit or not (unit.base or unit.side):
+        return None
+    if _RESCALING.search(written):
+        raise ValueError(f"give the RMS value of the quantity itself, with no remark as in {quoted(text)}")
+    # Dividing keeps 700 mA the same number as 0.7.
+    amount = parse_number(number)
+    amount = amount / round(1 / unit.factor) if unit.factor < 1 else amount * unit.factor
+    return Quantity(text.strip(), amount, unit)
+
+
+def parse_in(value: Any, base: str) -> float:
+    """A secondary value, alone or with a unit of that base."""
+    if not (quantity := read_quantity(text := text_of(value))):
+        return parse_number(text)
+    if quantity.unit.base not in ("", base):
+        raise _refusal(text, f"a number in {base}")
+    if quantity.unit.side == units.PRIMARY or quantity.looks_primary:
+        raise ValueError(f"this takes a secondary value only, not {quoted(text)}; divide it by the ratio")
+    return quantity.amount
+
+
+def number_in(base: str) -> BeforeValidator:
+    """For `Annotated[float, ...]`."""
+    return BeforeValidator(lambda value: parse_in(value, base))
 
 
 def parse_integer(value: Any) -> int:
@@ -84,10 +128,11 @@ def parse_duration(value: Any) -> Span:
     if isinstance(value, Span):
         return value
     text = text_of(value)
-    match = re.fullmatch(rf"({_NUMBER})\s*([a-z]*)", text[:400].casefold())
-    if not match or match[2] not in (*_SECONDS_IN, "cycles", "cycle", "cyc"):
+    number, written = units.split_quantity(text) or ("", "")
+    unit = units.read_unit(written) if written else units.Unit(units.SECONDS)
+    if not (unit and unit.base in (units.SECONDS, units.CYCLES) and re.fullmatch(_NUMBER, number, re.I)):
         raise _refusal(text, "a duration such as 0.5 s, 20 ms, 15 min or 6 cycles")
-    span = Span(float(match[1]) * _SECONDS_IN.get(match[2], 1.0), match[2] not in _SECONDS_IN)
+    span = Span(float(number) * unit.factor, unit.base == units.CYCLES)
     if not 0 <= span.amount <= MAX_SECONDS:
         raise ValueError(f"a duration must be from 0 to a year, not {quoted(text)}")
     return span
@@ -157,6 +202,10 @@ def _listed(value: Any) -> Any:
 
 
 Number = Annotated[float, BeforeValidator(parse_number)]
+Amperes = Annotated[float, number_in(units.AMPERES)]
+Volts = Annotated[float, number_in(units.VOLTS)]
+Ohms = Annotated[float, number_in(units.OHMS)]
+Degrees = Annotated[float, number_in(units.DEGREES)]
 Integer = Annotated[int, BeforeValidator(parse_integer)]
 Flag = Annotated[bool, BeforeValidator(parse_flag)]
 Ratio = Annotated[float, BeforeValidator(_ratio)]

@@ -18,6 +18,53 @@ def test_an_under_element_that_is_left_to_pick_up_on_over(name, quantity):
     assert warnings(element(name, "definite-time", OQ=f"66 - {quantity}", PU=5)) == []
 
 
+@pytest.mark.parametrize(
+    ("slip", "mended", "cause"),
+    [
+        ("trip: 51P", "trip: 51PT", "the time-out is 51PT"),
+        ("trip: 50P OR 51P", "trip: 50P OR (51P AND IN101)", "the time-out is 51PT"),
+        ("logic: TR := 50G + 51PT\ntrip: TR", "logic: TR := 50GT + 51PT\ntrip: TR", "the time-out is 50GT"),
+        ("ctr: 5:600", "ctr: 600:5", "turned round it is 120"),
+        ("terminals: {W2: {ptr: 1/100}}", "terminals: {W2: {ptr: 1}}", "W2.ptr"),
+    ],
+)
+def test_slips_of_a_relay(slip, mended, cause):
+    elements = """elements:
+  51P: {type: inverse-time, OQ: IMAX, PU: 5, TD: 1, curve: IEC-SI}
+  50P: {type: instantaneous, OQ: IMAX, PU: 40}
+  50G: {type: definite-time, OQ: IG, PU: 1, delay: 1 s}
+"""
+    (warning,) = warnings(elements + slip)
+    assert cause in warning
+    assert warnings(elements + mended) == []
+
+
+@pytest.mark.parametrize(
+    ("keys", "slip", "mended", "cause"),
+    [
+        ("51P: {type: inverse-time, curve: U3, TD: 1, OQ: IA, PU: %s}", "720", "6", "86,400 A primary"),
+        ("51P: {type: inverse-time, curve: U3, TD: 1, OQ: IA, PU: %s}", "80 A", "80 A sec", "is secondary"),
+        ("50P: {type: instantaneous, OQ: IA, PU: %s}", "2400", "80", "write 2400 A primary"),
+        ("59P: {type: instantaneous, OQ: VA, PU: %s}", "7200", "72", "write 7200 V primary"),
+        ("50P: {type: instantaneous, OQ: IA, PU: %s}", "52A", "52 A", "52A is a bit"),
+        ("50P: {type: instantaneous, OQ: IA, PU: %s}", "IN101", "5 + IN101", "IN101 is a bit"),
+        ("81D1: {type: definite-time, OQ: FREQ, PU: %s}", "59", "61", "mode: under"),
+        ("UV1: {type: definite-time, OQ: 'MIN(VA, VB)', PU: 50%s}", "", ", mode: under", "mode: under"),
+        ("27P: {type: inverse-time, curve: U3, TD: 1, %s}", "OQ: VA, PU: 50", "OQ: 50/VA, PU: 1", "no mode"),
+    ],
+)
+def test_slips_of_an_element(keys, slip, mended, cause):
+    relay = "ctr: 600:5\nptr: 100\nelements:\n  " + keys
+    (warning,) = warnings(relay % slip)
+    assert cause in warning
+    assert warnings(relay % mended) == []
+
+
+def test_a_group_does_not_repeat_its_elements_warning():
+    groups = "groups: {2: {select: IN101, elements: {27P: {delay: 1}}}}"
+    assert len(warnings(element("27P", "definite-time", OQ="VA", PU=50) + groups)) == 1
+
+
 def test_a_vendors_name_for_reverse():
     (warning,) = warnings(element("32G", "directional", quantity="ground") + "trip: 32GR")
     assert "32G.REV" in warning

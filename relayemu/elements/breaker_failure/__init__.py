@@ -4,6 +4,7 @@ from relayemu.compiler.site import Site
 from relayemu.elements.breaker_failure.record import BLOCK
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
+from relayemu.formats.units import AMPERES
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.values import Duration, Equation, SignalName
 from relayemu.system.native.layout import Floats, Record
@@ -22,7 +23,7 @@ def _emit(site: Site, settings: Settings) -> None:
     if settings.delay is None:
         site.report("this setting is required", "delay")
     fields = {
-        "pu_slot": site.positive(settings.PU, "PU"),
+        "pu_slot": site.positive(settings.PU, "PU", measure=site.measured_in(AMPERES, settings.terminal)),
         "initiate_slot": site.bit(settings.initiate, "initiate"),
         "contact_slot": site.bit(settings.contact, "contact"),
         "tc_slot": site.bit(settings.TC, "TC"),

@@ -2,6 +2,7 @@
 
 import math
 
+from relayemu.elements.boundary import ROUNDING
 from relayemu.elements.breaker_failure.record import CURRENT
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
@@ -36,7 +37,8 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     relay.math_error |= not (sound or measured)
     flowing = alternating = False
     for phase in range(3 if sound and measured == GOOD else 0):
-        if word[terminal.first_slot + phase] >= pickup * (_RESET_RATIO if word[first + CURRENT] else 1.0):
+        share = _RESET_RATIO if word[first + CURRENT] else 1.0 - ROUNDING
+        if word[terminal.first_slot + phase] >= pickup * share:
             flowing = True
             alternating = alternating or not relay.filtering or _alternates(terminal, phase, pickup)
     asked = common.is_true(word, quality, element.initiate_slot)

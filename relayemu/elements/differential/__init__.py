@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import BeforeValidator, Field
 
+from relayemu.compiler.quantities import Measure
 from relayemu.compiler.site import Site
 from relayemu.elements.differential.matching import clock_numbers, rated_amperes, turning
 from relayemu.elements.differential.plane import PLANE
@@ -13,6 +14,7 @@ from relayemu.elements.differential.record import BLOCK
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
 from relayemu.engine.rows import MAX_TERMINALS
+from relayemu.formats.units import AMPERES, PER_UNIT
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.section import Section
 from relayemu.settings.values import Equation, Flag, Integer, Number, SignalName, parse_number, text_of
@@ -98,14 +100,17 @@ def _emit(site: Site, settings: Settings) -> None:
     numbers = [
         site.terminal(name, range(w.MAGNITUDES, w.MAGNITUDES + 3), "terminals", name) for name in windings
     ]
-    fields: dict[str, Any] = {"pu_slot": site.positive(settings.PU, "PU")}
+    current = Measure(PER_UNIT) if settings.MVA else site.measured_in(AMPERES, next(iter(windings), ""))
+    fields: dict[str, Any] = {"pu_slot": site.positive(settings.PU, "PU", measure=current)}
     for key in ("slope1", "slope2"):
-        fields[f"{key}_slot"] = site.positive(getattr(settings, key), key)
+        fields[f"{key}_slot"] = site.positive(getattr(settings, key), key, measure=Measure(PER_UNIT))
         if site.constants.get(key, 0) >= 2:
             site.report("is a share, such as 0.25 for 25 %", key)
     for key, times in (("breakpoint", 10), ("unrestrained", 33 if settings.MVA else 10)):
         given = getattr(settings, key)
-        fields[f"{key}_slot"] = site.positive(given, key) if given else site.scaled(fields["pu_slot"], times)
+        fields[f"{key}_slot"] = (
+            site.positive(given, key, measure=current) if given else site.scaled(fields["pu_slot"], times)
+        )
     fields |= {
         "tc_slot": site.analog(settings.TC, "TC"),
         "terminal_count": len(numbers),

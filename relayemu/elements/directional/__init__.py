@@ -11,22 +11,32 @@ from relayemu.elements.directional import record
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
 from relayemu.settings.elements import ElementSettings
-from relayemu.settings.values import Duration, Equation, Flag, Number, Span, keyword
+from relayemu.settings.values import (
+    Amperes,
+    Degrees,
+    Duration,
+    Equation,
+    Flag,
+    Ohms,
+    Span,
+    Volts,
+    keyword,
+)
 
 _MOST_RELIEF = 0.75  # volts off the default `min_voltage`, for a weak fault on quiet voltages
 
 
 class Settings(ElementSettings):
     quantity: Annotated[str, keyword("phase", "ground", "negative")] = "phase"
-    angle: Annotated[Number, Field(ge=-180, le=180)] = 60.0
-    min_current: Annotated[Number, Field(gt=0)] = 0.1
-    min_voltage: Annotated[Number, Field(gt=0)] = 1.0
+    angle: Annotated[Degrees, Field(ge=-180, le=180)] = 60.0
+    min_current: Annotated[Amperes, Field(gt=0)] = 0.1
+    min_voltage: Annotated[Volts, Field(gt=0)] = 1.0
     memory: Duration = Span(30, in_cycles=True)
     seal_in: Flag = True
-    Z2F: Number | None = None
-    Z2R: Number | None = None
-    Z0F: Number | None = None
-    Z0R: Number | None = None
+    Z2F: Ohms | None = None
+    Z2R: Ohms | None = None
+    Z0F: Ohms | None = None
+    Z0R: Ohms | None = None
     TC: Equation = "1"
 
 

@@ -10,6 +10,7 @@ from relayemu.elements.distance.record import BLOCK, MAX_ZONES
 from relayemu.elements.distance.settings import Settings, Zone
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
+from relayemu.formats.units import AMPERES, OHMS
 
 _LOOP_MASKS = {"ground": 0o07, "phase": 0o70, "both": 0o77}
 _SIGNALS = (
@@ -53,9 +54,11 @@ def _check(site: Site, settings: Settings) -> None:
 
 def _zone(site: Site, name: str, zone: Zone) -> dict[str, Any]:
     is_quadrilateral, is_delta = zone.shape != "mho", site.context.settings.voltages == "delta"
-    reach = resistance = site.positive(zone.reach, "zones", name, "reach")
+    reach = resistance = site.positive(zone.reach, "zones", name, "reach", measure=site.measured_in(OHMS))
     if is_quadrilateral:
-        resistance = site.positive(zone.resistance, "zones", name, "resistance")
+        resistance = site.positive(
+            zone.resistance, "zones", name, "resistance", measure=site.measured_in(OHMS)
+        )
     for key in () if is_quadrilateral else sorted({"resistance", "tilt"} & zone.model_fields_set):
         site.report("a mho has none; add `shape: quadrilateral`", "zones", name, key)
     if is_delta and zone.loops == "ground":
@@ -76,10 +79,12 @@ def _zone(site: Site, name: str, zone: Zone) -> dict[str, Any]:
 def _emit(site: Site, settings: Settings) -> None:
     _check(site, settings)
     line, zones = settings.Z1 or 1j, [_zone(site, *each) for each in settings.zones.items()]
-    least = site.positive(settings.min_current, "min_current")
+    least = site.positive(settings.min_current, "min_current", measure=site.measured_in(AMPERES))
     fields: dict[str, Any] = {
         "current_slot": least,
-        "load_slot": site.positive(settings.load, "load") if settings.load else least,
+        "load_slot": site.positive(settings.load, "load", measure=site.measured_in(OHMS))
+        if settings.load
+        else least,
         "open_slot": site.analog(settings.open, "open"),
         "tc_slot": site.analog(settings.TC, "TC"),
         "line": line,

@@ -12,6 +12,7 @@ from relayemu.errors import quoted
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.section import Section
 from relayemu.settings.values import (
+    Degrees,
     Duration,
     Equation,
     Flag,
@@ -52,7 +53,7 @@ class Zone(Section):
     direction: Annotated[str, keyword("forward", "reverse")] = "forward"
     shape: Annotated[str, keyword("mho", "quadrilateral", "quad")] = "mho"
     resistance: Equation | None = None
-    tilt: Annotated[Number, Field(ge=-30, le=30)] = 3.0
+    tilt: Annotated[Degrees, Field(ge=-30, le=30)] = 3.0
     loops: Annotated[str, keyword("both", "phase", "ground")] = "both"
     TC: Equation = "1"
     monitor: Flag = False
@@ -67,7 +68,7 @@ class Settings(ElementSettings):
     zones: Annotated[dict[ZoneName, Zone], Field(max_length=MAX_ZONES)] = {}
     min_current: Equation = "0.1"
     load: Equation | None = None
-    load_angle: Annotated[Number, Field(gt=0, lt=90)] = 30.0
+    load_angle: Annotated[Degrees, Field(gt=0, lt=90)] = 30.0
     memory: Duration = Span(30, in_cycles=True)
     switch_onto_fault: Flag = True
     open: Equation = "0"

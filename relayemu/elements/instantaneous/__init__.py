@@ -1,6 +1,5 @@
 """The instantaneous and definite-time element, over or under."""
 
-import re
 from typing import Annotated
 
 from relayemu.compiler.site import Site
@@ -10,8 +9,6 @@ from relayemu.engine.element_types import Display, ElementType
 from relayemu.settings.elements import ElementSettings, Hysteresis
 from relayemu.settings.values import Duration, Equation, Flag, Span, keyword
 from relayemu.system.native.layout import Floats, Record
-
-_UNDER = re.compile(r"27|37|81_?U")  # device numbers of IEEE C37.2
 
 
 class Settings(ElementSettings):
@@ -27,7 +24,7 @@ class Settings(ElementSettings):
 def _emit(site: Site, settings: Settings) -> None:
     fields = {
         "oq_slot": site.analog(settings.OQ, "OQ"),
-        "pu_slot": site.analog(settings.PU, "PU"),
+        "pu_slot": site.analog(settings.PU, "PU", measure=site.like_quantity()),
         "tc_slot": site.analog(settings.TC, "TC"),
         "under": settings.mode == "under",
         "delay": site.context.intervals(settings.delay),
@@ -35,10 +32,6 @@ def _emit(site: Site, settings: Settings) -> None:
     }
     if settings.mode == "over" and site.constants.get("PU", 1) <= 0:
         site.report(f"must be above 0, not {site.constants['PU']:g}", "PU")
-    if "mode" not in settings.model_fields_set and _UNDER.match(site.step.name) and site.reads_bare("OQ"):
-        site.context.warn(
-            site.path, "by its name this is an under-element, but it picks up on over; add mode: under"
-        )
     site.run(site.block(record.BLOCK, fields))
 
 

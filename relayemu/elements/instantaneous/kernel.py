@@ -2,6 +2,7 @@
 
 import math
 
+from relayemu.elements.boundary import ROUNDING
 from relayemu.engine import saturation
 from relayemu.engine import word as w
 from relayemu.engine.blocks import common
@@ -25,7 +26,7 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     common.show_if_finite(word, first + w.PU, pu)
     sound = math.isfinite(oq + pu + tc) and (element.under or pu > 0.0)
     relay.math_error |= not (sound or oq_doubt | pu_doubt | quality[element.tc_slot])
-    shortfall = oq - pu if element.under else pu - oq
+    shortfall = (oq - pu if element.under else pu - oq) - ROUNDING * abs(pu)
     beyond = shortfall <= abs(pu) * common.dropout_margin(relay, element.hysteresis, element.elapsed)
     doubt = common.pickup_doubt(word, quality, element.tc_slot, oq_doubt | pu_doubt, beyond, GOOD)
     if doubt == GOOD or doubt == LOST:

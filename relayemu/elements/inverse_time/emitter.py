@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from relayemu.compiler.quantities import Measure
 from relayemu.compiler.site import Site
 from relayemu.elements.inverse_time import record
 from relayemu.elements.inverse_time.curve_choice import choose_curve
@@ -10,6 +11,7 @@ from relayemu.elements.inverse_time.settings import InverseTimeSettings
 from relayemu.engine import curves
 from relayemu.engine import opcodes as op
 from relayemu.engine.curves import Curve
+from relayemu.formats.units import SECONDS
 from relayemu.settings.curves import CurveChoice
 from relayemu.settings.logic.parser import parse_equation
 from relayemu.settings.values import Span
@@ -20,7 +22,7 @@ def emit(site: Site, settings: InverseTimeSettings) -> None:
     frequency = site.context.settings.frequency
     fields: dict[str, Any] = {
         "oq_slot": site.analog(settings.OQ, "OQ"),
-        "pu_slot": site.analog(settings.PU, "PU"),
+        "pu_slot": site.analog(settings.PU, "PU", measure=site.like_quantity()),
         "tc_slot": site.analog(settings.TC, "TC"),
         "hysteresis": settings.hysteresis,
         "curve_m_slot": assembler.scratch(),
@@ -35,12 +37,13 @@ def emit(site: Site, settings: InverseTimeSettings) -> None:
         if backup.CTI is None:
             site.report("this setting is required", "backup", "CTI")
         curve = choose_curve(backup, lambda key, cause: site.report(cause, "backup", key))
-        fields["td_slot"] = site.analog(backup.TD, "backup", "TD")
-        fields["curve_pu_slot"], fields["is_backup"] = site.analog(backup.PU, "backup", "PU"), True
+        fields["td_slot"] = site.analog(backup.TD, "backup", "TD", measure=_dial(curve))
+        fields["curve_pu_slot"] = site.analog(backup.PU, "backup", "PU", measure=site.like_quantity())
+        fields["is_backup"] = True
         fields["adder"] += (backup.CTI or Span(0)).seconds(frequency)
     else:
         curve = choose_curve(settings, lambda key, cause: site.report(cause, key))
-        fields["td_slot"] = site.analog(settings.TD, "TD")
+        fields["td_slot"] = site.analog(settings.TD, "TD", measure=_dial(curve))
     for key, value in site.constants.items():
         if (key.endswith("PU") and value <= 0) or (key.endswith("TD") and value < 0):
             site.report(
@@ -57,6 +60,10 @@ def emit(site: Site, settings: InverseTimeSettings) -> None:
     seconds = assembler.evaluate(site.step, parse_equation(curve.equation), lambda _: fields["curve_m_slot"])
     site.step.emit(op.COPY, fields["curve_time_slot"], seconds)
     site.run(block, record.TRAVEL)
+
+
+def _dial(curve: Curve) -> Measure:
+    return Measure(SECONDS if curve.form == curves.DEFINITE else "")
 
 
 def _limits(site: Site, key: str, low: float | None, high: float | None) -> tuple[float, float]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from relayemu.elements.boundary import ROUNDING
 from relayemu.elements.inverse_time.record import MULTIPLE, RESET_AFTER_HOLD, RESET_AT_ONCE, TRAVEL
 from relayemu.engine import curves
 from relayemu.engine import word as w
@@ -30,6 +31,10 @@ def _find_multiple(relay: Record, word: Floats, quality: Levels, element: Record
     td = _clamp(word[element.td_slot], element.td_limits)
     curve_pu_slot = element.curve_pu_slot if element.is_backup else element.pu_slot
     curve_pu = word[curve_pu_slot] if element.is_backup else pu
+    if abs(oq - pu) < ROUNDING * pu:
+        oq = pu
+    elif abs(oq - curve_pu) < ROUNDING * curve_pu:
+        oq = curve_pu
     oq_doubt = quality[first + w.OQ] = common.amount_doubt(quality, element.oq_slot)
     pu_doubt = quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     td_doubt = quality[first + w.TD] = common.amount_doubt(quality, element.td_slot)

@@ -6,13 +6,16 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
+from relayemu.compiler.quantities import Measure, measure_of
 from relayemu.compiler.site import Site
 from relayemu.elements.synch_check.record import BLOCK
 from relayemu.engine import word as w
 from relayemu.engine.element_types import Display, ElementType, OwnSignal
 from relayemu.errors import quoted
+from relayemu.formats.units import DEGREES, HERTZ
 from relayemu.settings.elements import ElementSettings
-from relayemu.settings.values import Equation, Number, SignalName
+from relayemu.settings.logic.syntax import Name
+from relayemu.settings.values import Degrees, Equation, Number, SignalName
 
 
 class Settings(ElementSettings):
@@ -23,7 +26,7 @@ class Settings(ElementSettings):
     reference: SignalName = "VA"
     with_: Annotated[SignalName, Field(alias="with")] = "VN"
     ratio: Annotated[Number, Field(gt=0)] = 1.0
-    shift: Annotated[Number, Field(ge=-360, le=360)] = 0.0
+    shift: Annotated[Degrees, Field(ge=-360, le=360)] = 0.0
     TC: Equation = "1"
 
 
@@ -41,7 +44,12 @@ def _emit(site: Site, settings: Settings) -> None:
     sides = _voltage(site, settings.reference, "reference"), _voltage(site, settings.with_, "with")
     if sides[0] == sides[1] != (0, 0):
         site.report("is the reference itself", "with")
-    fields: dict[str, Any] = {f"{key}_slot": site.positive(getattr(settings, key), key) for key in _LIMITS}
+    volts = measure_of(site.context, Name(settings.reference))
+    measures = Measure(DEGREES), Measure(HERTZ), volts, volts
+    fields: dict[str, Any] = {
+        f"{key}_slot": site.positive(getattr(settings, key), key, measure=measure)
+        for key, measure in zip(_LIMITS, measures, strict=True)
+    }
     fields |= {
         "tc_slot": site.bit(settings.TC, "TC"),
         "terminals": [terminal for terminal, _ in sides],

@@ -34,7 +34,7 @@ def _emit(site: Site, settings: Settings) -> None:
     site.context.assembler.values[site.slot + LEVEL] = settings.initial
     fields = {
         "oq_slot": site.analog(settings.OQ, "OQ"),
-        "pu_slot": site.positive(settings.PU, "PU"),
+        "pu_slot": site.positive(settings.PU, "PU", measure=site.like_quantity()),
         "tc_slot": site.analog(settings.TC, "TC"),
         "heating": heating.seconds(frequency),
         "cooling": cooling.seconds(frequency),

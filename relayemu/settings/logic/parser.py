@@ -58,6 +58,7 @@ _PREFIXES = {"-": "NEGATE", "!": "NOT", "/": "R_TRIG", "\\": "F_TRIG"}
 _TRUTH = {"TRUE": 1.0, "FALSE": 0.0}
 _SWAPPED = {">": "<", ">=": "<="}
 _CONTINUES = re.compile(r"(?:[-+*/^<>=!\\,]|(?<![A-Z0-9_.])(?:AND|OR|NOT|R_TRIG|F_TRIG))$")
+WITHOUT_A_UNIT = "here, write the number without a unit, as a secondary value"
 _HINTS = (
     (r"[0-9],[0-9]", "write a decimal point, not a comma"),
     (r":=", "only a line of logic assigns, and only once; start the program with logic: |"),
@@ -66,7 +67,7 @@ _HINTS = (
     (r"&", "write AND"),
     (r"\|", "write OR"),
     (r"\*\*", "write ^ for a power"),
-    (r"^\s*[0-9.]+\s*(?:K?A|K?V|M?S|HZ|%)\s*$", "write the number without a unit"),
+    (r"[0-9]\s*%|(?<![A-Z0-9_])[0-9.]+\s+(?:[KM]?[AVW]|M?S|HZ)\b", WITHOUT_A_UNIT),
 )
 
 

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, PlainValidator
 from relayemu.engine.rows import CHANNELS
 from relayemu.engine.word import FIXED_SIGNALS
 from relayemu.errors import quoted, suggestion
-from relayemu.settings.values import Span, parse_duration, parse_flag, parse_number, text_of
+from relayemu.formats.units import AMPERES, DEGREES, HERTZ, OHMS, VOLTS
+from relayemu.settings.values import Span, parse_duration, parse_flag, parse_in, parse_number, text_of
 
 MAX_MAGNITUDE = 1e9
 INPUTS = {signal.name: signal for signal in FIXED_SIGNALS if signal.writable}
@@ -21,12 +22,8 @@ class Polar:
     degrees: float | None = None  # None: keep the angle
 
 
-def _number_in(value: Any, units: str) -> float:
-    return parse_number(re.sub(rf"(?i)(?<=[\d. ])(?:{units})$", "", text_of(value)))
-
-
-def _within(value: Any, units: str, low: float, high: float, rule: str) -> float:
-    if not low <= (number := _number_in(value, units)) <= high:
+def _within(value: Any, base: str, low: float, high: float, rule: str) -> float:
+    if not low <= (number := parse_in(value, base)) <= high:
         raise ValueError(f"{rule}, not {quoted(value)}")
     return number
 
@@ -36,7 +33,7 @@ def _magnitude(value: Any, unit: str) -> float:
 
 
 def _degrees(value: Any) -> float:
-    return _within(value, "°|deg|degrees", -1e6, 1e6, "an angle must be within a million degrees")
+    return _within(value, DEGREES, -1e6, 1e6, "an angle must be within a million degrees")
 
 
 def _polar(value: Any, unit: str) -> Polar:
@@ -56,7 +53,7 @@ def _fraction(value: Any) -> float:
 
 def _knee(value: Any) -> float:
     """Volts, or an IEEE C57.13 class, whose number is volts."""
-    if not 1e-3 <= (number := _number_in(re.sub(r"(?i)^[CKT](?=\d)", "", text_of(value)), "v")) <= 1e9:
+    if not 1e-3 <= (number := parse_in(re.sub(r"(?i)^[CKT](?=\d)", "", text_of(value)), VOLTS)) <= 1e9:
         raise ValueError(f"must be from 0.001 to 1e9 volts, or a class such as C200, not {quoted(value)}")
     return number
 
@@ -69,7 +66,7 @@ def _synch(value: Any) -> int:
 
 
 def _nominal(value: Any) -> int:
-    if (number := _number_in(value, "hz")) not in (50, 60):
+    if (number := parse_in(value, HERTZ)) not in (50, 60):
         raise ValueError(f"must be 50 or 60, not {quoted(value)}; a state's own frequency may be any")
     return int(number)
 
@@ -109,20 +106,20 @@ def channel_mask(value: Any) -> int:
     return mask
 
 
-Current = Annotated[Polar, PlainValidator(lambda value: _polar(value, "a"))]
-Voltage = Annotated[Polar, PlainValidator(lambda value: _polar(value, "v"))]
-Amperes = Annotated[float, PlainValidator(lambda value: _magnitude(value, "a"))]
-Volts = Annotated[float, PlainValidator(lambda value: _magnitude(value, "v"))]
+Current = Annotated[Polar, PlainValidator(lambda value: _polar(value, AMPERES))]
+Voltage = Annotated[Polar, PlainValidator(lambda value: _polar(value, VOLTS))]
+Amperes = Annotated[float, PlainValidator(lambda value: _magnitude(value, AMPERES))]
+Volts = Annotated[float, PlainValidator(lambda value: _magnitude(value, VOLTS))]
 Degrees = Annotated[float, PlainValidator(_degrees)]
 Fraction = Annotated[float, PlainValidator(_fraction)]
 Knee = Annotated[float, PlainValidator(_knee)]
 Ohms = Annotated[
     float,
-    PlainValidator(lambda value: _within(value, "ohms?|Ω", 1e-3, 1e6, "must be from 0.001 to 1e6 ohms")),
+    PlainValidator(lambda value: _within(value, OHMS, 1e-3, 1e6, "must be from 0.001 to 1e6 ohms")),
 ]
 Synch = Annotated[int, PlainValidator(_synch)]
 Hertz = Annotated[
-    float, PlainValidator(lambda value: _within(value, "hz", 1, 1000, "must be from 1 to 1000 Hz"))
+    float, PlainValidator(lambda value: _within(value, HERTZ, 1, 1000, "must be from 1 to 1000 Hz"))
 ]
 Nominal = Annotated[int, PlainValidator(_nominal)]
 PositiveDuration = Annotated[Span, PlainValidator(_positive_duration)]
