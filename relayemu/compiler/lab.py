@@ -1,5 +1,6 @@
 """A settings file, checked and compiled."""
 
+import contextlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,11 +13,14 @@ from relayemu.engine.program import Program
 from relayemu.errors import Problem, SettingsError, UserError, quoted, suggestion
 from relayemu.settings.document import Document, parse_document, read_document
 from relayemu.settings.lab import LabSettings
+from relayemu.settings.listeners import warn_of_open_listeners
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.section import Problems, Scope, Section, validate
 from relayemu.settings.templates import expand_templates
 from relayemu.settings.trees import walk
 from relayemu.system.files.text import keeping_files
+
+MAX_STEPS = 1_000_000  # of all relays together; each takes over a kilobyte
 
 
 @dataclass(frozen=True)
@@ -54,8 +58,10 @@ def lab_from_text(text: str, file: str = "<settings>", folder: Path | None = Non
 
 def compile_lab(document: Document, files: Mapping[Path, bytes] | None = None) -> Lab:
     """With the `files` of an earlier lab, none is read from the disk."""
-    with keeping_files(kept := dict(files or {}), only=files is not None):
+    # The error is raised outside the block, when what was compiled has been freed.
+    with contextlib.suppress(MemoryError), keeping_files(kept := dict(files or {}), only=files is not None):
         return _compiled(document, kept)
+    raise SettingsError([Problem(document.file, 0, "the lab is too large for the memory here; split it")])
 
 
 def _compiled(document: Document, files: Mapping[Path, bytes]) -> Lab:
@@ -63,6 +69,9 @@ def _compiled(document: Document, files: Mapping[Path, bytes]) -> Lab:
     settings = validate(LabSettings, problems)
     if settings is None:
         raise SettingsError(problems.found)
+    if sum(relay.logic.count(":=") + len(relay.elements) for relay in settings.relays.values()) > MAX_STEPS:
+        cause = f"the lab is too large: it passes the limit of {MAX_STEPS} statements and elements; split it"
+        raise SettingsError([*problems.found, Problem(document.file, 0, cause)])
     spellings: dict[str, str] = {}
     for name in settings.relays:
         if (first := spellings.setdefault(name.upper().replace("-", "_"), name)) != name:
@@ -71,13 +80,16 @@ def _compiled(document: Document, files: Mapping[Path, bytes]) -> Lab:
     programs = {name: compile_relay(each) for name, each in contexts.items()}
     lab = Lab(problems.document, settings, programs, problems.warnings, files)
     check_links(contexts, lab.programs)
+    listeners = []
     for each in walk(settings):
+        listeners += [each] if each.listens_on else []
         if isinstance(each.value, Section):
             each.value.check(Scope(lab, problems, each.path))
     for name, relay in settings.relays.items():
         if relay.scl:
             _check_stand_in(relay, Scope(lab, problems, ("relays", name, "iec61850", "scl")))
     problems.raise_if_any()
+    warn_of_open_listeners(settings, listeners, problems)
     return lab
 
 

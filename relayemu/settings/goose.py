@@ -76,7 +76,9 @@ class GooseSettings(Section):
     """On Ethernet, or in datagrams for hosts without raw sockets."""
 
     interface: Interface | None = None
-    udp: Annotated[Endpoint | None, Listens("udp")] = None  # where subscriptions listen
+    udp: Annotated[Endpoint | None, Listens("udp", pool="bus", commands=False)] = (
+        None  # where subscriptions listen
+    )
     send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32), Peer("udp")] = []
     publish: GoosePublication | None = None
 

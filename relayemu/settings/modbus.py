@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from relayemu.settings.modbus_points import PHASOR_PARTS, check_points
 from relayemu.settings.modbus_table import Points
-from relayemu.settings.needs import OUTSIDE, RESTART, Listens, Peer
+from relayemu.settings.needs import GUARD, OUTSIDE, RESTART, Listens, Peer
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     Duration,
@@ -42,8 +42,8 @@ class ModbusSettings(Section):
     serial: Annotated[SerialSettings | None, OUTSIDE] = None
     word_order: WordOrder = "big"
     strict: Flag = False
-    read_only: Flag = False
-    allow: Networks | None = None
+    read_only: Annotated[Flag, GUARD] = False
+    allow: Annotated[Networks | None, GUARD] = None
     max_clients: Annotated[Integer, Field(ge=1, le=10_000)] = 128
 
     @property
@@ -58,18 +58,27 @@ class ModbusSettings(Section):
     def check(self, scope: Scope) -> None:
         framings: dict[HostPort | None, str] = {None: self.framing}
         owners: dict[tuple[HostPort | None, int], str] = {}
+        lab_socket = self.address if self.address and self.address.port else None
+        spellings = {self.address.port: [self.address]} if self.address else {}
         for name, (listen, unit) in unit_addresses(scope.lab.settings).items():
             relay = scope.lab.settings.relays[name]
             here = Scope(scope.lab, scope.problems, ("relays", name))
             if framings.setdefault(listen, own := framing(scope.lab.settings, name)) != own:
                 cause = f"its listener has {framings[listen]} framing; give it a `listen` of its own"
                 here.at("modbus", "framing").report(cause)
-            if (owner := owners.setdefault((listen, unit), name)) != name:
+            socket = _first_spelling(listen, spellings) if listen else lab_socket
+            if (owner := owners.setdefault((socket, unit), name)) != name:
                 given = relay.unit is not None and scope.lab.settings.relays[owner].unit is not None
                 why = "" if given else " (without `unit`, a relay's place in the file is its unit)"
                 here.at("unit").report(f"{owner} already has Modbus unit {unit}{why}")
             elif not listen and not self.address and unit not in SERIAL_UNITS:
                 here.at("unit").report(f"a serial line has the units 1 to 247, not {unit}")
+
+
+def _first_spelling(address: HostPort, by_port: dict[int, list[HostPort]]) -> HostPort:
+    """Such as 127.0.0.1:502 for a later localhost:502."""
+    (known := by_port.setdefault(address.port, [])).append(address)
+    return next(filter(address.overlaps, known), address)
 
 
 class RelayModbus(Section):

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 from pydantic import Field, PlainValidator
 
-from relayemu.settings.needs import SECRET, Listens
+from relayemu.settings.needs import GUARD, SECRET, Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     ONE_OR_MORE,
@@ -75,7 +75,7 @@ def parse_prefix(value: Any) -> str:
 
 
 class TlsSettings(Section):
-    ca: FilePath | None = None
+    ca: Annotated[FilePath | None, GUARD] = None
     cert: FilePath | None = None
     key: FilePath | None = None  # default: inside `cert`
 
@@ -94,7 +94,7 @@ class MqttSettings(Section):
     websocket: Flag = True
     origins: Annotated[list[str], ONE_OR_MORE, Field(max_length=100)] = []
     user: Credential = ""
-    password: Annotated[Credential, SECRET] = ""
+    password: Annotated[Credential, SECRET, GUARD] = ""
     tls: TlsSettings | None = None
     keepalive: Duration = Span(10.0)
     queue: Annotated[Integer, Field(ge=1, le=MAX_QUEUE)] = 10_000  # events that each relay keeps

@@ -13,9 +13,10 @@ class Need(enum.Enum):
     RESTART_TO_ADD = "adding or removing it needs a restart"
     CONNECTION = "has no bearing on what a relay decides, so reports leave it out"
     OUTSIDE = "is tied to the world outside a test, so the fixture leaves it out"
+    GUARD = "where it is set, not everybody who reaches its section's listener can operate a relay"
 
 
-RESTART, RESTART_TO_ADD, CONNECTION, OUTSIDE = Need
+RESTART, RESTART_TO_ADD, CONNECTION, OUTSIDE, GUARD = Need
 SECRET = Field(repr=False)  # kept out of logs, reports and exported files
 
 
@@ -31,6 +32,8 @@ class Listens:
     transport: str = "tcp"
     shared: bool = False  # whether several keys of its protocol may name one address
     default: HostPort | None = None  # for a key whose None still means an address
+    pool: str = ""  # keys that name the same pool and address share a socket, whatever their protocol
+    commands: bool = True  # whether it lets strangers operate a relay, unless a `GUARD` is set
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,8 @@ from collections.abc import Mapping, Sequence
 from relayemu.engine.program import Program
 from relayemu.settings.document import Document
 from relayemu.settings.lab import LabSettings
-from relayemu.settings.needs import Listens
+from relayemu.settings.listeners import check_ports
 from relayemu.settings.section import Problems, Section
-from relayemu.settings.trees import Setting, place
 
 
 def check_runnable(
@@ -26,31 +25,5 @@ def check_runnable(
     for each in settings:
         if isinstance(each.value, Section) and (lacking := each.value.lacks(lab)):
             problems.add(each.path, f"to run, {lacking}")
-    _check_listeners(settings, problems)
+    check_ports(lab, settings, problems)
     problems.raise_if_any()
-
-
-def _check_listeners(settings: list[Setting], problems: Problems) -> None:
-    """Otherwise the daemon would blame another program for a port that it holds itself."""
-    holders: dict[int, list[tuple[str, Setting]]] = {}
-    for each in settings:
-        address = each.listens_on
-        if address and address.port and each.parent.is_listening and each.needs[Listens].transport == "tcp":
-            host, others = (
-                address.host.casefold().replace("localhost", "127.0.0.1"),
-                holders.setdefault(address.port, []),
-            )
-            if not (first := next((other for held, other in others if _overlap(held, host)), None)):
-                others.append((host, each))
-            elif not (
-                each.needs[Listens].shared and (first.path[-2], first.listens_on) == (each.path[-2], address)
-            ):
-                cause = (
-                    f"to run, it needs its own port; {place(first.path[:-1])} listens on {first.listens_on}"
-                )
-                problems.add(each.path, cause)
-
-
-def _overlap(*hosts: str) -> bool:
-    """`::` takes every address, and 0.0.0.0 those of IPv4."""
-    return len({*hosts}) == 1 or "::" in hosts or ("0.0.0.0" in hosts and ":" not in "".join(hosts))

@@ -23,7 +23,7 @@ class SvScale(Section):
 
 
 class SvSource(Section):
-    udp: Annotated[Endpoint | None, Listens("udp")] = None
+    udp: Annotated[Endpoint | None, Listens("udp", pool="bus", commands=False)] = None
     interface: Interface | None = None
     svid: Annotated[str, Field(min_length=1, max_length=129)] | None = None
     appid: AppId | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, model_validator
 
 from relayemu.settings.goose import POSITION_NAME
-from relayemu.settings.needs import RESTART, Listens
+from relayemu.settings.needs import GUARD, RESTART, Listens
 from relayemu.settings.section import Scope, Section
 from relayemu.settings.values import (
     Duration,
@@ -138,8 +138,8 @@ class TelecontrolSettings(Section):
     lowest_address: ClassVar[int]
 
     listen: Endpoint
-    read_only: Flag = False
-    allow: Networks | None = None
+    read_only: Annotated[Flag, GUARD] = False
+    allow: Annotated[Networks | None, GUARD] = None
     max_clients: Annotated[Integer, Field(ge=1, le=1000)] = 32
     require_select: Flag = False
     select_timeout: Duration = Span(10.0)

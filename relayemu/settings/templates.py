@@ -12,7 +12,7 @@ from relayemu.errors import Problem, SettingsError, quoted, suggestion
 from relayemu.settings.document import MAX_NODES, Document, Entries, Items, Text, find_key, fold
 from relayemu.settings.lab import LITERAL, MAX_RELAYS
 
-_BY_RELAY = (("relays",), ("plant", "relays"), ("plant", "breakers"))
+BY_RELAY = (("relays",), ("plant", "relays"), ("plant", "breakers"))
 _RUN = re.compile(r"(.*?)([0-9]{1,9})([^0-9]*?)\s*\.\.\s*(?:\1)?([0-9]{1,9})\3", re.IGNORECASE)
 _NUMBER = re.compile(r"([0-9]+)[^0-9]*$")
 _PLACEHOLDER = re.compile(r"\$\(([^()\n]{0,40})\)")
@@ -22,7 +22,7 @@ _MAX_NAME = 120  # of a key; a longer one is no run, and is refused as a name
 
 def expand_templates(document: Document) -> Document:
     tree, problems = document.tree, list(document.problems)
-    for path in _BY_RELAY:
+    for path in BY_RELAY:
         tree = _stamped(tree, path, _Stamper(document.file, problems))
     return replace(document, tree=tree, problems=tuple(problems))
 

@@ -5,7 +5,7 @@ import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationInfo
 
@@ -20,8 +20,8 @@ Network = ipaddress.IPv4Network | ipaddress.IPv6Network
 _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?"
 # Such a remark changes what the number means, and a setting is the RMS value of its own quantity.
 _RESCALING = re.compile(r"peak|pk|ph|l\W?[lng](?![a-z])|[av]\W?p$", re.IGNORECASE)
-_TRUTH = dict.fromkeys(("1", "true", "on", "yes", "y"), True)
-_TRUTH |= dict.fromkeys(("0", "false", "off", "no", "n"), False)
+TRUTH = dict.fromkeys(("1", "true", "on", "yes", "y"), True)
+TRUTH |= dict.fromkeys(("0", "false", "off", "no", "n"), False)
 
 
 def text_of(value: Any) -> str:
@@ -97,9 +97,9 @@ def parse_integer(value: Any) -> int:
 
 def parse_flag(value: Any) -> bool:
     text = text_of(value)
-    if text.casefold() not in _TRUTH:
+    if text.casefold() not in TRUTH:
         raise _refusal(text, "true or false (also 1 or 0, on or off, yes or no, Y or N)")
-    return _TRUTH[text.casefold()]
+    return TRUTH[text.casefold()]
 
 
 def _ratio(value: Any) -> float:
@@ -173,7 +173,7 @@ def keyword(*choices: str) -> BeforeValidator:
         hint = suggestion(text, choices) or f"; choose from {', '.join(choices)}"
         raise ValueError(f"{quoted(text)} is not known here{hint}")
 
-    return BeforeValidator(choose)
+    return BeforeValidator(choose, json_schema_input_type=Literal[choices])
 
 
 def matching(pattern: str, refusal: str) -> BeforeValidator:

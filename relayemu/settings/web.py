@@ -23,7 +23,7 @@ def _host_name(value: Any) -> str:
 
 
 class WebSettings(Section):
-    listen: Annotated[Endpoint, Listens()] = HostPort("127.0.0.1", 8080)
+    listen: Annotated[Endpoint, Listens(commands=False)] = HostPort("127.0.0.1", 8080)
     token: Annotated[str, _TOKEN, SECRET] = ""
     hosts: Annotated[list[Annotated[str, BeforeValidator(_host_name)]], ONE_OR_MORE] = []
     read_only: Flag = False

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,27 +31,43 @@ class Example:
         return self.settings.parent / "sequences" / self.settings.name
 
     def copy_to(self, folder: Path) -> list[Path]:
-        """Write the settings, the state sequence and any data files of the same name; all or none."""
+        """Write the settings, the state sequence and any data files of the same name."""
         home = self.settings.parent
         files = [self.settings, *sorted(home.glob(f"{self.name}.*")), *sorted(home.glob(f"{self.name}/**/*"))]
         targets = {source: folder / source.relative_to(home) for source in files if source.is_file()}
         if self.sequence.is_file():
             targets[self.sequence] = folder / f"{self.name}.sequence.yaml"
-        written: list[Path] = []
-        try:
-            for target in targets.values():
-                if target.exists() or target.is_symlink():
-                    raise UserError(f"{target} exists already; move it away, or choose a folder with --dir")
-            for source, target in targets.items():
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with source.open("rb") as original, target.open("xb") as copy:
-                    written.append(target)
-                    shutil.copyfileobj(original, copy)
-        except OSError as error:
-            for target in written:
-                target.unlink()
-            raise RunError(f"cannot write {error.filename or folder}: {error.strerror}") from None
-        return written
+        return _write_all({target: source.read_bytes() for source, target in targets.items()})
+
+
+def write_starter(folder: Path) -> list[Path]:
+    """Commented settings and a sequence, each with its schema for editors."""
+    from relayemu.tools.schema import schema_text
+
+    files = {}
+    for name in ("settings", "sequence"):
+        files[folder / f"{name}.yaml"] = (Path(__file__).parent / "starter" / f"{name}.yaml").read_bytes()
+        files[folder / f"{name}.schema.json"] = schema_text(name == "sequence").encode()
+    return _write_all(files)
+
+
+def _write_all(files: dict[Path, bytes]) -> list[Path]:
+    """All or none, and over nothing."""
+    written: list[Path] = []
+    try:
+        for target in files:
+            if target.exists() or target.is_symlink():
+                raise UserError(f"{target} exists already; move it away, or choose a folder with --dir")
+        for target, content in files.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            with target.open("xb") as copy:
+                written.append(target)
+                copy.write(content)
+    except OSError as error:
+        for path in written:
+            path.unlink()
+        raise RunError(f"cannot write {error.filename or target}: {error.strerror}") from None
+    return written
 
 
 def examples() -> dict[str, Example]:

@@ -22,6 +22,7 @@ from relayemu.sources.sequence.model import read_sequence
 from tests.support.bench import one_relay
 from tests.support.daemon import PATIENCE, wait_for
 from tests.support.peers import need_program
+from tests.support.schema import schema_errors
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -48,10 +49,13 @@ def test_every_block_is_of_a_known_kind():
 def test_settings_samples(page, tmp_path):
     for kind, body in blocks(page):
         if kind in ("yaml", "yaml relay"):
-            assert lab_from_text(body if kind == "yaml" else one_relay(body), page.name, ROOT).programs
+            text = body if kind == "yaml" else one_relay(body)
+            assert lab_from_text(text, page.name, ROOT).warnings == []
+            assert schema_errors(text) == []
         elif kind == "yaml sequence":
             (tmp_path / "sequence.yaml").write_text(body)
             assert read_sequence(tmp_path / "sequence.yaml").states
+            assert schema_errors(body, sequence=True) == []
         elif kind == "yaml other":
             assert yaml.load(body, yaml.BaseLoader)
         elif kind == "json":

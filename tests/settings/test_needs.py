@@ -26,6 +26,13 @@ TWO_SERVERS = "relays: {A: {iec61850: {mms: }}, B: {iec61850: {mms: }}}"
         ("modbus:\nrelays: {A: {iec61850: {mms: {listen: 5020}}}}", "A.iec61850.mms", "modbus"),
         ("modbus:\nmqtt:\nrelays: {A: {modbus: {listen: 1883}}}", "A.modbus", "mqtt"),
         ("modbus: {listen: 8080}\nweb:\nrelays: {A: }", "web", "modbus"),
+        ("modbus: {listen: '0.0.0.0:8080'}\nweb:\nrelays: {A: }", "web", "modbus"),
+        ("dnp3:\nrelays: {A: {dnp3: {listen: 'localhost:20000'}}}", "A.dnp3", "dnp3"),
+        (
+            "relays: {A: {source: {sv: {udp: 61}}}, B: {source: {c37118: {listen: 61}}}}",
+            "c37118",
+            "A.source.sv",
+        ),
     ],
 )
 def test_two_servers_cannot_have_one_port(text, second, first):
@@ -42,6 +49,9 @@ def test_two_servers_cannot_have_one_port(text, second, first):
         ("modbus:\nrelays: {R1..R2: {modbus: {listen: 5021}}}", None),
         ("modbus: {serial: /dev/null}\nweb: {listen: 5020}\nrelays: {A: }", None),
         ("mqtt: {broker: 'mqtt://localhost'}\nweb: {listen: 1883}\nrelays: {A: }", None),
+        ("relays: {A1..A2: {source: {sv: {udp: 61, svid: $(name)}}}}", None),
+        ("relays: {A1..A2: {source: {c37118: {listen: 61, idcode: $(n)}}}}", None),
+        ("relays: {A1..A2: {iec61850: {mms: {listen: '127.0.0.$(n):102'}}}}", None),
         ("web:\nrelays: {A: {source: {sv: {udp: 8080}}}}", None),
     ],
 )

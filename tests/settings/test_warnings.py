@@ -74,3 +74,31 @@ def test_a_vendors_name_for_reverse():
 def test_reset_as_a_setting_sheet_asks_it(answer, keeps_travel):
     bench = Bench(element(OQ="IA", PU=1, TD=3, curve="U2", reset=answer)).hold(0.5, balanced(3))
     assert (bench.hold(0.1, {})["51P.TRAVEL"] > 0) == keeps_travel
+
+
+RAW = "relays: {A: {source: {raw: {udp: '%s:9', rate: 960, fields: IA}}}}"
+
+
+@pytest.mark.parametrize(
+    ("text", "guard", "remedy"),
+    [
+        ("modbus: {listen: '%s:502'%s}\nrelays: {A: }", "read_only: 1", "set read_only or allow"),
+        ("dnp3: {listen: '%s:9'%s}\nrelays: {A: }", "allow: 10.0.0.0/24", "set read_only or allow"),
+        ("iec104: {listen: '%s:9'%s}\nrelays: {A: }", "read_only: 1", "set read_only or allow"),
+        ("mqtt: {listen: '%s:9'%s}\nrelays: {A: }", "user: u, password: p", "set password"),
+        ("relays: {A: {iec61850: {mms: {listen: '%s:9'%s}}}}", "allow: 10.0.0.1", "set allow"),
+        ("relays: {A: {modbus: {listen: '%s:9'}}}\nmodbus: {listen: 1%s}", "read_only: 1", "modbus.allow"),
+        ("relays: {A: {dnp3: {listen: '%s:9'}}}\ndnp3: {listen: 1%s}", "read_only: 1", "dnp3.allow"),
+    ],
+)
+def test_a_listener_that_is_open_to_all(text, guard, remedy):
+    for host in ("0.0.0.0", "[::]", "192.0.2.1"):
+        (warning,) = lab_from_text(text % (host, "")).warnings
+        assert host in warning.cause and remedy in warning.cause
+    assert not lab_from_text(text % ("0.0.0.0", f", {guard}")).warnings
+    assert not lab_from_text(text % ("localhost", "")).warnings
+
+
+def test_a_listener_that_has_no_guard_to_set():
+    assert [len(lab_from_text(RAW % host).warnings) for host in ("0.0.0.0", "192.0.2.1")] == [1, 0]
+    assert not lab_from_text("web: {listen: '0.0.0.0:80'}\nrelays: {A: }").warnings

@@ -4,25 +4,28 @@ from typing import Annotated
 
 import typer
 
-
-def check(file: Annotated[Path, typer.Argument(metavar="FILE", help="The settings.")]) -> None:
-    """Report every mistake in a settings file."""
-    from relayemu.compiler import load_lab
-    from relayemu.errors import SettingsError
-    from relayemu.settings.runnable import check_runnable
-
-    lab = load_lab(file)
-    warnings = list(lab.warnings)
-    try:
-        check_runnable(lab.document, lab.settings, lab.programs, list(lab.programs))
-    except SettingsError as error:  # the file is still good for `replay`
-        warnings += error.problems
-    for problem in warnings:
-        print(f"warning: {problem}", file=sys.stderr)
-    programs = lab.programs.values()
-    elements = sum(len(program.elements) for program in programs)
-    print(f"{file}: ok, {_counted(len(programs), 'relay')} with {_counted(elements, 'element')}")
+from relayemu.errors import UserError
 
 
-def _counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"
+def check(
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Settings or state sequences.")],
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 2 after a warning too.")] = False,
+) -> None:
+    """Report every mistake in settings or a state sequence, and warn of likely slips."""
+    from relayemu.tools.check import check_file
+
+    has_failed = False
+    for file in files:
+        try:
+            found = check_file(file)
+        except UserError as error:
+            print(error, file=sys.stderr)
+            has_failed = True
+            continue
+        for problem in sorted([*found.warnings, *found.refusals]):
+            print(f"warning: {problem}", file=sys.stderr)
+            has_failed |= strict
+        caveat = "; good for replay, but run would refuse it" if found.refusals else ""
+        print(f"{file}: ok, {found.summary}{caveat}")
+    if has_failed:
+        raise SystemExit(UserError.exit_status)

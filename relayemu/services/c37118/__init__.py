@@ -3,7 +3,6 @@
 import contextlib
 from collections.abc import AsyncIterator
 
-from relayemu.errors import UserError
 from relayemu.services.c37118 import links
 from relayemu.services.c37118.session import Session
 from relayemu.services.host import Host, Relay
@@ -38,7 +37,5 @@ def _users_by_stream(host: Host) -> dict[C37118Source, list[Relay]]:
     # In lockstep, a relay's bits reach another at the right time only if its frames are run first.
     for relay in map(host.relays.__getitem__, host.lab.senders_first(host.relays)):
         if relay.settings.source and (settings := relay.settings.source.c37118):
-            if not (settings.tcp or settings.udp or settings.listen):
-                raise UserError(f"{relay.name}: to run, source.c37118 needs tcp, udp or listen")
             users.setdefault(C37118Source.model_construct(**dict(settings) | {"pmu": None}), []).append(relay)
     return users
