@@ -46,7 +46,7 @@ def test_the_schema_marks_a_mistake(relay):
 
 
 def test_the_schema_takes_what_people_type():
-    relays = "F1..F2: {CTR: 600/5, rotation: acb, unit: $(n), inputs: {IN101: 1}}, G: {like: F1, breaker: }"
+    relays = "F1..F2: {CTR: 600/5, rotation: acb, unit: $(n), inputs: {IN101: 1}}, G3: {like: F1, breaker: }"
     assert lab_from_text(text := f"Modbus:\nrelays: {{{relays}}}").programs
     assert schema_errors(text) == []
 

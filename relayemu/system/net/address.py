@@ -37,5 +37,6 @@ class HostPort:
         if not self.port or self.port != other.port:
             return False
         is_one_family = (":" in self.host) == (":" in other.host)
+        takes_both = "::" in (str(self._ip), str(other._ip))
         is_one_host = (self._ip or self.host.casefold()) == (other._ip or other.host.casefold())
-        return is_one_host or (is_one_family and (self.is_wildcard or other.is_wildcard))
+        return is_one_host or takes_both or (is_one_family and (self.is_wildcard or other.is_wildcard))
