@@ -137,7 +137,7 @@ class Context:
         return slot_of
 
     def _is_directional(self, name: str) -> bool:
-        return name in self.settings.elements and self.settings.elements[name].type == "directional"
+        return name in self.settings.elements and f"{name}.REV" in self.assembler.by_name
 
     def _follows_from_a_mistake(self, name: str) -> bool:
         stem = name.partition(".")[0]
