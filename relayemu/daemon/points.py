@@ -8,6 +8,7 @@ from relayemu.compiler.publications import is_idle
 from relayemu.engine.readings import Snapshot
 from relayemu.errors import UserError
 from relayemu.formats import goose
+from relayemu.services.mms.bindings import MODE_BITS, Mode
 from relayemu.settings.relay import RelaySettings
 
 if TYPE_CHECKING:
@@ -66,6 +67,8 @@ class Points:
         attribute = bound.ied.attribute(typed)
         value = self.value(reference := attribute.reference)
         if reference not in self.given and (tie := bound.ties.get(reference)):
+            if tie.is_mode:
+                return int(Mode.of(*(now[name] for name in MODE_BITS)))
             shown = now[tie.point.name] * tie.scale + tie.offset
             return (
                 shown

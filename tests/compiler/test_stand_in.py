@@ -76,6 +76,8 @@ def test_a_wrong_binding_is_located(lab, bind, cause):
         ("FEEDER", ('"f" bType="FLOAT32"', '"f" bType="Struct" type="Vector"'), "9: .*contains itself"),
         ("FEEDER", ('"f" bType="FLOAT32"', '"f" bType="FLOAT32" count="99999"'), "9: .*300000 attributes"),
         ("FEEDER", ('max="2"', 'max="999999"'), r"9: .*a\.scd:36: max is '999999'"),
+        ("FEEDER", ('DO name="Tmp"', 'DO name="T.mp"'), "9: .*'T.mp' cannot be the name of this DO"),
+        ("FEEDER", ('ord="5"', 'ord="five"'), "9: .*ord is 'five'"),
         ("FEEDER", ('"Unicode255"', '"Blob"'), "9: .*'Blob' is not one that can be served"),
     ],
 )

@@ -50,7 +50,7 @@ class Declared(NamedTuple):
     basic_type: str  # "Array" for any array
     tag: Tag
     holder: str  # the path of its innermost data object, such as A.phsA
-    count: int  # of values, for an array
+    size: int  # in values, for an array
 
 
 def flatten(templates: Templates, node: Tag) -> dict[str, Declared]:
@@ -75,7 +75,7 @@ def flatten(templates: Templates, node: Tag) -> dict[str, Declared]:
             ]
         if count := int(tag["count"]) if re.fullmatch("[0-9]{1,18}", tag["count"]) else 0:
             found = [
-                (name, each._replace(basic_type="Array", count=count * each.count)) for name, each in found
+                (name, each._replace(basic_type="Array", size=count * each.size)) for name, each in found
             ]
         yield from found
 

@@ -12,6 +12,8 @@ MAX_NESTING = 12
 
 def node_name(tag: Tag) -> str:
     """Of an LN, or of the one that an FCDA, an ExtRef or an LNode names."""
+    if tag.name == "LN0" or tag["lnClass"] == "LLN0":  # whatever number a maker gives it
+        return "LLN0"
     return tag["prefix"] + tag["lnClass"] + (tag["lnInst"] or tag["inst"])
 
 

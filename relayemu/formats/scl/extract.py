@@ -1,5 +1,6 @@
 """One IED with its types as a small, tidy document, so that a server never reads the user's file."""
 
+import re
 import xml.etree.ElementTree as ET
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -20,6 +21,10 @@ _NUMBERED = (
     "SettingControl",
     "GSEControl",
     "SampledValueControl",
+)
+_NAMES: dict[str, tuple[str, ...]] = {"LDevice": ("inst", "ldName"), "LN": ("prefix", "lnClass", "inst")}
+_NAMES |= dict.fromkeys(
+    ("IED", "DO", "SDO", "DA", "BDA", "DataSet", "ReportControl", "GSEControl"), ("name",)
 )
 _FLAGS = {"buffered", "indexed", "dchg", "qchg", "dupd", "period", "gi", "multicast", "logEna", "owner"}
 _FLAGS |= {"seqNum", "timeStamp", "reasonCode", "dataSet", "dataRef", "bufOvfl", "entryID", "configRef"}
@@ -104,6 +109,11 @@ def _copy(tag: Tag, broken: set[Tag]) -> ET.Element:
     given |= {key: str(given[key].casefold() in ("true", "1")).lower() for key in _FLAGS & given.keys()}
     for key in _LIMITS.keys() & given.keys() if tag.name in _NUMBERED else ():
         tag.integer(given[key], key, _LIMITS[key])
+    for key in _NAMES.get(tag.name, ()):
+        if re.search(r"[./$]|[^!-~]", tag[key]) or (key == "name" and not tag[key]):
+            tag.refuse(f"{quoted(tag[key])} cannot be the {key} of this {tag.name} in a reference")
+    if tag.name == "EnumVal":
+        tag.integer(tag["ord"].removeprefix("-"), "ord", 2**31)
     if tag in broken:
         del given["datSet"]
     if tag.name == "DA" and tag["fc"] in ("ST", "MX"):

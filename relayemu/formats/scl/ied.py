@@ -70,7 +70,7 @@ class Ied:
         for node in self.nodes.values():
             if (kind := node["lnType"]) not in sizes:
                 self._shapes[kind] = self._shapes.get(kind) or flatten(station.templates, node)
-                sizes[kind] = sum(each.count for each in self._shapes[kind].values())
+                sizes[kind] = sum(each.size for each in self._shapes[kind].values())
             if (total := total + sizes[kind]) > MAX_ATTRIBUTES:
                 self.tag.refuse(f"{quoted(name)} passes the limit of {MAX_ATTRIBUTES} attributes")
 

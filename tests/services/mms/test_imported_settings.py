@@ -33,6 +33,7 @@ def test_the_relay_reads_the_stream_and_the_goose(network, tmp_path):
     text = text.replace("    source:\n", "    source:\n      clock: lockstep\n")
     text = text.replace("    iec61850:\n", "    iec61850:\n      mms: {}\n")
     text = text.replace("01-0C-CD-01-00-10", "01-0C-CD-01-00-01")  # where the peer sends
+    text = text.replace("LLN0$states", "LLN0$ds01").replace(", goid: Bay1", "")  # and the names that it gives
     with (
         RunningDaemon(tmp_path, text, prefix=bay.prefix) as daemon,
         MmsClient(daemon.addresses["mms.from_MU"], prefix=bay.prefix) as client,
