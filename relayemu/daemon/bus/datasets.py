@@ -8,6 +8,8 @@ import numpy as np
 from relayemu.compiler.publications import Member
 from relayemu.daemon.points import Points
 from relayemu.engine.program import Program
+from relayemu.engine.quality import GOOD
+from relayemu.engine.readings import Snapshot
 from relayemu.formats import ber, goose
 from relayemu.formats import goose_writer as writer
 from relayemu.formats.scl.attributes import OCTETS, RANGES, TEXTS
@@ -59,6 +61,13 @@ class Dataset:
             elif record.kind != writer.TIME or member.reference in points.given:
                 _hold(record, member.basic_type, points.value(member.reference))
         return (self.table[_SHOWN].tolist(), self.table["content"].tobytes()) != before
+
+    def start_from(self, first: Snapshot) -> None:
+        """A bit that is true from the start has no event to tell of it before the first frame."""
+        table = self.table
+        rows = (table["slot"] >= 0) & table["is_bit"]
+        table["value"][rows] = first.values[table["slot"][rows]] * (table["kind"][rows] != writer.QUALITY)
+        table["is_unknown"][rows] = first.quality[table["slot"][rows]] != GOOD
 
 
 def _hold(record: Record, basic_type: str, value: float | str) -> None:

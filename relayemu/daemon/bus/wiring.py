@@ -131,6 +131,8 @@ class Station:
         self.record.origin = self.record.utc_right_at = now
         self.machine.record.epoch = utc
         self.goose["deadline"] = now + goose_source.FIRST_PATIENCE
+        for dataset in self._datasets:
+            dataset.start_from(self.machine.snapshot())
 
     @property
     def backlog(self) -> int:

@@ -26,6 +26,7 @@ _NAMES: dict[str, tuple[str, ...]] = {"LDevice": ("inst", "ldName"), "LN": ("pre
 _NAMES |= dict.fromkeys(
     ("IED", "DO", "SDO", "DA", "BDA", "DataSet", "ReportControl", "GSEControl"), ("name",)
 )
+_NAMES["DA"] += ("fc",)
 _FLAGS = {"buffered", "indexed", "dchg", "qchg", "dupd", "period", "gi", "multicast", "logEna", "owner"}
 _FLAGS |= {"seqNum", "timeStamp", "reasonCode", "dataSet", "dataRef", "bufOvfl", "entryID", "configRef"}
 # IEC 61850-7-3 gives these the trigger dchg. Some makers' files leave it out, and nothing would be reported.
@@ -110,7 +111,7 @@ def _copy(tag: Tag, broken: set[Tag]) -> ET.Element:
     for key in _LIMITS.keys() & given.keys() if tag.name in _NUMBERED else ():
         tag.integer(given[key], key, _LIMITS[key])
     for key in _NAMES.get(tag.name, ()):
-        if re.search(r"[./$]|[^!-~]", tag[key]) or (key == "name" and not tag[key]):
+        if re.search(r"[./$]|[^!-~]", tag[key]) or (key in ("name", "fc") and not tag[key]):
             tag.refuse(f"{quoted(tag[key])} cannot be the {key} of this {tag.name} in a reference")
     if tag.name == "EnumVal":
         tag.integer(tag["ord"].removeprefix("-"), "ord", 2**31)

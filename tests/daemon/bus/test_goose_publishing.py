@@ -160,3 +160,12 @@ async def test_the_breaker_is_a_boolean_and_a_double_point(tmp_path):
         ([False], "0000,40,0000"),
         ([True], "0000,80,0000"),
     ]
+
+
+async def test_a_closed_breaker_is_closed_in_the_very_first_frame(tmp_path):
+    listener = Listener(tmp_path)
+    goose = f"{{send_to: {listener.port}, publish: {{dataset: 52A.POS}}}}"
+    async with LiveLab(f"relays: {{R: {{breaker: , iec61850: {{goose: {goose}}}}}}}") as lab:
+        await lab.until(listener.count)
+    listener.socket.close()
+    assert {frame[-9:-5].hex() for frame in listener.frames} == {"84020680"}
