@@ -9,5 +9,9 @@ def test_no_false_and_no_missed_operation():
     assert tally.undecidable.total() < 0.07 * tally.bits
 
 
+def test_zones_hold_through_long_faults_and_voltages_that_a_capacitor_inverts():
+    assert runner.run([471, 598, 802, 851, 862, 4507, 11928, 18099]).failures == []
+
+
 def test_a_stale_memory_is_dropped_before_the_next_fault():
     assert runner.run([10053]).failures == []

@@ -85,7 +85,9 @@ def recall(relay: Record, word: Floats, element: Record, picked_up: bool) -> tup
     # While there is a voltage the memory follows it, and so is fresh when that goes too.
     since = element.absent_for if absent else element.age
     is_fresh = since <= element.memory or (picked_up and element.memory > 0)
-    remembers = is_fresh and _is_depressed(relay, word, element)
+    is_inverted = (voltage * before.conjugate()).real < 0.5 * word[V1] * element.level  # by a capacitor
+    is_false = _looks_faulted(relay, word, element) if is_inverted else _is_depressed(relay, word, element)
+    remembers = is_fresh and is_false
     return before if remembers else present, before, complex(element.currents[0] * turn)
 
 
