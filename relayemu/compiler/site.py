@@ -16,6 +16,7 @@ from relayemu.engine.quality import FREQUENCY
 from relayemu.engine.rows import ALL_VALID
 from relayemu.engine.word import TERMINAL_BITS
 from relayemu.errors import quoted
+from relayemu.formats.units import PRIMARY
 from relayemu.settings.document import KeyPath
 from relayemu.settings.logic.constants import constant_value
 from relayemu.settings.logic.syntax import Expression, Number, names
@@ -70,6 +71,9 @@ class Site:
         except ValueError as error:
             self.report(str(error), *keys)
             return Number(1.0)
+        has_ratios = {"ctr", "ptr"} & context.settings.model_fields_set
+        if quantity.unit.side == PRIMARY and measure.ratio == 1 and not has_ratios:
+            context.warn(path, "this is primary, but the relay has no ratio; set ctr or ptr")
         if quantity.unit.side:
             self.with_a_side.add(".".join(keys))
         return Number(value)

@@ -66,6 +66,8 @@ def read_quantity(text: str) -> Quantity | None:
     # Dividing keeps 700 mA the same number as 0.7.
     amount = parse_number(number)
     amount = amount / round(1 / unit.factor) if unit.factor < 1 else amount * unit.factor
+    if not math.isfinite(amount):
+        raise _refusal(text, "a finite number")
     return Quantity(text.strip(), amount, unit)
 
 
@@ -78,6 +80,18 @@ def parse_in(value: Any, base: str) -> float:
     if quantity.unit.side == units.PRIMARY or quantity.looks_primary:
         raise ValueError(f"this takes a secondary value only, not {quoted(text)}; divide it by the ratio")
     return quantity.amount
+
+
+def rating_in(unit: str) -> BeforeValidator:
+    """For a nameplate's value, such as `kV`, which may repeat that unit or take another of its kind."""
+
+    def parse(value: Any) -> float:
+        own, quantity = units.read_unit(unit), read_quantity(text_of(value))
+        if own and quantity and quantity.unit.base == own.base and quantity.unit.side != units.SECONDARY:
+            return quantity.amount / own.factor
+        return parse_number(value)
+
+    return BeforeValidator(parse)
 
 
 def number_in(base: str) -> BeforeValidator:

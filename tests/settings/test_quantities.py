@@ -77,6 +77,15 @@ def test_what_does_not_fit_is_refused(keys, cause):
         constants(f"type: inverse-time, curve: U3, {keys}")
 
 
+def test_a_nameplate_may_repeat_its_units():
+    windings = "terminals: {main: {kV: 69 kV}, W2: {kV: 13800 V}}"
+    keys = f"type: differential, MVA: 20 MVA, vector_group: Dyn1, PU: 30 %, {windings}"
+    text = f"{RATIOS}elements:\n  X: {{{keys}}}"
+    (relay,) = lab_from_text(one_relay(text)).settings.relays.values()
+    element = relay.elements["X"]
+    assert [element.MVA, *(each.kV for each in element.terminals.values())] == [20, 69, 13.8]
+
+
 def test_a_primary_pickup_acts_at_its_secondary_value():
     bench = Bench("ctr: 600:5\nelements:\n  50P: {type: instantaneous, OQ: IA, PU: 720 A primary}")
     assert [bench.hold(0.05, balanced(amperes))["50P"] for amperes in (5.9, 6.1)] == [0, 1]

@@ -60,6 +60,11 @@ def test_slips_of_an_element(keys, slip, mended, cause):
     assert warnings(relay % mended) == []
 
 
+def test_a_primary_pickup_without_a_ratio():
+    (warning,) = warnings(element("50P", "instantaneous", OQ="IA", PU="600 A primary"))
+    assert "set ctr" in warning
+
+
 def test_a_group_does_not_repeat_its_elements_warning():
     groups = "groups: {2: {select: IN101, elements: {27P: {delay: 1}}}}"
     assert len(warnings(element("27P", "definite-time", OQ="VA", PU=50) + groups)) == 1

@@ -36,7 +36,7 @@ def _named(value: Any) -> Any:
 
 
 class Winding(Section):
-    kV: Annotated[Number, Field(gt=0)] | None = None
+    kV: Annotated[float, rating_in("kV"), Field(gt=0)] | None = None
     winding: Annotated[Integer, Field(ge=1)] | None = None  # default: its place in the list
     reversed: Flag = False
 
@@ -45,7 +45,7 @@ class Settings(ElementSettings):
     terminals: Annotated[
         dict[SignalName, Winding], BeforeValidator(_named), Field(max_length=MAX_TERMINALS)
     ] = {}
-    MVA: Annotated[Number, Field(gt=0)] | None = None
+    MVA: Annotated[float, rating_in("MVA"), Field(gt=0)] | None = None
     vector_group: str = ""
     PU: Equation | None = None
     slope1: Equation = "0.25"
