@@ -156,7 +156,7 @@ def _overlay_zones(own: dict[str, Any], changes: dict[str, Any]) -> dict[str, An
     """They keep their order. A bare value is a zone's reach."""
     merged = dict(own)
     for name, change in changes.items():
-        place = find_key(own, name) or name
+        place = str(find_key(own, name) or name)
         pair = (each if isinstance(each, dict) else {"reach": each} for each in (own.get(place, {}), change))
         merged[place] = overlay(*pair)
     return merged

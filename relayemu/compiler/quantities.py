@@ -77,7 +77,7 @@ def in_secondary(quantity: Quantity, measure: Measure, frequency: float) -> floa
         return amount / frequency
     if measure.base == "":
         raise ValueError(f"{text} has a unit, but this is a pure number; write the number without a unit")
-    if measure.base is None and (unit.base in (units.PER_UNIT, units.CYCLES) or unit.factor > 1):
+    if measure == UNKNOWN and (unit.base in (units.PER_UNIT, units.CYCLES) or unit.factor > 1):
         raise ValueError(f"the unit of OQ cannot be told, so write the number without a unit, not {text}")
     if measure.base and unit.base not in ("", measure.base):
         raise ValueError(f"this setting is in {measure.base}, and {text} is not")

@@ -49,8 +49,8 @@ class Site:
     def analog(self, text: str | None, *keys: str, measure: Measure | None = None) -> int:
         """With a `measure`, the text may also be a number with its unit."""
         path = (*self.path, *keys)
-        expression = self._quantity(text, measure, keys) if text and measure else None
-        expression = self.expressions[".".join(keys)] = expression or self.context.parse(text, path)
+        quantity = self._quantity(text, measure, keys) if text and measure else None
+        expression = self.expressions[".".join(keys)] = quantity or self.context.parse(text, path)
         self.equations[".".join(keys)] = (text or "").strip()
         found = (self.context.find(name.text) for name in names(expression))
         self.reads[".".join(keys)] = {signal.slot for signal in found if signal}
@@ -79,7 +79,10 @@ class Site:
         return Number(value)
 
     def like_quantity(self) -> Measure:
-        """That of `OQ`, once it is compiled."""
+        """That of `OQ`, once it is compiled. After a mistake there, a primary pickup is no second one."""
+        read = names(self.expressions["OQ"])
+        if self.context.problems.found and not (read and all(self.context.find(each.text) for each in read)):
+            return Measure(None)
         return measure_of(self.context, self.expressions["OQ"])
 
     def measured_in(self, base: str, terminal: str = "") -> Measure:

@@ -77,6 +77,12 @@ def test_what_does_not_fit_is_refused(keys, cause):
         constants(f"type: inverse-time, curve: U3, {keys}")
 
 
+def test_a_misspelt_quantity_is_the_only_mistake():
+    with pytest.raises(SettingsError) as refusal:
+        constants("type: instantaneous, OQ: IMAXX, PU: 2 kA primary")
+    assert ["did you mean IMAX" in each.cause for each in refusal.value.problems] == [True]
+
+
 def test_a_nameplate_may_repeat_its_units():
     windings = "terminals: {main: {kV: 69 kV}, W2: {kV: 13800 V}}"
     keys = f"type: differential, MVA: 20 MVA, vector_group: Dyn1, PU: 30 %, {windings}"

@@ -17,7 +17,7 @@ from relayemu.engine.rows import MAX_TERMINALS
 from relayemu.formats.units import AMPERES, PER_UNIT
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.section import Section
-from relayemu.settings.values import Equation, Flag, Integer, Number, SignalName, parse_number, text_of
+from relayemu.settings.values import Equation, Flag, Integer, SignalName, parse_number, rating_in, text_of
 from relayemu.system.native.layout import Floats
 
 
