@@ -21,6 +21,8 @@ def diagnose(text: str, error: yaml.MarkedYAMLError) -> tuple[list[Slip], str | 
     for number in numbers:
         if _TAB_INDENT.match(lines[number]):
             return _without_tabs(lines, number)
+        if lines[number].startswith("```"):
+            return [(number + 1, "``` is Markdown's fence, and no part of the file; delete such lines")], None
         if _LEADING_BANG.search(lines[number]):
             lines[number] = _LEADING_BANG.sub(r"\1NOT ", lines[number])
             return [(number + 1, TAG_CAUSE)], "\n".join(lines)

@@ -51,6 +51,10 @@ def test_the_schema_takes_what_people_type():
     assert schema_errors(text) == []
 
 
+def test_a_fence_that_was_pasted_with_the_settings(tmp_path):
+    assert "file.yaml:1: ``` is Markdown" in check(tmp_path, "```yaml\nrelays: {A: }\n```").stderr
+
+
 def test_a_sequence_is_checked_as_one(tmp_path):
     assert "ok, a sequence of 1 state" in check(tmp_path, "states: [{duration: 1, I: 500 mA}]").stdout
     done = check(tmp_path, "states:\n- {duration: 1, I: 2 kA}")

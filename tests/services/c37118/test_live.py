@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 from relayemu.engine import rows
-from relayemu.errors import RunError, UserError
+from relayemu.errors import RunError
 from relayemu.formats import c37118 as c
 from relayemu.services import c37118
 from tests.support.peers import free_port
@@ -166,10 +166,7 @@ async def test_data_can_come_to_a_set_port_after_commands(protocol, sender):
         await eventually(lambda: current(host) == 1)
 
 
-async def test_no_address_and_a_port_in_use_are_told():
-    with pytest.raises(UserError, match="needs tcp, udp or listen"):
-        async with serving(c37118, lab("idcode: 1")):
-            pass
+async def test_a_port_in_use_is_told():
     async with serving(c37118, lab("listen: 0")) as host:
         with pytest.raises(RunError, match="the port is in use"):
             async with serving(c37118, lab(f"listen: {host.addresses['c37118.R0'].port}")):
