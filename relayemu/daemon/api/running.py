@@ -29,13 +29,15 @@ def start(
     broker: str | None = None,
     state_dir: str | os.PathLike[str] | None = None,
 ) -> "RunningLab":
-    """Start the relays of a settings file, or of YAML text, on free ports of the loopback address.
-
-    Their sources are replaced by `RunningRelay.apply`. Relay time moves only in `advance` and `wait_for`,
-    unless `realtime` is set. MQTT goes to an embedded broker, unless `broker` is the URL of another.
-    """
+    """`relayemu.start`, in this process."""
     lab = read_lab(settings)
     return RunningLab(lab, isolated(lab, realtime, broker), realtime, Path(state_dir) if state_dir else None)
+
+
+def _run(serving: Coroutine[Any, Any, None]) -> None:
+    # The bus and MQTT watch sockets, which the default event loop of Windows cannot do.
+    with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
+        runner.run(serving)
 
 
 class RunningLab:
@@ -45,7 +47,7 @@ class RunningLab:
         self._closed, self._filed = False, filed
         started: concurrent.futures.Future[None] = concurrent.futures.Future()
         serving = self._serve(filed, lab, realtime, state_dir, started)
-        self._thread = threading.Thread(target=asyncio.run, args=(serving,), name="relayemu", daemon=True)
+        self._thread = threading.Thread(target=_run, args=(serving,), name="relayemu", daemon=True)
         self._thread.start()
         started.result()
         self._relays = {name: RunningRelay(self, name) for name in lab.programs}

@@ -139,7 +139,7 @@ class Service:
 
     async def _run_child(self) -> str:
         try:
-            self._child = child = await Child.start()
+            self._child = child = Child()
         except OSError as error:
             return f"could not run ({error.strerror})"
         try:

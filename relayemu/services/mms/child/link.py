@@ -28,7 +28,7 @@ class Link:
         try:
             sys.stdout.buffer.write(json.dumps(message).encode() + b"\n")
             sys.stdout.buffer.flush()
-        except BrokenPipeError:
+        except OSError:  # a broken pipe, which Windows calls an invalid argument
             os._exit(0)
 
     async def ask(self, relay: str, *question: object) -> str:
