@@ -18,7 +18,7 @@ __all__ = [
 # Type checkers read __init__.pyi.
 _HOMES = {"Event": "event"}
 _HOMES |= dict.fromkeys(("RelayemuError", "RunError", "UserError"), "errors")
-_HOMES |= dict.fromkeys(("RunningLab", "RunningRelay", "start"), "daemon.api")
+_HOMES |= dict.fromkeys(("RunningLab", "RunningRelay", "start"), "client")
 
 
 def __dir__() -> list[str]:

@@ -1,6 +1,6 @@
+from relayemu.client import start as start
 from relayemu.daemon.api import RunningLab as RunningLab
 from relayemu.daemon.api import RunningRelay as RunningRelay
-from relayemu.daemon.api import start as start
 from relayemu.errors import RelayemuError as RelayemuError
 from relayemu.errors import RunError as RunError
 from relayemu.errors import UserError as UserError

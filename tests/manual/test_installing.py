@@ -21,7 +21,7 @@ def repository(tmp_path_factory):
     """What a clone of the working tree would hold."""
     need_module("hatchling")
     folder, git = tmp_path_factory.mktemp("repository"), need_program("git")
-    for name in ("relayemu", "configs"):
+    for name in ("relayemu", "configs", "client"):
         shutil.copytree(ROOT / name, folder / name)
     for name in ("pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(ROOT / name, folder)
@@ -56,3 +56,24 @@ def test_an_installed_copy_is_whole_and_runs(source, repository, tmp_path):
     assert "ok" in run(site / "bin" / "relayemu", "check", "parallel-transformers.yaml")
     if source == "wheel":
         assert "0.3616" in run(site / "bin" / "relayemu", "demo")
+
+
+ALONE = """
+import importlib.util, relayemu
+assert not importlib.util.find_spec("numpy") and not importlib.util.find_spec("relayemu.daemon")
+assert all(hasattr(relayemu, name) for name in relayemu.__all__)
+with relayemu.start("relays: {T1: {trip: IN101}}") as lab:
+    lab["T1"].set(IN101=1)
+    print(isinstance(lab, relayemu.RunningLab), round(480 * lab["T1"].wait_for("TRIP")))
+"""
+
+
+def test_the_client_needs_no_other_package_and_drives_the_relayemu_on_the_path(repository, tmp_path):
+    site, launcher = tmp_path / "site", tmp_path / "relayemu"
+    subprocess.run([*PIP, "install", *OFFLINE, "--target", site, repository / "client"], check=True)
+    assert "Requires-Dist" not in next(site.glob("relayemu_client-*/METADATA")).read_text()
+    launcher.write_text(f'#!/bin/sh\nPYTHONPATH="{ROOT}" exec "{sys.executable}" -P -m relayemu "$@"\n')
+    launcher.chmod(0o755)
+    env = os.environ | {"PYTHONPATH": "", "PATH": f"{tmp_path}{os.pathsep}{os.environ['PATH']}"}
+    shown = subprocess.check_output([sys.executable, "-S", "-c", ALONE], cwd=site, env=env, timeout=PATIENCE)
+    assert shown == b"True 1\n"

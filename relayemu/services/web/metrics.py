@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from prometheus_client.core import Metric
-from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
+from prometheus_client.exposition import generate_latest
 from prometheus_client.registry import Collector
 
 from relayemu.engine import word as w
 from relayemu.services.host import Health, Relay
 
-CONTENT_TYPE = CONTENT_TYPE_PLAIN_0_0_4
+CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 _RELAY_METRICS = (
     ("trips", "counter", w.TRIP_COUNT, "Rising edges of TRIP."),
     ("tripped", "gauge", w.TRIP, "TRIP, as 0 or 1."),
