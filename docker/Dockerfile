@@ -27,6 +27,11 @@ ENV PATH=/opt/relayemu/bin:$PATH \
     RELAYEMU_CACHE=/opt/relayemu/cache \
     NUMBA_CPU_NAME=generic \
     HOME=/tmp
+# A published port cannot reach a container's loopback.
+ENV RELAYEMU_DEMO_WEB=0.0.0.0:8080 \
+    RELAYEMU_DEMO_MODBUS=0.0.0.0:5020 \
+    RELAYEMU_DEMO_MQTT=0.0.0.0:1883
+EXPOSE 8080 5020 1883
 # Group 0 may write too: a container with raw sockets runs as root, without the right to override modes.
 RUN install -d -o 10001 -g 0 -m 775 /var/lib/relayemu
 VOLUME /var/lib/relayemu
@@ -34,4 +39,4 @@ WORKDIR /lab
 USER 10001:10001
 HEALTHCHECK --interval=10s --timeout=5s --start-period=180s CMD ["relayemu-health"]
 ENTRYPOINT ["relayemu"]
-CMD ["demo"]
+CMD ["demo", "--keep"]

@@ -23,6 +23,7 @@ from relayemu.settings.values import (
 )
 
 MAX_DATASET = 96  # a float and its quality take 12 bytes, and the frame must stay under 1500
+MAX_SUBSCRIBERS = 32  # by UDP
 MAX_MEMBER_DEPTH = 4
 POSITION_NAME = "52A.POS"
 
@@ -79,7 +80,7 @@ class GooseSettings(Section):
     udp: Annotated[Endpoint | None, Listens("udp", pool="bus", commands=False)] = (
         None  # where subscriptions listen
     )
-    send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=32), Peer("udp")] = []
+    send_to: Annotated[list[Endpoint], ONE_OR_MORE, Field(max_length=MAX_SUBSCRIBERS), Peer("udp")] = []
     publish: GoosePublication | None = None
 
     @property

@@ -11,6 +11,7 @@ import urllib.request
 import pytest
 
 from relayemu.errors import RunError
+from relayemu.system.net.address import HostPort
 from relayemu.tools import demo
 from relayemu.tools.demo.display import Display
 from tests.support.daemon import RELAYEMU, wait_for
@@ -50,10 +51,11 @@ def test_bars_move_on_a_terminal_and_stalls_change_no_result(tmp_path):
 
 
 def test_a_relay_that_is_off_time_fails_the_demo(monkeypatch, capsys):
-    settings = demo.demo_settings(web=False).replace("0.2*(IN101", "0.25*(IN101")
-    monkeypatch.setattr(demo, "demo_settings", lambda web: settings)
+    free = dict.fromkeys(("web", "modbus", "mqtt"), HostPort("127.0.0.1", 0))
+    settings = demo.demo_settings(False, free, None).replace("0.2*(IN101", "0.25*(IN101")
+    monkeypatch.setattr(demo, "demo_settings", lambda *_: settings)
     with pytest.raises(RunError, match="2 of 3 trips were not on time"):
-        asyncio.run(demo.run_demo(False, Display()))
+        asyncio.run(demo.run_demo(False, Display(), free))
     assert re.findall(r"ms  (\w+)", capsys.readouterr().out) == ["ok", "WRONG", "WRONG"]
 
 

@@ -156,6 +156,8 @@ class EventLog:
 
     def __init__(self, folder: Path) -> None:
         self.path = folder / FILE_NAME
+        if not self.path.exists():
+            self.path.touch()  # with the mode that the umask leaves; SQLite would let only the owner write
         self._database = sqlite3.connect(self.path, timeout=_BUSY_SECONDS, isolation_level=None)
         self._counts: dict[str, int] = {}
         try:

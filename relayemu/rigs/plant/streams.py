@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from relayemu.rigs.plant.live_sources import NO_ADDRESS, obstacle
 from relayemu.rigs.plant.signal import Signal
 from relayemu.rigs.plant.system import PowerSystem
 from relayemu.rigs.plant.wiring import Tap
@@ -43,15 +44,11 @@ def plan_feeds(system: PowerSystem) -> list[Feed]:
     ):
         source = tap.settings.source
         place = ("relays", name, *(("terminals", tap.terminal) if number else ()), "source")
-        if not (source and (address := lab_addresses.source(lab, name, tap.terminal))):
-            problems.add(place, "a live plant needs sv, c37118 or mqtt here, with a fixed address")
+        address = lab_addresses.source(lab, name, tap.terminal)
+        if (cause := obstacle(source)) or not (source and address):
+            problems.add(place, cause or NO_ADDRESS)
             continue
         sv = source.sv
-        if source.channels or (sv and (sv.scale or sv.encoding != "int32" or not sv.quality)):
-            problems.add(
-                place, "the plant sends the standard eight channels, so none can be mapped or scaled"
-            )
-            continue
         stream = _stream(tap.settings, system.settings.asdus)
         identity = str(address), sv and sv.svid, sv and sv.appid, stream.idcode
         first, its_tap = senders.setdefault(identity, (name, tap))

@@ -10,7 +10,7 @@ from relayemu.system.net.address import HostPort
 _LOOPBACK_OF = {"0.0.0.0": "127.0.0.1", "::": "::1"}
 
 
-def _reachable(listener: HostPort) -> HostPort:
+def reachable(listener: HostPort) -> HostPort:
     return HostPort(_LOOPBACK_OF.get(listener.host, listener.host), listener.port)
 
 
@@ -35,11 +35,11 @@ def source(lab: LabSettings, name: str, terminal: str = "") -> Address | None:
     if sv and sv.interface:
         return Address("eth", interface=sv.interface)
     if sv and sv.udp and sv.udp.port:
-        return Address("udp", _reachable(sv.udp))
+        return Address("udp", reachable(sv.udp))
     if pmu and (server := pmu.tcp or pmu.udp):
         return Address("c37118", server)
     if pmu and pmu.listen and pmu.listen.port:
-        return Address("c37118+udp", _reachable(pmu.listen))
+        return Address("c37118+udp", reachable(pmu.listen))
     return broker(lab, name) if given.mqtt else None
 
 
@@ -49,14 +49,14 @@ def broker(lab: LabSettings, name: str) -> Address | None:
     if not mqtt.broker:
         # The embedded broker's own certificate is the one to trust.
         tls = mqtt.tls and mqtt.tls.model_copy(update={"ca": mqtt.tls.cert, "cert": None, "key": None})
-        mqtt = mqtt.model_copy(update={"broker": BrokerUrl(_reachable(mqtt.listen), bool(tls)), "tls": tls})
+        mqtt = mqtt.model_copy(update={"broker": BrokerUrl(reachable(mqtt.listen), bool(tls)), "tls": tls})
     return Address("mqtt", relay=name, mqtt=mqtt)
 
 
 def modbus(lab: LabSettings, name: str) -> Address | None:
     own = lab.relays[name].modbus
     listen = (own.listen if own else None) or (lab.modbus.address if lab.modbus else None)
-    return Address("modbus", _reachable(listen), number=lab.unit(name)) if listen and listen.port else None
+    return Address("modbus", reachable(listen), number=lab.unit(name)) if listen and listen.port else None
 
 
 def goose(lab: LabSettings, name: str) -> Address | None:

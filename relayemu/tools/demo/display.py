@@ -7,6 +7,7 @@ from rich.console import Console
 from rich.live import Live
 from rich.text import Text
 
+from relayemu.rigs.testset.lab_addresses import reachable
 from relayemu.services.host import Relay
 from relayemu.system.net.address import HostPort
 from relayemu.tools.demo.script import LATEST, Result
@@ -27,14 +28,16 @@ class Display:
     def say(self, line: str) -> None:
         self._console.print(line)
 
-    def introduce(self, addresses: Mapping[str, HostPort]) -> None:
+    def introduce(self, addresses: Mapping[str, HostPort], token: str | None) -> None:
         self.say("Two transformers in parallel. Each relay has PU 3 A on the IEEE very inverse curve,")
         self.say("and a dial of 0.4 while its transformer is alone, or 0.2 while both are in.")
         self.say(
             f"Sampled Values {addresses['sv.T1']}, Modbus {addresses['modbus']}, MQTT {addresses['mqtt']}"
         )
         if "web" in addresses:
-            self.say(f"Front panel: http://{addresses['web']}/")
+            self.say(f"Front panel: http://{reachable(addresses['web'])}/")
+            if token:
+                self.say(f"Its token, for writes: {token}")
         self.say("")
 
     @contextlib.contextmanager
@@ -87,4 +90,4 @@ class Display:
         )
 
     def keep_going(self, web: HostPort) -> None:
-        self.say(f"\nThe faults go on until Ctrl-C. Watch them at http://{web}/")
+        self.say(f"\nThe faults go on until Ctrl-C. Watch them at http://{reachable(web)}/")

@@ -9,6 +9,7 @@ from relayemu.daemon.host import Daemon
 from relayemu.engine.rows import CHANNELS
 from relayemu.errors import RunError, UserError
 from relayemu.rigs.testset.addresses import Address, parse_address
+from relayemu.rigs.testset.lab_addresses import reachable
 from relayemu.rigs.testset.link import Link
 from relayemu.rigs.testset.modbus_link import ModbusLink
 from relayemu.rigs.testset.mqtt import MqttLink
@@ -53,7 +54,8 @@ class Rig:
 
     @contextlib.asynccontextmanager
     async def connected(self) -> AsyncIterator[None]:
-        addresses, lab = self._daemon.addresses, self._daemon.lab
+        addresses = {name: reachable(address) for name, address in self._daemon.addresses.items()}
+        lab = self._daemon.lab
         async with contextlib.AsyncExitStack() as stack:
             for name, relay in self._daemon.relays.items():
                 stream = Stream(FREQUENCY, relay.settings.ratios, svid=f"{name}MU")

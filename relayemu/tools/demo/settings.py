@@ -1,10 +1,10 @@
-"""The demo's lab: the parallel-transformer example on free ports, with breakers."""
+"""The demo's lab: the parallel-transformer example, with breakers."""
 
-_SERVICES = """\
-modbus: {listen: "127.0.0.1:0"}
-mqtt: {broker: embedded, listen: "127.0.0.1:0"}
-"""
-_WEB = 'web: {listen: "127.0.0.1:0"}\n'
+import json
+from collections.abc import Mapping
+
+from relayemu.system.net.address import HostPort
+
 # In lockstep the relay's time is the count of samples alone, so a host that stalls changes no result.
 _RELAY = """\
   {name}:
@@ -31,7 +31,12 @@ _RELAY = """\
 """
 
 
-def demo_settings(web: bool) -> str:
+def demo_settings(web: bool, listeners: Mapping[str, HostPort], token: str | None) -> str:
+    services = {name: {"listen": str(address)} for name, address in listeners.items() if web or name != "web"}
+    services["mqtt"]["broker"] = "embedded"
+    if web and token:
+        services["web"]["token"] = token
+    head = "".join(f"{name}: {json.dumps(keys)}\n" for name, keys in services.items())
     first = _RELAY.format(name="T1", number=1, own="IN101", other="IN102")
     second = _RELAY.format(name="T2", number=2, own="IN102", other="IN101")
-    return f"{_SERVICES}{_WEB if web else ''}relays:\n{first}{second}"
+    return f"{head}relays:\n{first}{second}"

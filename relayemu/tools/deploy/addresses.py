@@ -6,12 +6,15 @@ import itertools
 from collections import defaultdict
 from typing import Any
 
+from relayemu.errors import UserError
 from relayemu.settings.document import KeyPath
+from relayemu.settings.goose import MAX_SUBSCRIBERS
 from relayemu.settings.lab import LabSettings
+from relayemu.settings.modbus import unit_addresses
 from relayemu.settings.needs import Listens, Peer
 from relayemu.settings.trees import place, put, walk
 from relayemu.system.net.address import HostPort
-from relayemu.tools.deploy.model import HOST_VARIABLE, Port
+from relayemu.tools.deploy.model import HOST_VARIABLE, PLANT, Port
 
 EVERYWHERE = "0.0.0.0"
 HOST_NAME = "host.docker.internal"
@@ -61,14 +64,17 @@ class PortNumbers:
 class Addresses:
     """Rewrites `tree`. Each listener gets its own port number, so any relays can share a container."""
 
-    def __init__(self, settings: LabSettings, tree: Any, homes: dict[str, str], notes: list[str]) -> None:
-        """`homes` gives each relay's container."""
-        self._tree, self._homes, self._notes = tree, homes, notes
+    def __init__(
+        self, settings: LabSettings, tree: Any, homes: dict[str, str], fed: list[str], notes: list[str]
+    ) -> None:
+        """`homes` gives each relay's container, and `fed` the relays that the plant feeds."""
+        self._settings, self._tree, self._homes, self._fed, self._notes = settings, tree, homes, fed, notes
         self.ports: dict[str, list[Port]] = defaultdict(list)  # by container
         self.raw_sockets: set[str] = set()
         self.reaches_host = False
-        self.for_plant: dict[KeyPath, str] = {}  # the relays' listeners, as a sender must name them
+        self.for_plant: dict[KeyPath, str] = {}  # the relays' sources, as the plant must name them
         self._listeners: dict[tuple[str, str, int], tuple[int, list[str]]] = {}
+        self._pmus: dict[tuple[str, str, int], int] = {}  # the plant's port for each PMU that it plays
 
         found = [each for each in walk(settings) if each.path[0] != "mqtt"]
         listeners = {
@@ -81,16 +87,29 @@ class Addresses:
         for path, (protocol, address) in listeners.items():
             self._listen(path, protocol, address)
         for path, value, _, needs in found:
+            if value and Peer in needs and self._is_fed(path):
+                self._serve_from_plant(path, value)
+        for path, value, parent, needs in found:
             if value and Peer in needs:
-                self._redirect(path, needs[Peer].transport, value)
+                self._redirect(path, needs[Peer].transport, value, getattr(parent, "unit", None))
             elif value and path[-1] == "interface":
                 put(tree, path, INTERFACE)
-                self.raw_sockets.update(self._owners(path))
+                self.raw_sockets.update(self._owners(path), [PLANT] if self._is_fed(path) else [])
+
+    def _is_fed(self, path: KeyPath) -> bool:
+        return path[0] == "relays" and path[1] in self._fed and "source" in path[2:]
+
+    def _serve_from_plant(self, path: KeyPath, address: HostPort) -> None:
+        """The plant is the PMU that this source asks, by TCP and UDP on one port."""
+        if (identity := _identity("tcp", address)) not in self._pmus:
+            number = self._pmus[identity] = self._numbers.take(PLANT, address.port)
+            self.ports[PLANT] += [Port("c37118", number, protocol) for protocol in ("tcp", "udp")]
+        self.for_plant[path] = f"{EVERYWHERE}:{self._pmus[identity]}"
 
     def _owners(self, path: KeyPath) -> list[str]:
         if path[0] == "relays":
             return [self._homes[str(path[1])]] if path[1] in self._homes else []
-        return ["plant"] if path[0] == "plant" else list(dict.fromkeys(self._homes.values()))
+        return list(dict.fromkeys(self._homes.values()))
 
     def _listen(self, path: KeyPath, protocol: str, address: HostPort) -> None:
         if (ip := _ip(address.host)) and ip.is_multicast:
@@ -112,18 +131,34 @@ class Addresses:
         if owners and "source" in path[2:]:
             self.for_plant[path] = f"{owners[0]}:{number}"
 
-    def _redirect(self, path: KeyPath, protocol: str, peers: HostPort | list[HostPort]) -> None:
+    def _redirect(
+        self, path: KeyPath, protocol: str, peers: HostPort | list[HostPort], unit: int | None
+    ) -> None:
         if isinstance(peers, HostPort):
-            put(self._tree, path, self._targets(path, protocol, peers)[0])
+            targets = self._targets(path, protocol, peers)
+            # Of the containers that now share a Modbus server's relays, only one has the unit.
+            units = unit_addresses(self._settings) if unit is not None and self._settings.modbus else {}
+            homes = {self._homes.get(relay) for relay, (_, its) in units.items() if its == unit}
+            put(self._tree, path, next((t for t in targets if t.partition(":")[0] in homes), targets[0]))
         else:
-            targets = (self._targets((*path, number), protocol, each) for number, each in enumerate(peers))
-            put(self._tree, path, list(dict.fromkeys(itertools.chain(*targets))))
+            lists = (self._targets((*path, number), protocol, each) for number, each in enumerate(peers))
+            targets = list(dict.fromkeys(itertools.chain(*lists)))
+            if len(targets) > MAX_SUBSCRIBERS:
+                raise UserError(
+                    f"{place(path)} would name {len(targets)} containers, and the limit is "
+                    f"{MAX_SUBSCRIBERS}; raise --relays-per-container"
+                )
+            put(self._tree, path, targets)
 
     def _targets(self, path: KeyPath, protocol: str, address: HostPort) -> list[str]:
+        if path[-2] == "c37118" and (served := self._pmus.get(_identity("tcp", address))):
+            return [f"{PLANT}:{served}"]
         number, containers = self._listeners.get(_identity(protocol, address), (0, []))
         if containers:
             return [f"{container}:{number}" for container in containers]
         if not is_this_machine(address.host):
+            return [str(address)]
+        if path[0] == "relays" and path[1] not in self._homes:
             return [str(address)]
         self.reaches_host = True
         self._notes.append(

@@ -7,6 +7,7 @@ from typing import Any
 
 from relayemu.tools.deploy.addresses import HOST_NAME
 from relayemu.tools.deploy.model import (
+    PLANT,
     START_SECONDS,
     STATE_FOLDER,
     WORK_FOLDER,
@@ -93,6 +94,8 @@ def _unpacking(container: Container, parcels: Parcels) -> str:
         f"ln -s {shlex.quote(_mount_point(file))} {shlex.quote(file.name)}"
         for file in container.files
     ]
+    # The volume's next user may be another: root with raw sockets, but with no right to override modes.
+    steps += ["umask 0"] if container.relays else []
     return " && ".join([*steps, 'exec "$@"'])
 
 
@@ -119,10 +122,10 @@ def _service(container: Container, deployment: Deployment, parcels: Parcels) -> 
         "ports": [f"127.0.0.1:{p.published}:{p.number}/{p.protocol}" for p in container.ports if p.published],
         "extra_hosts": [f"{HOST_NAME}:host-gateway"] if deployment.reaches_host else [],
         "healthcheck": _healthcheck(container),
-        "restart": "unless-stopped" if container.probe else "on-failure",
+        "restart": "on-failure" if container.ends else "unless-stopped",
         "deploy": {"resources": {"reservations": reserved}},
     }
-    if container.name == "plant":
+    if container.name == PLANT:
         others = [each.name for each in deployment.containers if each.probe]
         service["depends_on"] = {name: {"condition": "service_healthy"} for name in others}
     return {key: value for key, value in service.items() if value}

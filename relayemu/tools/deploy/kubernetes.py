@@ -1,6 +1,7 @@
-"""A deployment as Kubernetes manifests: the files, and a StatefulSet and a Service for each container."""
+"""A deployment as Kubernetes manifests: the files, and for each container a workload and a Service."""
 
 import base64
+import hashlib
 import re
 from typing import Any
 
@@ -12,10 +13,12 @@ from relayemu.tools.deploy.model import (
     Container,
     Deployment,
     File,
+    Port,
     yaml_text,
 )
 
 FILES, SECRET, CLAIM = "relayemu-files", "relayemu-secrets", "relayemu-data"
+FILES_HASH = "relayemu/files-sha256"
 STATE_SIZE = "1Gi"
 MAX_APPLIED_BYTES = 200 * 1024  # `kubectl apply` copies an object into an annotation of at most 256 KB
 
@@ -24,7 +27,7 @@ def kubernetes_text(deployment: Deployment) -> str:
     keys = _keys(deployment)
     objects = [_config_map(deployment, keys)]
     for container in deployment.containers:
-        objects.append(_stateful_set(container, deployment, keys))
+        objects.append((_job if container.ends else _stateful_set)(container, deployment, keys))
         if container.ports:
             objects.append(_service(container, deployment))
     return yaml_text(kubernetes_notes(deployment), *objects)
@@ -83,16 +86,24 @@ def _config_map(deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
 
 
 def _service(container: Container, deployment: Deployment) -> dict[str, Any]:
+    def name(port: Port) -> str:
+        is_second = port.protocol == "udp" and Port(port.service, port.number, "tcp") in unpublished
+        return f"{port.service}-{port.number}{'-udp' * is_second}"
+
+    unpublished = {Port(port.service, port.number, port.protocol) for port in container.ports}
     ports = [
-        {"name": f"{port.service}-{port.number}", "port": port.number, "protocol": port.protocol.upper()}
+        {"name": name(port), "port": port.number, "protocol": port.protocol.upper()}
         for port in container.ports
     ]
     spec = {"type": "ClusterIP", "selector": _labels(deployment, container.name), "ports": ports}
     return _head("v1", "Service", container.name, deployment) | {"spec": spec}
 
 
-def _stateful_set(container: Container, deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
-    """Unlike a Deployment, it never runs two of one relay at once."""
+def _digest(value: object) -> str:
+    return hashlib.sha256(repr(value).encode()).hexdigest()
+
+
+def _template(container: Container, deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
     pod = {
         "automountServiceAccountToken": False,
         "enableServiceLinks": False,
@@ -106,11 +117,28 @@ def _stateful_set(container: Container, deployment: Deployment, keys: dict[str, 
         "containers": [_container(container, deployment)],
         "volumes": _volumes(container, keys),
     }
+    # A change to the ConfigMap alone would restart nothing.
+    annotations = {FILES_HASH: _digest([(file.name, file.content) for file in container.files])}
+    metadata = {"labels": _labels(deployment, container.name), "annotations": annotations}
+    return {"metadata": metadata, "spec": pod}
+
+
+def _job(container: Container, deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
+    """A Job's template cannot be changed, so each template has a Job of its own name."""
+    template = _template(container, deployment, keys)
+    template["spec"]["restartPolicy"] = "OnFailure"
+    job = _head("batch/v1", "Job", container.name, deployment) | {"spec": {"template": template}}
+    job["metadata"]["name"] += f"-{_digest(template)[:8]}"
+    return job
+
+
+def _stateful_set(container: Container, deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
+    """Unlike a Deployment, it never runs two of one relay at once."""
     spec: dict[str, Any] = {
         "serviceName": container.name,
         "replicas": 1,
         "selector": {"matchLabels": _labels(deployment, container.name)},
-        "template": {"metadata": {"labels": _labels(deployment, container.name)}, "spec": pod},
+        "template": _template(container, deployment, keys),
     }
     if container.relays:
         claim = {"accessModes": ["ReadWriteOnce"], "resources": {"requests": {"storage": STATE_SIZE}}}

@@ -11,6 +11,7 @@ from relayemu.settings.document import BlockDumper
 
 WORK_FOLDER = "/lab"  # where each container finds its files, and runs
 STATE_FOLDER = "/var/lib/relayemu"
+PLANT = "plant"  # its container
 RELAYEMU_USER = 10001  # as in the Dockerfile
 START_SECONDS = 180  # enough to compile the engine, should the image's copy not fit the host
 HOST_VARIABLE = "RELAYEMU_HOST"  # the machine under the containers
@@ -47,6 +48,7 @@ class Container:
     secrets: list[str] = field(default_factory=list)  # variables whose values the user gives at the start
     probe: Port | None = None  # /healthz on a web port, else a connection
     raw_sockets: bool = False
+    ends: bool = False  # by itself, and must then not be started again
 
 
 @dataclass

@@ -13,10 +13,10 @@ from relayemu.settings.document import KeyPath, dump_tree, fold, plain
 from relayemu.settings.lab import LabSettings
 from relayemu.settings.needs import SECRET
 from relayemu.settings.trees import place, put, walk
-from relayemu.tools.deploy import broker, resources
+from relayemu.tools.deploy import broker, plant, resources
 from relayemu.tools.deploy.addresses import INTERFACE, Addresses, PortNumbers, published
 from relayemu.tools.deploy.files import Luggage
-from relayemu.tools.deploy.model import RELAYEMU_USER, STATE_FOLDER, Container, Deployment, File
+from relayemu.tools.deploy.model import PLANT, RELAYEMU_USER, STATE_FOLDER, Container, Deployment, File
 from relayemu.tools.deploy.names import container_names, legal_name
 
 DEFAULT_IMAGE = f"relayemu:{__version__}"
@@ -33,8 +33,10 @@ def plan_deployment(
     groups = [relays[first : first + per_container] for first in range(0, len(relays), per_container)]
     members = dict(zip(container_names(groups), groups, strict=True))
     notes = _left_behind(lab, relays)
+    fed = plant.fed_relays(lab, relays, notes)
 
-    addresses = Addresses(settings, tree, {r: name for name, group in members.items() for r in group}, notes)
+    homes = {relay: name for name, group in members.items() for relay in group}
+    addresses = Addresses(settings, tree, homes, fed, notes)
     named = _named_files(lab, tree)
     luggage = Luggage(named.values(), settings.plant.feeder if settings.plant else None)
     for path, file in named.items():
@@ -57,10 +59,12 @@ def plan_deployment(
         command += [word for relay in group for word in ("--only", relay)]
         requests = resources.daemon_requests(settings, group)
         containers.append(Container(name, image, command, RELAYEMU_USER, *requests, group, shared))
-    if settings.plant is not None:
-        containers.append(_plant(image, tree, addresses, files))
+    if fed:
+        containers.append(_plant(lab, relays, image, tree, addresses, files))
+    hidden = set() if settings.web else {"web"}
     for each in containers[replaced:]:
-        each.ports = published(addresses.ports[each.name], numbers, set() if settings.web else {"web"})
+        ports = addresses.ports[each.name]
+        each.ports = published(ports, numbers, hidden) if each.relays else ports
         each.probe = next((port for port in each.ports if port.service == "web"), None)
         each.secrets, each.raw_sockets = secrets, each.name in addresses.raw_sockets
     if addresses.raw_sockets:
@@ -78,14 +82,19 @@ def _left_behind(lab: Lab, relays: list[str]) -> list[str]:
     return [f"The relays read bits of {absent}, which read 0 until those run elsewhere on the same broker."]
 
 
-def _plant(image: str, tree: Any, addresses: Addresses, files: list[File]) -> Container:
+def _plant(
+    lab: Lab, deployed: list[str], image: str, tree: Any, addresses: Addresses, files: list[File]
+) -> Container:
     """The plant sends to the addresses on which the relays listen, so its settings name their containers."""
-    tree = copy.deepcopy(tree)
+    settings, tree = lab.settings.plant, copy.deepcopy(tree)
+    assert settings
+    plant.leave_out_absent(lab, settings, deployed, tree)
     for path, address in addresses.for_plant.items():
         put(tree, path, address)
     requests = resources.PLANT_MILLICORES, resources.PLANT_MEBIBYTES
     own = [_settings_file(PLANT_FILE, tree), *files]
-    return Container("plant", image, ["relayemu", "plant", PLANT_FILE], RELAYEMU_USER, *requests, files=own)
+    command, ends = ["relayemu", "plant", PLANT_FILE], settings.duration is not None
+    return Container(PLANT, image, command, RELAYEMU_USER, *requests, files=own, ends=ends)
 
 
 def _settings_file(name: str, tree: Any) -> File:

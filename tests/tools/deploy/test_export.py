@@ -287,3 +287,9 @@ def test_a_relay_that_is_read_but_left_behind_is_named(file):
     lab = load_lab(file)
     assert any("read bits of F1" in note for note in plan_deployment(lab, only=["T1"]).notes)
     assert not any("read bits" in note for note in plan_deployment(lab, only=["T1", "F1"]).notes)
+
+
+def test_goose_to_more_containers_than_a_relay_can_name_is_refused():
+    goose = "iec61850: {goose: {udp: 6186, send_to: 6186, publish: {dataset: TRIP}}}"
+    with pytest.raises(UserError, match="33 containers"):
+        plan_deployment(lab_from_text(f"relays: {{R1..R33: {{{goose}}}}}"))
