@@ -3,6 +3,7 @@
 This host's programs and this checkout stand in for the image, read-only.
 """
 
+import functools
 import os
 import shlex
 import subprocess
@@ -19,6 +20,13 @@ _PROGRAMS = {
     "nc": 'exec bash -c "exec 3<>/dev/tcp/$2/$3"',  # as `nc -z`, which Mosquitto's image has
 }
 _OF_THE_HOST = ("/usr", "/bin", "/sbin", "/lib", "/lib64", "/etc", sys.base_prefix, sys.prefix)
+
+
+@functools.cache
+def compile_everything():
+    """As the image's build does, since no container can write to the cache."""
+    done = subprocess.run([sys.executable, ROOT / "docker/warm.py"], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 class Container:

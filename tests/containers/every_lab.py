@@ -1,23 +1,13 @@
 """Every example and every trial, for both engines. Only `scripts/labs` collects this."""
 
-import subprocess
-import sys
-
 import pytest
 
 from relayemu.tools.examples import examples
 from tests.containers import trials
 from tests.containers.examples import example
 from tests.containers.exported import ENGINES
-from tests.containers.services import ROOT
 
 pytestmark = pytest.mark.timeout(900)
-
-
-@pytest.fixture(scope="module", autouse=True)
-def compiled():
-    """As in the image's build, since no container can write to the cache."""
-    subprocess.run([sys.executable, ROOT / "docker/warm.py"], check=True)
 
 
 @pytest.mark.parametrize("engine", ENGINES)

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import time
 
-from tests.containers.container import Container
+from tests.containers.container import Container, compile_everything
 from tests.containers.forwarding import Forwarder
 from tests.support.daemon import PATIENCE
 from tests.support.namespaces import Network
@@ -30,6 +30,7 @@ class RunningLab(contextlib.ExitStack):
     def create(self):
         """Everything but the processes. Call it inside the `with`."""
         self.host, *namespaces = self.enter_context(Network()).switched(len(self._services) + 1)
+        compile_everything()
         self._forwarder = self.enter_context(contextlib.closing(Forwarder(self.host)))
         self._volumes.mkdir(exist_ok=True)
         for service, namespace in zip(self._services, namespaces, strict=True):

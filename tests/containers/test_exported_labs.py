@@ -1,6 +1,10 @@
 """A telling few of the trials. `scripts/labs` runs them all."""
 
+import pytest
+
 from tests.containers import trials
+
+pytestmark = pytest.mark.timeout(900)  # the first may have to compile
 
 
 def test_the_plant_feeds_every_kind_of_source_in_kubernetes(tmp_path):

@@ -4,6 +4,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.containers.container import compile_everything
 from tests.support.daemon import PATIENCE, RunningDaemon
 
 DOCKER = Path(__file__).parents[3] / "docker"
@@ -15,8 +16,7 @@ def run(script, *arguments):
 
 
 def test_the_build_reaches_every_compiled_function():
-    done = run("warm.py")
-    assert done.returncode == 0, done.stderr
+    compile_everything()  # asserts that warm.py finds nothing left out
 
 
 def test_the_health_check_passes_only_while_the_daemon_runs(tmp_path):
