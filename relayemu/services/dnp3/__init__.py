@@ -16,4 +16,4 @@ def serve(host: Host) -> contextlib.AbstractAsyncContextManager[None]:
     logging.getLogger("py1815").setLevel(logging.CRITICAL)  # it would log each bad request
     settings = host.lab.settings.dnp3
     assert settings
-    return serving(host, PROFILE, functools.partial(Connection, settings), IDLE_SECONDS)
+    return serving(host, PROFILE, functools.partial(Connection, settings, set()), IDLE_SECONDS)

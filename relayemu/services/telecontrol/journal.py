@@ -7,7 +7,7 @@ import operator
 from collections import deque
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from relayemu.services.telecontrol.points import Point
 
@@ -35,6 +35,12 @@ class Master:
     confirmed: dict[int, int]  # by class, the order up to which it has every change
     knows_restart: bool = False
     unsolicited: frozenset[int] = field(default_factory=frozenset)  # the classes that it has enabled
+    awaits_greeting: bool = False  # it had some enabled before a restart, and has not spoken since
+
+    @property
+    def listens(self) -> bool:
+        """It may never speak first."""
+        return bool(self.unsolicited) or self.awaits_greeting
 
 
 class Journal:
@@ -80,6 +86,10 @@ class Journal:
     def has_masters(self) -> bool:
         return bool(self._masters)
 
+    def listening_masters(self) -> list[Any]:
+        """The one that came last is last."""
+        return [identity for identity, master in self._masters.items() if master.listens]
+
     def has_missed(self, master: Master) -> bool:
         return any(self._pushed_out[each] > master.confirmed[each] for each in CLASSES)
 
@@ -91,4 +101,6 @@ class Journal:
         for queue in self._queues.values():
             queue.clear()
         self._confirmed = dict.fromkeys(CLASSES, self.order)
-        self._masters.clear()
+        self._masters = {
+            each: Master(dict(self._confirmed), awaits_greeting=True) for each in self.listening_masters()
+        }

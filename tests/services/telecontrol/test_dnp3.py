@@ -250,3 +250,47 @@ async def test_a_restart_is_indicated_by_that_relay_alone_and_forcing_shows():
             await daemon.upsets.force("A", {"RB01": Forced(1), "RA01": Forced(7.5, is_known=False)})
             assert bit_events(await client.ask(CLASS_1)) == [(RB01_INPUT, 1)]
             assert (await client.ask(CLASS_2))[8:14] == struct.pack("<BBf", 58, 0x04, 7.5)
+
+
+async def subscribe(client, station=1):
+    await client.confirm(await client.ask(CLASS_1, station), station)
+    await client.ask(CLEAR_RESTART, station)
+    await client.ask(ENABLE_CLASS_1, station)
+    await client.confirm(await client.fragment(), station)
+    assert await client.hears_nothing(station)
+
+
+async def test_a_master_that_reconnects_in_silence_hears_its_events_and_of_a_restart():
+    async with lab("dnp3") as daemon:
+        async with Dnp3Client(daemon) as client:
+            await subscribe(client)
+        await daemon.run(RB01=1)
+        async with Dnp3Client(daemon) as client:
+            await client.confirm(await client.fragment())
+            assert bit_events(await client.fragment()) == [(RB01_INPUT, 1)]
+            await daemon.upsets.restart("A")
+            await client.until_closed()
+        async with Dnp3Client(daemon) as client:
+            null = await client.fragment()
+            assert (null[1], null[2] & RESTARTED, null[4:]) == (UNSOLICITED, RESTARTED, b"")
+            await client.confirm(null)
+            await daemon.run(RB02=1)
+            assert await client.hears_nothing(), "a restart disables the classes"
+
+
+async def test_a_lost_master_is_called_only_until_its_connection_is_known(monkeypatch):
+    clock = Clock(monkeypatch)
+    async with lab("dnp3") as daemon, Dnp3Client(daemon) as early:
+        async with Dnp3Client(daemon) as client:
+            await subscribe(client)
+        assert (await early.fragment())[1] == UNSOLICITED, "it came before the old one had gone"
+        await daemon.upsets.restart("A")
+        assert (await early.fragment())[2] & RESTARTED
+        async with Dnp3Client(daemon) as stranger, Dnp3Client(daemon) as client:
+            stranger.source = 4
+            assert (await stranger.frame()).destination == 3
+            assert (await stranger.ask(CLASS_1))[1] == 0x81
+            await client.confirm(await client.fragment())
+            assert await client.hears_nothing()
+            clock.advance(5)
+            assert await stranger.hears_nothing() and await early.hears_nothing(2)

@@ -73,3 +73,17 @@ async def test_lib60870_interrogates_hears_a_trip_and_operates():
         asked = {"station": 1, "cause": "INTERROGATED_BY_STATION"}
         await master.hears(**asked, address=100_000, type="M_SP_NA_1", value=True)
         await master.hears(**asked, address=300_000, type="M_ME_NC_1", value=0, good=True)
+
+
+async def test_opendnp3_goes_on_after_a_lost_link_and_a_restart():
+    async with lab("dnp3") as daemon, Master(daemon, "dnp3", 1, 2) as master:
+        for station in (1, 2):
+            await master.hears(station=station, task="ENABLE_UNSOLICITED", result="SUCCESS")
+        await daemon.set_failure("A", "disconnect")
+        await daemon.run("B", IN101=1)
+        await master.hears(station=2, object="g2v2", index=1, value=True, unsolicited=True)
+        await daemon.set_failure("A", None)
+        master.news.clear()
+        await daemon.upsets.restart("A")
+        for task in ("CLEAR_RESTART", "STARTUP_INTEGRITY_POLL", "ENABLE_UNSOLICITED"):
+            await master.hears(station=1, task=task, result="SUCCESS")
