@@ -80,6 +80,7 @@ class ServedRelay:
         self.forced = host.failures.forced(relay.name)
         self._held: Snapshot | None = None
         self._commands: dict[str, float] = {}
+        self._held_forced: list[str] = []
         self.line.watchers.append(self._freeze)
 
     def __getattr__(self, name: str) -> Any:
@@ -89,6 +90,7 @@ class ServedRelay:
         self._held, self._commands = None, {}
         if self.line.mode == "frozen":
             self._held = held = self._present()
+            self._held_forced = self._with_forced_value()
             names = map(held.program.port_name, range(len(held.program.ports)))
             self._commands = {name: self.commanded(name) for name in names}
 
@@ -100,6 +102,14 @@ class ServedRelay:
                     new.values[signal.slot] = old.values[before.slot]
                     new.quality[signal.slot] = old.quality[before.slot]
         return self._held or self._present()
+
+    def _with_forced_value(self) -> list[str]:
+        return [name for name, forced in self.forced.items() if forced.value is not None]
+
+    def forced_slots(self) -> list[int]:
+        """Those whose value in a snapshot is not the relay's own."""
+        names = self._held_forced if self._held else self._with_forced_value()
+        return [signal.slot for name in names if (signal := self._relay.program.find(name))]
 
     def _present(self) -> Snapshot:
         now = self._relay.snapshot()

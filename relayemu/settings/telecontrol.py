@@ -38,6 +38,7 @@ IEC104_TYPES = {
     "single-command": SWITCH,
     "double-command": DOUBLE_SWITCH,
     "setpoint": SETPOINT,
+    "counter": COUNT,
 }
 MAX_POINTS = 10_000
 LAST_LINK_ADDRESS = 0xFFEF
@@ -92,6 +93,16 @@ class Iec104Point(OwnPoint):
 
     address: Annotated[Integer, Field(ge=1, le=0xFFFFFF)]
     type: Annotated[str, keyword(*IEC104_TYPES)] | None = None
+
+    @property
+    def event_class(self) -> int | None:
+        """A counter is sent only when it is asked for."""
+        return 0 if self.type == "counter" else None
+
+    def misfit(self, role: str, is_bit: bool, writable: bool) -> str | None:
+        if role == COUNT and self.deadband is not None:
+            return "that has no deadband"
+        return super().misfit(role, is_bit, writable)
 
 
 class RelayStation(Section):

@@ -10,7 +10,7 @@ from relayemu.compiler.catalogue import PULSE
 from relayemu.services.dnp3.objects import FROZEN_COUNTERS, LAYOUTS, STATIC_TYPES, static_blocks
 from relayemu.services.telecontrol.commands import Refusal
 from relayemu.services.telecontrol.points import Point
-from relayemu.services.telecontrol.station import Station, readings
+from relayemu.services.telecontrol.station import Station
 from relayemu.settings.telecontrol import INPUT_ROLES
 
 _MOST_REPEATS = 4  # how often over one request may ask for every point
@@ -65,11 +65,11 @@ class Database:
 
     def read_blocks(self, headers: Sequence[ObjectHeader]) -> list[bytes]:
         station, blocks = self._station, list[bytes]()
-        snapshot, room = station.relay.snapshot(), _MOST_REPEATS * len(station.points) + 1000
+        view, room = station.view(), _MOST_REPEATS * len(station.points) + 1000
         for group, variation, points in self._asked(headers):
             if (room := room - len(points)) < 0:
                 raise ParameterError
-            found = readings(points, snapshot)
+            found = view.readings(points)
             if group == FROZEN_COUNTERS:
                 held = station.frozen_counts
                 found = [held.get(each.point.address, each._replace(value=0)) for each in found]
@@ -101,8 +101,7 @@ class Database:
             raise UnknownObject
         if clear or station.line.mode == "busy":  # the counts are the relay's own
             raise ParameterError
-        points = {each for header in headers for each in _chosen(station.by_type["counter"], header)}
-        station.frozen_counts |= {r.point.address: r for r in readings(points, station.relay.snapshot())}
+        station.freeze({each for header in headers for each in _chosen(station.by_type["counter"], header)})
 
     def select(self, controls: Sequence[Control]) -> list[CommandStatus]:
         return [self._carry_out(control) for control in controls]

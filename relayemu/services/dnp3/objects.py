@@ -56,7 +56,9 @@ def default_variation(group: int, point: Point) -> int:
 
 
 def flags_of(reading: Reading) -> int:
-    return AnalogQuality.COMM_LOST if reading.is_unknown else AnalogQuality.ONLINE
+    """These three bits are the same for every type."""
+    known = AnalogQuality.COMM_LOST if reading.is_unknown else AnalogQuality.ONLINE
+    return known | AnalogQuality.LOCAL_FORCED if reading.is_forced else known
 
 
 def milliseconds(reading: Reading) -> int:

@@ -104,7 +104,7 @@ class OutstationSession(Session):
     def _handle_read(self, request: Request, fragment: bytes) -> bytes:
         if self._line.mode == "busy":
             return null_response(sequence=request.control.sequence, iin=self._indications())
-        self._station.scan_numbers(self._station.relay.snapshot())
+        self._station.scan_numbers(self._station.view())
         return super()._handle_read(request, fragment)
 
     def _reads_events(self, header: ObjectHeader) -> bool:

@@ -1,6 +1,7 @@
 """Application service data units, with two octets of cause and of common address, and three of object."""
 
 import itertools
+import math
 import struct
 import time
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,7 @@ from typing import NamedTuple
 from relayemu.services.telecontrol.journal import Reading
 
 SPONTANEOUS, INITIALIZED, REQUEST, ACTIVATION, CONFIRMATION = 3, 4, 5, 6, 7
-DEACTIVATION, DEACTIVATED, TERMINATION, INTERROGATED = 8, 9, 10, 20
+DEACTIVATION, DEACTIVATED, TERMINATION, INTERROGATED, COUNTED = 8, 9, 10, 20, 37
 UNKNOWN_TYPE, UNKNOWN_CAUSE, UNKNOWN_STATION, UNKNOWN_OBJECT = range(44, 48)
 NEGATIVE, TEST = 0x40, 0x80
 EVERY_STATION = 0xFFFF
@@ -20,7 +21,8 @@ _LONGEST = 249
 _END_OF_INITIALIZATION = 70
 # By type of point: its id without a time, its id with one, and its size without.
 _MONITORED = {"single-point": (1, 30, 4), "double-point": (3, 31, 4), "float": (13, 36, 8)}
-_OVERFLOW, _INVALID = 0x01, 0x80
+_MONITORED["counter"] = (15, 37, 8)
+_OVERFLOW, _SUBSTITUTED, _ADJUSTED, _INVALID = 0x01, 0x20, 0x40, 0x80
 _LARGEST = 3.4028234663852886e38
 
 
@@ -71,7 +73,11 @@ def time_tag(utc: float) -> bytes:
 
 def _object(reading: Reading, timed: bool) -> bytes:
     value, quality = reading.value, _INVALID * reading.is_unknown
-    if reading.point.type != "float":
+    quality |= (_ADJUSTED if reading.point.type == "counter" else _SUBSTITUTED) * reading.is_forced
+    if reading.point.type == "counter":
+        count = round(value) % 2**32 if math.isfinite(value) else 0
+        element = struct.pack("<IB", count, quality | reading.order % 32)
+    elif reading.point.type != "float":
         element = bytes([quality | int(value)])
     elif abs(value) <= _LARGEST:
         element = struct.pack("<fB", value, quality)

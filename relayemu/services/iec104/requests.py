@@ -1,24 +1,23 @@
 """What a station answers to each request."""
 
-import itertools
 import struct
 from collections.abc import Iterable
 
 from relayemu.services.iec104 import asdu as a
+from relayemu.services.iec104 import interrogation
 from relayemu.services.telecontrol.points import Point
-from relayemu.services.telecontrol.station import Station, readings
-from relayemu.settings.telecontrol import INPUT_ROLES
+from relayemu.services.telecontrol.station import Station
 from relayemu.system import clock
 
-_INTERROGATION, _READ, _CLOCK, _TEST = 100, 102, 103, 107
+_READ, _CLOCK, _TEST = 102, 103, 107
+_INTERROGATIONS = {100: interrogation.of_values, 101: interrogation.of_counters}
 _COMMANDS = {45: "single-command", 46: "double-command", 50: "setpoint"}
 _SIZES = {45: 1, 46: 1, 50: 5}  # of the element
 _TIMED = {58: 45, 59: 46, 63: 50}
 _SIZES |= {timed: _SIZES[plain] + a.TIME_SIZE for timed, plain in _TIMED.items()}
-_SIZES |= {_INTERROGATION: 1, _READ: 0, _CLOCK: a.TIME_SIZE, _TEST: 2 + a.TIME_SIZE}
+_SIZES |= dict.fromkeys(_INTERROGATIONS, 1) | {_READ: 0, _CLOCK: a.TIME_SIZE, _TEST: 2 + a.TIME_SIZE}
 _COMMANDS |= {timed: _COMMANDS[plain] for timed, plain in _TIMED.items()}
-FOR_EVERY_STATION = (_INTERROGATION, _CLOCK)
-_WHOLE_STATION = bytes([a.INTERROGATED])
+FOR_EVERY_STATION = (*_INTERROGATIONS, _CLOCK)
 _SELECT = 0x80
 _PULSES = {1: 0.1, 2: 1.0}  # seconds, for the qualifiers "short" and "long"
 
@@ -73,29 +72,22 @@ def answers(request: a.Request, station: Station, selections: Selections, owner:
 
 def _read(request: a.Request, station: Station) -> Iterable[bytes]:
     found = (points.get(request.address) for points in station.by_type.values())
-    if not (inputs := [point for point in found if point and point.role in INPUT_ROLES]):
+    if not (inputs := [point for point in found if point and point.role in interrogation.VALUE_ROLES]):
         return [request.mirrored(a.UNKNOWN_OBJECT | a.NEGATIVE)]
     if station.line.mode == "busy":
         return [request.mirrored(a.REQUEST | a.NEGATIVE)]
-    present = readings(inputs, station.relay.snapshot())
+    present = station.view().readings(inputs)
     return [unit for unit, _ in a.packed(present, a.REQUEST, request.station, request.originator)]
 
 
 def _system(request: a.Request, station: Station) -> Iterable[bytes]:
-    if station.line.mode == "busy" or (request.type == _INTERROGATION and request.element != _WHOLE_STATION):
+    if station.line.mode == "busy":
         return [request.mirrored(a.CONFIRMATION | a.NEGATIVE)]
-    snapshot, points = station.relay.snapshot(), station.points
+    if request.type in _INTERROGATIONS:
+        return _INTERROGATIONS[request.type](request, station)
     if request.type == _CLOCK:
-        request = request._replace(objects=bytes(3) + a.time_tag(station.utc(snapshot)))
-    if request.type != _INTERROGATION:
-        return [request.mirrored(a.CONFIRMATION)]
-
-    def values() -> Iterable[bytes]:
-        present = readings((each for each in points if each.role in INPUT_ROLES), snapshot)
-        for unit, _ in a.packed(present, a.INTERROGATED, request.station, request.originator):
-            yield unit
-
-    return itertools.chain([request.mirrored(a.CONFIRMATION)], values(), [request.mirrored(a.TERMINATION)])
+        request = request._replace(objects=bytes(3) + a.time_tag(station.view().utc))
+    return [request.mirrored(a.CONFIRMATION)]
 
 
 def _wish(point: Point, element: bytes) -> tuple[Wish | None, bool]:

@@ -13,19 +13,28 @@ from relayemu.services.telecontrol.points import Point
 
 CLASSES = (1, 2, 3)
 MASTERS_REMEMBERED = 32
+UNKNOWN, FORCED = 1, 2  # the marks that a value may carry
 _ORDER = operator.attrgetter("order")
 
 
 class Reading(NamedTuple):
     point: Point
     value: float
-    is_unknown: bool = False
+    marks: int = 0
     utc: float = 0.0
     order: int = 0
 
     @classmethod
-    def of(cls, point: Point, level: float, is_unknown: bool, utc: float = 0.0, order: int = 0) -> "Reading":
-        return cls(point, point.value(level), is_unknown or point.is_void, utc, order)
+    def of(cls, point: Point, level: float, marks: int, utc: float = 0.0, order: int = 0) -> "Reading":
+        return cls(point, point.value(level), marks | UNKNOWN * point.is_void, utc, order)
+
+    @property
+    def is_unknown(self) -> bool:
+        return bool(self.marks & UNKNOWN)
+
+    @property
+    def is_forced(self) -> bool:
+        return bool(self.marks & FORCED)
 
 
 @dataclass
@@ -58,12 +67,12 @@ class Journal:
         self.order += 1
         return self.order
 
-    def add(self, point: Point, level: float, is_unknown: bool, utc: float) -> Reading:
+    def add(self, point: Point, level: float, marks: int, utc: float) -> Reading:
         queue = self._queues[point.event_class]
         if len(queue) == queue.maxlen:
             self._pushed_out[point.event_class] = queue[0].order
             self.lost += queue[0].order > self._confirmed[point.event_class]
-        queue.append(change := Reading.of(point, level, is_unknown, utc, self.next_order()))
+        queue.append(change := Reading.of(point, level, marks, utc, self.next_order()))
         return change
 
     def after(self, orders: dict[int, int]) -> Iterator[Reading]:

@@ -1,14 +1,16 @@
 """One relay as a master sees it: its points' values, and which of their changes are worth an event."""
 
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from relayemu.engine.readings import Event, Snapshot
+from relayemu.engine.program import Program
+from relayemu.engine.readings import Event
 from relayemu.services.host import ServedRelay
 from relayemu.services.telecontrol.commands import Commands
-from relayemu.services.telecontrol.journal import Journal, Reading
+from relayemu.services.telecontrol.journal import FORCED, UNKNOWN, Journal, Reading
 from relayemu.services.telecontrol.points import Point, Profile, point_list
 from relayemu.settings.telecontrol import TelecontrolSettings
 
@@ -17,41 +19,49 @@ _SMALL = {"A": 2.0, "V": 20.0, "W": 200.0, "var": 200.0, "Hz/s": 20.0, "": 2.0}
 _LEAST_PHASOR = 0.01  # as a share of that; the angle of a smaller one is noise
 
 
-def readings(points: Iterable[Point], snapshot: Snapshot) -> list[Reading]:
-    values, unknown = snapshot.values.tolist(), (snapshot.quality != 0).tolist()
-    return [Reading.of(each, values[each.source.slot], unknown[each.source.slot]) for each in points]
+class View(NamedTuple):
+    """A relay's values at one moment, with the marks of each."""
+
+    program: Program
+    utc: float
+    values: NDArray[np.float64]
+    marks: NDArray[np.uint8]
+
+    def readings(self, points: Iterable[Point]) -> list[Reading]:
+        values, marks = self.values.tolist(), self.marks.tolist()
+        return [Reading.of(each, values[each.source.slot], marks[each.source.slot]) for each in points]
 
 
 class _Watched:
-    """Points with events, and the level and quality of each as last reported."""
+    """Points with events, and the level and marks of each as last reported."""
 
-    def __init__(self, points: list[Point], snapshot: Snapshot) -> None:
+    def __init__(self, points: list[Point], view: View) -> None:
         self.points = points
         self.slots = np.array([each.source.slot for each in points], np.intp)
-        self.levels, self.unknown = snapshot.values[self.slots], snapshot.quality[self.slots] != 0
+        self.levels, self.marks = view.values[self.slots], view.marks[self.slots]
 
-    def requalified(self, snapshot: Snapshot) -> NDArray[np.bool_]:
-        return np.logical_xor(snapshot.quality[self.slots], self.unknown)
+    def requalified(self, view: View) -> NDArray[np.bool_]:
+        return np.asarray(view.marks[self.slots] != self.marks)
 
-    def adopt(self, places: list[int], snapshot: Snapshot) -> None:
+    def adopt(self, places: list[int], view: View) -> None:
         slots = self.slots[places]
-        self.levels[places], self.unknown[places] = snapshot.values[slots], snapshot.quality[slots] != 0
+        self.levels[places], self.marks[places] = view.values[slots], view.marks[slots]
 
     def inherit(self, old: "_Watched") -> None:
         before = {(each.type, each.address, each.signal): place for place, each in enumerate(old.points)}
         for place, each in enumerate(self.points):
             if (was := before.get((each.type, each.address, each.signal))) is not None:
-                self.levels[place], self.unknown[place] = old.levels[was], old.unknown[was]
+                self.levels[place], self.marks[place] = old.levels[was], old.marks[was]
 
 
 class _Numbers(_Watched):
-    def __init__(self, points: list[Point], snapshot: Snapshot, deadband: float) -> None:
-        super().__init__(points, snapshot)
+    def __init__(self, points: list[Point], view: View, deadband: float) -> None:
+        super().__init__(points, view)
         bands = np.array([self._band(each, deadband) for each in points]).reshape(-1, 2)
         self._share, self._least = bands.T
         self._angles = np.flatnonzero([each.source.unit == "deg" for each in points])
         names = (points[place].signal for place in self._angles)
-        phasors = [snapshot.program.find(name.removesuffix(".ANG")) for name in names]
+        phasors = [view.program.find(name.removesuffix(".ANG")) for name in names]
         self._magnitudes = np.array([each.slot if each else 0 for each in phasors], np.intp)
         self._noise = np.array([_LEAST_PHASOR * _SMALL.get(each.unit, 0) if each else 0 for each in phasors])
 
@@ -62,13 +72,13 @@ class _Numbers(_Watched):
         share = deadband * point.source.share
         return share, deadband * point.source.step + share * _SMALL.get(point.source.unit, 0.0)
 
-    def moved(self, snapshot: Snapshot) -> list[int]:
-        distance = np.abs(snapshot.values[self.slots] - self.levels)
+    def moved(self, view: View) -> list[int]:
+        distance = np.abs(view.values[self.slots] - self.levels)
         turn = distance[self._angles]
-        is_sound = np.abs(snapshot.values[self._magnitudes]) >= self._noise
+        is_sound = np.abs(view.values[self._magnitudes]) >= self._noise
         distance[self._angles] = np.minimum(turn, np.abs(360 - turn)) * is_sound
         beyond = distance > np.maximum(self._share * np.abs(self.levels), self._least)
-        places: list[int] = np.flatnonzero(beyond | self.requalified(snapshot)).tolist()
+        places: list[int] = np.flatnonzero(beyond | self.requalified(view)).tolist()
         return places
 
 
@@ -86,21 +96,19 @@ class Station:
 
     def _begin(self) -> None:
         """Take the present state as reported."""
-        snapshot = self.relay.snapshot()
-        self.points = point_list(self._profile, snapshot.program, self.relay.settings)
+        view = self.view()
+        self.points = point_list(self._profile, view.program, self.relay.settings)
         self.by_type: dict[str, dict[int, Point]] = {kind: {} for kind in self._profile.types}
         for point in self.points:
             self.by_type[point.type][point.address] = point
         watched = [each for each in self.points if each.event_class]
-        self._bits = _Watched([each for each in watched if each.is_two_state], snapshot)
-        self._numbers = _Numbers(
-            [each for each in watched if not each.is_two_state], snapshot, self._deadband
-        )
+        self._bits = _Watched([each for each in watched if each.is_two_state], view)
+        self._numbers = _Numbers([each for each in watched if not each.is_two_state], view, self._deadband)
         self._places: dict[str, list[int]] = {}
         for place, point in enumerate(self._bits.points):
-            self._places.setdefault(snapshot.program.signals[point.source.slot].name, []).append(place)
+            self._places.setdefault(view.program.signals[point.source.slot].name, []).append(place)
         self._doubted: set[int] = set()
-        self._never_known = set(np.flatnonzero(self._numbers.unknown).tolist())
+        self._never_known = set(np.flatnonzero(self._numbers.marks & UNKNOWN).tolist())
 
     def follow_settings(self) -> None:
         bits, numbers = self._bits, self._numbers
@@ -117,8 +125,18 @@ class Station:
         for listener in list(self.restart_listeners):
             listener()
 
-    def utc(self, snapshot: Snapshot) -> float:
-        return float(self.relay.machine.record.epoch) + snapshot.t
+    def view(self) -> View:
+        now = self.relay.snapshot()
+        marks = np.minimum(now.quality, UNKNOWN).astype(np.uint8)
+        if forced := self.relay.forced_slots():
+            marks[forced] |= FORCED
+        return View(now.program, float(self.relay.machine.record.epoch) + now.t, now.values, marks)
+
+    def freeze(self, counters: Iterable[Point]) -> None:
+        """The `order` of a frozen count is the number of its freeze."""
+        for reading in self.view().readings(counters):
+            before = self.frozen_counts.get(reading.point.address, reading)
+            self.frozen_counts[reading.point.address] = reading._replace(order=before.order + 1)
 
     def take(self, events: list[Event]) -> None:
         """Bits are reported from their events, with the time of their interval."""
@@ -126,42 +144,42 @@ class Station:
             return
         bits, changes = self._bits, []
         for event in events:
-            state = event.value, bool(event.quality)
+            forced = self.relay.forced.get(event.name)
+            is_forced = forced is not None and forced.value is not None
+            state = event.value, UNKNOWN * bool(event.quality) | FORCED * is_forced
             for place in self._places.get(event.name, ()):
                 self._doubted.discard(place)
-                if state != (bits.levels.item(place), bits.unknown.item(place)):
-                    bits.levels[place], bits.unknown[place] = state
+                if state != (bits.levels.item(place), bits.marks.item(place)):
+                    bits.levels[place], bits.marks[place] = state
                     changes.append(self.journal.add(bits.points[place], *state, event.utc))
         if changes:
             self._tell(changes)
 
     def scan(self, trust_bits: bool = False) -> None:
         """Report the bits whose event never came, and the numbers."""
-        snapshot, bits = self.relay.snapshot(), self._bits
-        differ = (snapshot.values[bits.slots] != bits.levels) | bits.requalified(snapshot)
+        view, bits = self.view(), self._bits
+        differ = (view.values[bits.slots] != bits.levels) | bits.requalified(view)
         wrong = set(np.flatnonzero(differ).tolist())
         missed = wrong if trust_bits else wrong & self._doubted  # at first, the event may be on its way
         self._doubted = wrong - missed
-        self._report(bits, sorted(missed), snapshot)
-        self.scan_numbers(snapshot)
+        self._report(bits, sorted(missed), view)
+        self.scan_numbers(view)
 
-    def scan_numbers(self, snapshot: Snapshot) -> None:
+    def scan_numbers(self, view: View) -> None:
         """Report those that have left their deadband. A first value is news only once a master has come."""
-        moved = self._numbers.moved(snapshot)
+        moved = self._numbers.moved(view)
         if firsts := self._never_known.intersection(moved):
             self._never_known -= firsts
             if not self.journal.has_masters:
-                self._numbers.adopt(list(firsts), snapshot)
+                self._numbers.adopt(list(firsts), view)
                 moved = [place for place in moved if place not in firsts]
-        self._report(self._numbers, moved, snapshot)
+        self._report(self._numbers, moved, view)
 
-    def _report(self, group: _Watched, places: list[int], snapshot: Snapshot) -> None:
+    def _report(self, group: _Watched, places: list[int], view: View) -> None:
         if places:
-            group.adopt(places, snapshot)
-            utc, add = self.utc(snapshot), self.journal.add
-            self._tell(
-                [add(group.points[n], group.levels.item(n), group.unknown.item(n), utc) for n in places]
-            )
+            group.adopt(places, view)
+            utc, add = view.utc, self.journal.add
+            self._tell([add(group.points[n], group.levels.item(n), group.marks.item(n), utc) for n in places])
 
     def _follow_line(self) -> None:
         has_thawed, self._was_frozen = self._was_frozen, self.line.mode == "frozen"

@@ -249,7 +249,7 @@ async def test_a_restart_is_indicated_by_that_relay_alone_and_forcing_shows():
             await client.confirm(answer)
             await daemon.upsets.force("A", {"RB01": Forced(1), "RA01": Forced(7.5, is_known=False)})
             assert bit_events(await client.ask(CLASS_1)) == [(RB01_INPUT, 1)]
-            assert (await client.ask(CLASS_2))[8:14] == struct.pack("<BBf", 58, 0x04, 7.5)
+            assert (await client.ask(CLASS_2))[8:14] == struct.pack("<BBf", 58, 0x14, 7.5)
 
 
 async def subscribe(client, station=1):
@@ -294,3 +294,19 @@ async def test_a_lost_master_is_called_only_until_its_connection_is_known(monkey
             assert await client.hears_nothing()
             clock.advance(5)
             assert await stranger.hears_nothing() and await early.hears_nothing(2)
+
+
+async def test_a_forced_value_is_flagged_even_if_it_is_the_true_one(tmp_path):
+    async with lab("dnp3") as daemon, Dnp3Client(daemon) as client:
+        state = f"01 0101 00 {RB01_INPUT:02x}{RB01_INPUT:02x}"
+        await client.confirm(await client.ask("01 3c0206 3c0306"))
+        await daemon.upsets.force("A", {"RB01": Forced(0), "RA01": Forced(0), "RA02": Forced(is_known=False)})
+        client.frames.clear()
+        await client.confirm(await client.ask("01 3c0206 3c0306"))
+        assert client.decoded(tmp_path, "dnp3.al.biq.b4", "dnp3.al.aiq.b4") == [["1"], ["1", "0"]]
+        await daemon.set_failure("A", "frozen")
+        await daemon.upsets.force("A", {"RB01": None})
+        assert (await client.ask(state))[4:].hex() == "010200535311", "a packed bit gains its flags"
+        await daemon.set_failure("A", None)
+        assert (await client.ask(CLASS_1))[8:10] == bytes([RB01_INPUT, 0x01])
+        assert (await client.ask(state))[4:].hex() == "010100535300"

@@ -11,8 +11,9 @@ import pytest
 
 from relayemu.services.iec104.link import Link
 from relayemu.settings.telecontrol import Iec104Settings
+from relayemu.system.net.failures import Forced
 from tests.support.clock import Clock
-from tests.support.telecontrol import Iec104Client, lab, unit
+from tests.support.telecontrol import RELAYS, Iec104Client, lab, unit
 
 RB01, RB01_INPUT, BREAKER, RA01 = 400_037, 100_083, 500_000, 600_000
 CONFIRMED, DONE, REFUSED = [7], [7, 10], [0x47]
@@ -149,7 +150,7 @@ async def test_commands(monkeypatch):
             (client, (45, RB01, [1], 6, 9), [0x40 | 46]),
             (client, (45, RB01, [1], 6, 0xFFFF), [0x40 | 46]),
             (client, (45, RB01_INPUT, [1]), [0x40 | 47]),
-            (client, (100, 0, [21]), REFUSED),
+            (client, (100, 0, [37]), REFUSED),
             (client, (45, RB01, [SELECT | 1]), CONFIRMED),
         ]
         for who, request, expected in steps:
@@ -229,6 +230,7 @@ async def test_mutated_requests_harm_nobody(caplog):
     chance, answered = random.Random(104), 0
     seeds = [unit(100, 0, [20]), unit(45, RB01, [5]), unit(46, BREAKER, [0x81]), unit(102, RB01_INPUT, [], 5)]
     seeds += [unit(63, RA01, bytes(12)), unit(50, RA01, b"\xff\xff\x7f\x7f\0"), unit(103, 0, bytes(7))]
+    seeds += [unit(101, 0, [5])]
     async with lab("iec104") as daemon:
         for _ in range(100):
             async with Iec104Client(daemon) as client:
@@ -253,3 +255,43 @@ async def test_a_restart_ends_with_an_end_of_initialization():
         async with Iec104Client(daemon) as again:
             units = await again.start()
             assert [each[4] for each in units if each[0] == 70] == [1] and changes(units) == []
+
+
+async def test_a_forced_value_is_substituted():
+    async with lab("iec104") as daemon, Iec104Client(daemon) as client:
+        await client.start()
+        await daemon.upsets.force(
+            "A", {"RB01": Forced(0), "52A": Forced(0), "RA01": Forced(7.5, is_known=False)}
+        )
+        assert changes(await client.rest()) == [(RB01_INPUT, 0x20), (100_003, 0x20)]
+        assert (await client.ask(102, 200_000, [], cause=5))[-1][9:] == b"\x21"
+        assert (await client.ask(102, 300_058, [], cause=5))[-1][9:] == struct.pack("<fB", 7.5, 0xA0)
+        await daemon.upsets.force("A", {"RB01": None})
+        assert changes(await client.rest()) == [(RB01_INPUT, 0)]
+
+
+async def test_groups_and_counters_are_interrogated(tmp_path):
+    own = "    iec104: {points: [{signal: TRIP.COUNT, address: 7, type: counter}]}\n  B:"
+    async with lab("iec104", relays=RELAYS.replace("  B:", own)) as daemon, Iec104Client(daemon) as client:
+        await client.start()
+
+        async def asked(kind, qualifier, **keys):
+            units = [each for each in await client.ask(kind, 0, [qualifier], **keys) if each[2] != 3]
+            assert (units[0][2], units[-1][2]) == (7, 10)
+            return [each for each in units if each[0] != kind]
+
+        groups = {20: {1, 3, 13}, 21: {1, 3}, 22: {13}, 36: set()}
+        for qualifier, kinds in groups.items():
+            assert {(each[0], each[2]) for each in await asked(100, qualifier)} == {
+                (k, qualifier) for k in kinds
+            }
+        await daemon.run(IN101=1)
+        assert await asked(101, 5) == [unit(15, 7, [1, 0, 0, 0, 0], cause=37)]
+        assert await asked(101, 0x45) == await asked(101, 2) == []
+        await daemon.upsets.force("A", {"TRIP.COUNT": Forced(9)})
+        assert await asked(101, 1) == [unit(15, 7, [1, 0, 0, 0, 1], cause=38)], "as it was frozen"
+        await asked(101, 0x41)
+        assert len(await asked(101, 5, station=0xFFFF)) == 2
+        assert [causes(await client.ask(101, 0, [each])) for each in (0, 6, 0x85, 0xC5)] == [REFUSED] * 4
+    counts, adjusted = client.decoded(tmp_path, "iec60870_asdu.bcr.count", "iec60870_asdu.bcr.ca")
+    assert (counts, adjusted) == (["1", "1", "9", "0"], ["0", "0", "1", "0"])
