@@ -127,9 +127,9 @@ def _job(container: Container, deployment: Deployment, keys: dict[str, str]) -> 
     """A Job's template cannot be changed, so each template has a Job of its own name."""
     template = _template(container, deployment, keys)
     template["spec"]["restartPolicy"] = "OnFailure"
-    job = _head("batch/v1", "Job", container.name, deployment) | {"spec": {"template": template}}
+    job = _head("batch/v1", "Job", container.name, deployment)
     job["metadata"]["name"] += f"-{_digest(template)[:8]}"
-    return job
+    return job | {"spec": {"template": template}}
 
 
 def _stateful_set(container: Container, deployment: Deployment, keys: dict[str, str]) -> dict[str, Any]:
