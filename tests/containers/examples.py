@@ -59,7 +59,7 @@ def _with_sequence(engine, folder, file, sequence):
 
 
 def _with_goose(engine, folder, file):
-    """Each GOOSE input leaves the value that it has with no publisher, and a fault trips each relay."""
+    """A fault trips each relay, and each GOOSE input leaves the value that it has with no publisher."""
     (fault := folder / "fault.yaml").write_text(FAULT.replace("0.5 s", "1.5 s"))
     with running(engine, file, folder) as lab:
         relays = lab.lab.settings.relays
@@ -67,9 +67,9 @@ def _with_goose(engine, folder, file):
             (name, *pair) for name, its in relays.items() for pair in its.inputs.items() if pair[1].goose
         ]
         assert inputs
-        for name, bit, its in inputs:
-            lab.heard.wait_for(f"relayemu/{name}/bit/{bit}", "0" if its.on_loss in (1, "1") else "1")
         for name in relays:
             assert not lab.rises(name)
             lab.finish(lab.inject(fault, name))
             lab.wait_for(lambda name=name: lab.rises(name), f"{name} to trip", 10)
+        for name, bit, its in inputs:
+            assert ("0" if its.on_loss else "1") in lab.heard.payloads(f"relayemu/{name}/bit/{bit}")

@@ -149,8 +149,8 @@ async def _trip_shows_by_telecontrol(addresses, unit):
         assert (await client.fragment())[-1] == 0x81
     async with Iec104Client(daemon) as client:
         await client.start()
-        *_, answer = await client.ask(102, 100001, b"", cause=5, station=unit)  # read TRIP
-        assert (answer[0], answer[-1]) == (1, 1)
+        units = await client.ask(102, 100001, b"", cause=5, station=unit)  # read TRIP
+        assert [each[-1] for each in units if each[0] == 1] == [1], units  # among any changes
 
 
 def demo_of_the_image(folder):
