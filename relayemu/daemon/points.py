@@ -93,6 +93,9 @@ class Points:
             if attribute.declared.fc in ("CO", "SE", "SG") or attribute.name == "ctlModel":
                 raise UserError(f"{attribute.reference} belongs to a service, and cannot be set")
             changes[attribute.reference] = ied.checked(attribute, value)
+            behaviour = ied.get(f"{attribute.node}.Beh.stVal") if attribute.path == "Mod.stVal" else None
+            if behaviour and behaviour.basic_type == attribute.basic_type and not self._driver(behaviour):
+                changes.setdefault(behaviour.reference, changes[attribute.reference])
         return changes
 
     def _free_companion(self, attribute: "Attribute", name: str) -> str:

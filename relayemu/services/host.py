@@ -30,6 +30,9 @@ class Points(Protocol):
     def resolve(self, typed: str) -> str:
         """The attribute's reference as the file spells it."""
 
+    def value(self, reference: str) -> bool | int | float | str:
+        """What it shows while no signal drives it."""
+
     def read(self, typed: str, now: Snapshot) -> bool | int | float | str: ...
 
     def set(self, values: Mapping[str, object]) -> None:

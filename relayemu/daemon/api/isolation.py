@@ -52,7 +52,10 @@ def isolated(lab: Lab, realtime: bool, broker: str | None) -> Lab:
     for each in _own_listeners(settings):
         if not _is_the_labs(each, settings):
             put(changed.tree, each.path, _StandIn("127.0.0.1", 0, each.value))
-    return compile_lab(replace(changed, file=lab.document.file, folder=lab.document.folder))
+    compiled = compile_lab(replace(changed, file=lab.document.file, folder=lab.document.folder))
+    # The others are about our changes, and no line of the changed text is the user's.
+    causes = {each.cause for each in compiled.warnings}
+    return replace(compiled, warnings=[each for each in lab.warnings if each.cause in causes])
 
 
 def _own_listeners(lab: LabSettings) -> list[Setting]:

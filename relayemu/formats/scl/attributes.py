@@ -40,6 +40,7 @@ MAIN = (
     "actVal",
     "valWTr.posVal",
     "mxVal.f",
+    "mxVal.i",
 )
 
 

@@ -45,8 +45,8 @@ class Binding(NamedTuple):
 
 class Control(NamedTuple):
     reference: str  # such as T1PROT/CSWI1.Pos
-    kind: str  # a point's command, or breaker, mode or simulation
-    signal: str = ""
+    kind: str  # a point's command, or breaker, mode, simulation or free
+    signal: str = ""  # for a free control, its data object
     wait: float = 0.0  # for a breaker, the seconds that it may take to get there; 0 if nothing tells
 
 

@@ -11,6 +11,7 @@ from relayemu.errors import UserError
 from relayemu.services.host import Host
 from relayemu.services.mms.bindings import GROUP_BITS, Mode
 from relayemu.services.mms.feed import Feed
+from relayemu.services.mms.free_controls import outcome
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +37,22 @@ class Commands:
             log.warning("%s: MMS client %s was refused: %s", feed.relay.name, client, error)
             return "denied"
         log.info("%s: MMS client %s set %s to %g", feed.relay.name, client, signal, value)
+        return "done"
+
+    async def operate(self, feed: Feed, client: str, data_object: str, value: float) -> str:
+        """A control that no signal takes. Also answers "reached"."""
+        await _take_turn(self._controlling, CONTROL_SPACING)
+        relay, scl = feed.relay, feed.relay.settings.scl
+        if feed.mms.read_only or not (scl and scl.loaded):
+            return "denied"
+        try:
+            if (points := outcome(scl.loaded, data_object, value, relay.points.value)) is None:
+                return "reached"
+            relay.points.set(points)
+        except UserError as error:
+            log.warning("%s: MMS client %s was refused: %s", relay.name, client, error)
+            return "invalid"
+        log.info("%s: MMS client %s operated %s with %g", relay.name, client, data_object, value)
         return "done"
 
     async def mode(self, feed: Feed, client: str, number: int) -> str:

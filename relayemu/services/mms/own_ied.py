@@ -9,6 +9,7 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.formats.scl.ied import STATES, Ied
 from relayemu.services.mms.bindings import SUPERVISION, Binding, Bindings, Control
+from relayemu.services.mms.free_controls import free_controls
 from relayemu.services.mms.nodes import NEVER, breaker_wait
 from relayemu.settings.mms import MmsSettings
 from relayemu.settings.relay import RelaySettings
@@ -26,6 +27,8 @@ def own_bindings(bound: StandIn, settings: RelaySettings, program: Program, mms:
             bindings.controls.append(Control(reference, "breaker", wait=wait))
         else:
             bindings.controls.append(Control(reference, _SWITCHES.get(point.slot, point.command), point.name))
+    for data_object in () if mms.read_only else free_controls(bound):
+        bindings.controls.append(Control(bound.ied.on_the_wire(data_object), "free", data_object))
     for node in bound.ied.nodes:
         for name, (rule, key) in _supervision(bound.ied, node, settings, bindings).items():
             if (found := bound.ied.get(f"{node}.{name}.stVal")) and found.holder not in bound.leading:

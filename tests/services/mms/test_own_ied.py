@@ -12,6 +12,7 @@ from open61850 import goose
 from pytest import approx
 
 import relayemu
+from relayemu.daemon.api.isolation import isolated, read_lab
 from relayemu.engine import rows
 from relayemu.system.net.address import HostPort
 from relayemu.tools.scl_import import import_scl
@@ -112,7 +113,6 @@ def test_what_is_not_bound_is_sound_but_no_measurement(station):
     assert [read(f"FEEDERPROT/{name}")[:2] for name in ("EFPTOC1.Beh", "LLN0.Health")] == [[1, GOOD]] * 2
     assert read("FEEDERPROT/EFPTOC1.Op")[:2] == [False, GOOD]
     assert read("FEEDERPROT/MMXU1.A.phsB.q", "MX") == read("Bay1/DISCSWI1.Pos.q") == INVALID
-    assert station.peer.control("Bay1/DISCSWI1.Pos", True) == {"ok": False, "cause": 1}
 
 
 def test_a_fault_is_measured_reported_and_published(station):
@@ -196,6 +196,13 @@ def test_a_test_drives_a_stations_points_and_the_subscribers_follow():
         incomer.wait_for("IN101", timeout=0.1)
         incomer.wait_for("IN102", 0, timeout=1)
         assert (feeder.point("CTRL/XCBR1.Pos"), feeder.point("PROT/PTRC1.Str")) == (1, True)
+
+
+def test_a_test_is_warned_only_of_what_is_wrong_in_its_own_text(tmp_path):
+    (file := tmp_path / "a.scd").write_bytes(SCD.read_bytes().replace(b'doName="Op"', b'doName="Lost"'))
+    scl = f'scl: {{file: "{file}", ied: FEEDER}}'
+    lab = read_lab(f"relays: {{T1: {{iec61850: {{goose: {{send_to: 9}}, {scl}}}}}}}")
+    assert len(lab.warnings) == 1 and isolated(lab, False, None).warnings == lab.warnings
 
 
 def test_libiec61850_subscribes_to_the_files_block(network, tmp_path):

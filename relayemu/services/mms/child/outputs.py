@@ -5,7 +5,7 @@ import time
 from collections.abc import Awaitable, Callable
 from enum import IntEnum
 
-from open61850.data import IECData, StructureData
+from open61850.data import BitStringData, IECData, StructureData
 from open61850.server import Node
 
 from relayemu.services.mms.bindings import Control, Mode
@@ -19,15 +19,20 @@ Command = dict[str, IECData]  # ctlVal, origin, Test and so on
 class Cause(IntEnum):
     """AddCause of IEC 61850-7-2."""
 
-    NOT_SUPPORTED, POSITION_REACHED, BLOCKED_BY_MODE, BLOCKED_BY_PROCESS = 1, 5, 8, 9
+    NOT_SUPPORTED, INVALID_POSITION, POSITION_REACHED, BLOCKED_BY_MODE, BLOCKED_BY_PROCESS = 1, 4, 5, 8, 9
     IN_EXECUTION, TIME_LIMIT_OVER, NOT_SELECTED, ALREADY_SELECTED, NO_AUTHORITY = 12, 16, 18, 19, 20
     INCONSISTENT_PARAMETERS, LOCKED_BY_OTHER_CLIENT = 26, 27
+
+
+_ANSWERS = {"done": None, "reached": Cause.POSITION_REACHED, "invalid": Cause.INVALID_POSITION}
 
 
 def _wanted(command: Command) -> float:
     value = command.get("ctlVal")
     while isinstance(value, StructureData) and value.members:  # an analog's f comes after its i
         value = value.members[-1]
+    if isinstance(value, BitStringData) and value.value:  # stop, lower or higher
+        return value.value[0] >> 6
     number = plain(value)
     return number if isinstance(number, int | float) and math.isfinite(number) else math.nan
 
@@ -59,6 +64,9 @@ class Outputs:
     async def carry_out(self, client: str, control: Control, command: Command) -> Cause | None:
         """Returns once the client's next request would find it done."""
         signal, value, values = control.signal, float(_wanted(command)), self._values
+        if control.kind == "free":
+            answer = "done" if values.mode.is_blocked else await self._ask("operate", client, signal, value)
+            return _ANSWERS.get(answer, Cause.NO_AUTHORITY)
         if control.kind == "breaker":
             signal, value = "CMD.CLOSE" if value else "CMD.OPEN", 1
         elif control.kind not in ("mode", "setpoint"):
