@@ -64,9 +64,9 @@ class Dependence:
             written |= step.writes
         return found & written
 
-    def initial_quality(self) -> Levels:
+    def initial_quality(self, unused: set[int]) -> Levels:
         """Until the first interval nothing is measured. A memory starts from its stated value."""
         quality = np.zeros(len(self._assembler.values), np.uint8)
         measured = {slot for slot, mask in self._channels.items() if mask & ~OTHER_RELAY}
-        quality[sorted(measured - self._memories)] = LOST
+        quality[sorted(measured - self._memories - unused)] = LOST
         return quality

@@ -10,7 +10,7 @@ from relayemu.compiler.elements import declare_elements
 from relayemu.compiler.ordering import in_dependency_order
 from relayemu.engine import word as w
 from relayemu.engine.opcodes import INSTRUCTION, SHOW_MATH_ERROR
-from relayemu.engine.program import Link, Program
+from relayemu.engine.program import Element, Link, Program
 
 _DRIVEN_BY_SETTINGS = (w.BREAKER_CLOSED, w.ER, *range(w.OUTPUTS, w.OUTPUTS + w.OUTPUT_COUNT))
 
@@ -58,7 +58,7 @@ def compile_relay(context: Context) -> Program:
         ),
         terminals=terminals.meter_terminals(context),
         initial_word=np.array(assembler.values, np.float64),
-        initial_quality=dependence.initial_quality(),
+        initial_quality=dependence.initial_quality(_unused_slots(elements)),
         code=np.array([line for step in ordered for line in step.code], INSTRUCTION),
         ports=inputs.port_table(context, ports),
         blocks=tuple(assembler.blocks),
@@ -67,6 +67,16 @@ def compile_relay(context: Context) -> Program:
         idle_slots=idle,
         event_order=_event_order(assembler.signals, written | dict.fromkeys(idle, -2)),
     )
+
+
+def _unused_slots(elements: list[Element]) -> set[int]:
+    """Every element has an OQ, a PU and a TD. Nothing would ever make those known that its type lacks."""
+    return {
+        each.slot + offset
+        for each in elements
+        for key, offset in (("OQ", w.OQ), ("PU", w.PU), ("TD", w.TD))
+        if key not in each.kind.equation_keys and not (key == "OQ" and each.kind.measuring)
+    }
 
 
 def _ordered(steps: list[Step], first_late: int, first_output: int) -> list[Step]:

@@ -99,7 +99,7 @@ def test_the_protocols_and_the_recorder_have_it(seen):
 
 def test_its_own_signal_is_served(seen):
     total = seen["served"]["relay"]
-    assert "HEAT.TOTAL" not in seen["quality"] and "HEAT.PU" in seen["quality"]
+    assert seen["quality"] == {}, "also the PU and TD that it lacks are known"
     assert total > 1 and seen["served"] == pytest.approx(dict.fromkeys(seen["served"], total))
 
 
