@@ -56,7 +56,12 @@ class Unit:
         self.relay, self.history = relay, History(relay)
         self._host, self._settings = host, settings
         self._phasors = phasors.balanced_angles(relay.program.metering.acb)
+        self._frozen_phasors: dict[str, float] | None = None
         self._program: Program | None = None
+        relay.line.watchers.append(self._follow_line)
+
+    def _follow_line(self) -> None:
+        self._frozen_phasors = dict(self._phasors) if self.relay.line.mode == "frozen" else None
 
     def _table(self, function: int) -> dict[int, list[_Entry]]:
         """Built at the first request, and again once a change of settings may have moved the slots."""
@@ -147,7 +152,8 @@ class Unit:
             return {INTERVALS: snapshot.intervals, EVENTS: self.history.count}.get(name, point.constant)
         # What was written, so that a client that reads it back at once does not race the next interval.
         if name in PHASOR_PARTS:
-            return self._phasors[name]
+            is_forced = snapshot.program.signal(name).slot in self.relay.forced_slots()
+            return snapshot[name] if is_forced else (self._frozen_phasors or self._phasors)[name]
         if name not in self._live_keys:
             return self.relay.commanded(name)
         element, key = self._live_keys[name]

@@ -10,6 +10,7 @@ from pytest import approx
 
 import relayemu
 from relayemu.engine import rows
+from relayemu.system.net.failures import Failure, Forced
 from tests.support.modbus import Refused, served
 
 ELEMENT = "{type: inverse-time, OQ: IMAX, PU: 3, TD: 0.5, curve: IEEE-VI}"
@@ -154,3 +155,17 @@ def test_rtu_frames_over_tcp_under_failures(lab):
 def test_a_listener_has_one_framing():
     with pytest.raises(relayemu.UserError, match="its listener has tcp framing"):
         relayemu.start("{modbus: {}, relays: {T1: {modbus: {framing: rtu}}}}")
+
+
+async def test_a_phasor_that_can_be_written_is_forced_and_frozen_too():
+    keys = "source: {modbus: {}}, modbus: {points: [{signal: IA, register: 40001}]}"
+    async with served(keys) as (host, _, client):
+        await client.write(9000, "f", 8)
+        host.failures.forced("R")["IA"] = Forced(2)
+        assert await client.read(0, "f", 3) == [2]
+        host.failures.forced("R").clear()
+        await host.failures.set("R", "modbus", Failure("frozen"))
+        await client.write(9000, "f", 4)
+        assert await client.read(0, "f", 3) == [8]
+        await host.failures.set("R", "modbus", None)
+        assert await client.read(0, "f", 3) == [4]
