@@ -97,7 +97,7 @@ class Iec104Point(OwnPoint):
     @property
     def event_class(self) -> int | None:
         """A counter is sent only when it is asked for."""
-        return 0 if self.type == "counter" else None
+        return 0 if self.type and self.types[self.type] == COUNT else None
 
     def misfit(self, role: str, is_bit: bool, writable: bool) -> str | None:
         if role == COUNT and self.deadband is not None:

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from relayemu.services.telecontrol.journal import Reading
+from relayemu.settings.telecontrol import COUNT
 
 SPONTANEOUS, INITIALIZED, REQUEST, ACTIVATION, CONFIRMATION = 3, 4, 5, 6, 7
 DEACTIVATION, DEACTIVATED, TERMINATION, INTERROGATED, COUNTED = 8, 9, 10, 20, 37
@@ -73,8 +74,8 @@ def time_tag(utc: float) -> bytes:
 
 def _object(reading: Reading, timed: bool) -> bytes:
     value, quality = reading.value, _INVALID * reading.is_unknown
-    quality |= (_ADJUSTED if reading.point.type == "counter" else _SUBSTITUTED) * reading.is_forced
-    if reading.point.type == "counter":
+    quality |= (_ADJUSTED if reading.point.role == COUNT else _SUBSTITUTED) * reading.is_forced
+    if reading.point.role == COUNT:
         count = round(value) % 2**32 if math.isfinite(value) else 0
         element = struct.pack("<IB", count, quality | reading.order % 32)
     elif reading.point.type != "float":

@@ -61,7 +61,7 @@ def _from(first: int, *names: str) -> dict[str, int]:
 
 
 # By name, so that no address follows a slot that a release moves. Each type counts by itself.
-_PHASORS = (*("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"), *("VAB", "VBC", "VCA"))
+_PHASORS: tuple[str, ...] = ("IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN", "VAB", "VBC", "VCA")
 _PHASORS += ("I1", "3I2", "3I0", "V1", "3V2", "3V0")
 _MEASURED = _from(0, *_PHASORS, *(f"{name}.ANG" for name in _PHASORS), "IG", "IMAX", "VMAX", "VMIN")
 _MEASURED |= _from(38, "FREQ", "P", "Q", "IARMS", "IBRMS", "ICRMS", "IADEM", "IBDEM", "ICDEM", "IDEMMAX")
