@@ -36,7 +36,7 @@ def _words(command: Command) -> tuple[str, ...]:
     if isinstance(command, os.PathLike) or (isinstance(command, str) and os.path.isfile(command)):
         return (os.fspath(command),)
     if not isinstance(command, str):
-        return tuple(map(os.fspath, command))
+        return tuple(os.fspath(word) for word in command)
     try:
         # On Windows a backslash parts folders, and escapes nothing.
         words = shlex.split(command.replace("\\", "\\\\") if os.sep == "\\" else command)
