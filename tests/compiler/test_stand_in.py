@@ -77,6 +77,7 @@ def test_a_wrong_binding_is_located(lab, bind, cause):
         ("FEEDER", ('"f" bType="FLOAT32"', '"f" bType="FLOAT32" count="99999"'), "9: .*300000 attributes"),
         ("FEEDER", ('max="2"', 'max="999999"'), r"9: .*a\.scd:36: max is '999999'"),
         ("FEEDER", ('DO name="Tmp"', 'DO name="T.mp"'), "9: .*'T.mp' cannot be the name of this DO"),
+        ("FEEDER", ('prefix="EF"', 'prefix="PH"'), r"9: .*a\.scd:40: .*'PHPTOC1' is also on line 39"),
         ("FEEDER", ('ord="5"', 'ord="five"'), "9: .*ord is 'five'"),
         ("FEEDER", ('"Unicode255"', '"Blob"'), "9: .*'Blob' is not one that can be served"),
     ],
@@ -90,6 +91,21 @@ def test_a_dataset_with_a_missing_member_is_left_out_with_a_warning(lab):
     loaded = lab(edit=('doName="Op"', 'doName="Lost"'))
     assert "'PROT/LLN0.events' is left out: line 30" in str(loaded.warnings[0])
     assert '"events"' not in extract(bound(loaded).ied).text
+
+
+@pytest.mark.parametrize(
+    ("edit", "cause"),
+    [
+        (
+            ("<Val>k<", "<Val>kilo<"),
+            r"line 43 is not used: PROT/MMXU1\.PhV\.phsA\.units\.multiplier .*'kilo'",
+        ),
+        (("<Val>0.1<", "<Val>0,1<"), r"is not used: CTRL/SIMG1\.Tmp\.sVC\.scaleFactor .*'0,1'"),
+    ],
+)
+def test_a_value_that_does_not_fit_its_type_is_named(lab, edit, cause):
+    (warning,) = lab(edit=edit).warnings
+    assert re.search(cause, str(warning))
 
 
 def test_a_block_without_an_address_is_named_and_the_others_are_sent(lab):
@@ -146,7 +162,8 @@ def test_a_station_becomes_a_lab_with_proposed_bindings(own, expected):
     ).text
     loaded = lab_from_text(text)
     feeder, incomer = loaded.settings.relays.values()
-    assert [str(each.iec61850.mms.listen) for each in (feeder, incomer)] == expected and not loaded.warnings
+    assert [str(each.iec61850.mms.listen) for each in (feeder, incomer)] == expected
+    assert ["set allow or read_only" in each.cause for each in loaded.warnings] == [True, True] * own
     assert incomer.scl.bind == {"PROT/PIOC1.Op.general": "50PT"} and list(incomer.inputs) == [
         "IN101",
         "IN102",

@@ -5,13 +5,14 @@ import xml.etree.ElementTree as ET
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from relayemu.errors import quoted
-from relayemu.formats.scl.attributes import OCTETS
+from relayemu.errors import UserError, quoted
+from relayemu.formats.scl.attributes import FLOATS, OCTETS, RANGES
 from relayemu.formats.scl.datasets import node_name
 from relayemu.formats.scl.document import Tag
-from relayemu.formats.scl.ied import Ied
+from relayemu.formats.scl.ied import Attribute, Ied
 
 MAX_REPORT_BLOCKS = 5000  # with all their instances
+_VALUES_NAMED = 5
 _LIMITS = dict.fromkeys(("confRev", "bufTime", "intgPd"), 2**32) | {"numOfSGs": 256, "actSG": 256}
 _LIMITS |= {"max": 100, "smpRate": 2**32, "nofASDU": 256}
 _NUMBERED = (
@@ -62,6 +63,8 @@ def _extract(ied: Ied) -> Extract:
     notes: list[str] = []
     root = ET.Element("SCL", {key: ied.station.root[key] for key in ("version", "revision", "release")})
     broken = {each for name, node in ied.nodes.items() for each in _broken(ied, name, node, notes)}
+    _refuse_twins(ied)
+    notes += _unfit_values(ied)
     root.append(_copy(ied.tag, broken))
     blocks = [each for node in ied.nodes.values() for each in node.each("ReportControl")]
     instances = (int(each["max"] or 1) for block in blocks for each in block.each("RptEnabled"))
@@ -80,6 +83,36 @@ def _extract(ied: Ied) -> Extract:
             waiting += kind.each("DO", "SDO", "DA", "BDA")
     ET.SubElement(root, "DataTypeTemplates").extend([_copy(each, broken) for each in types])
     return Extract(ET.tostring(root).decode(), notes)
+
+
+def _refuse_twins(ied: Ied) -> None:
+    for device in ied.station.devices(ied.name):
+        first: dict[str, Tag] = {}
+        for node in device.each("LN0", "LN"):
+            if (other := first.setdefault(name := node_name(node), node)) is not node:
+                node.refuse(f"the logical node {quoted(name)} is also on line {other.line}")
+
+
+def _unfit_values(ied: Ied) -> list[str]:
+    """A multiplier or a scale that is passed over in silence would falsify a measurement."""
+    given: dict[Tag, Attribute | None] = {}
+    for name in {node["lnType"]: name for name, node in ied.nodes.items()}.values():
+        given |= {value: each for each in ied.attributes(name) for value in each.declared.tag.each("Val")}
+    waiting = list(ied.nodes.items())
+    for reference, tag in waiting:
+        waiting += [(f"{reference}.{each['name']}", each) for each in tag.each("DOI", "SDI", "DAI")]
+        given |= {value: ied.get(reference) for value in tag.each("Val")}
+    causes = []
+    for value, attribute in given.items():
+        if attribute and attribute.basic_type in ("BOOLEAN", *FLOATS, *RANGES) and value.text.strip():
+            try:
+                ied.checked(attribute, value.text.strip())
+            except UserError as error:
+                causes.append(f"the value on line {value.line} is not used: {error}")
+    more = len(causes) - _VALUES_NAMED
+    return causes[:_VALUES_NAMED] + [f"{more} more values of {quoted(ied.name)} do not fit their types"] * (
+        more > 0
+    )
 
 
 def _broken(ied: Ied, name: str, node: Tag, notes: list[str]) -> list[Tag]:
