@@ -65,7 +65,9 @@ def import_scl(
             own = _relay(stream, inputs or {}, wiring, hertz or 60)
             own += _terminals(stream, further, wiring, hertz or 60) if stream else []
             if ied:
-                own += stand_in_lines(ied, stream, bool(inputs), hertz or 60, wiring, notes)
+                own += stand_in_lines(
+                    ied, stream, bool(stream and further), bool(inputs), hertz or 60, wiring, notes
+                )
             elif inputs:
                 own += ["iec61850:", f"  goose: {flow(wiring.goose(listens=True, sends=False))}"]
             lines += [f"    {line}" for line in own]

@@ -3,13 +3,12 @@
 import itertools
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, field
 
 from relayemu.formats.scl.attributes import FLOATS, RANGES
-from relayemu.formats.scl.ied import ON, Ied
+from relayemu.formats.scl.ied import Ied
+from relayemu.tools.scl_import.bay_elements import add_bay_elements
+from relayemu.tools.scl_import.proposal import Keys, Proposal
 from relayemu.tools.scl_import.yaml_text import Typed
-
-Keys = dict[str, object]
 
 MAX_ELEMENTS = 200
 _INVERSE: Keys = {"type": Typed("inverse-time"), "TD": 0.1, "curve": Typed("IEC-SI")}
@@ -37,42 +36,25 @@ for _phases, _sequence, _x in (("A", "SeqA", "I"), ("PhV", "SeqV", "V")):
     _METERED |= {f"{_sequence}.c1": f"{_x}1", f"{_sequence}.c2": f"3{_x}2", f"{_sequence}.c3": f"3{_x}0"}
 
 
-@dataclass
-class Proposal:
-    ied: Ied
-    elements: dict[str, Keys] = field(default_factory=dict)
-    logic: list[str] = field(default_factory=list)
-    has_breaker: bool = False
-    bind: dict[str, str] = field(default_factory=dict)
-    notes: list[str] = field(default_factory=list)
-
-    def nodes(self, *classes: str) -> list[str]:
-        """Those that the file has not switched off."""
-        alike = (name for name, tag in self.ied.nodes.items() if tag["lnClass"] in classes)
-        return [name for name in alike if self.ied.given(f"{name}.Mod.stVal") in (None, ON)]
-
-    def tie(self, data_object: str, signal: str, *types: str) -> bool:
-        found = self.ied.main(data_object)
-        if fits := found is not None and found.basic_type in (types or ("BOOLEAN",)):
-            assert found
-            self.bind[found.reference] = signal
-        return fits
-
-
 def propose(ied: Ied, frequency: int, unscaled: Collection[str]) -> Proposal:
     """`unscaled` has I or V if a stream brings that quantity with no ratio, so that no pickup is safe."""
     proposal = Proposal(ied)
     _add_stages(proposal, frequency, unscaled)
-    _add_trip(proposal)
     _add_breaker(proposal)
+    add_bay_elements(proposal, unscaled)
+    _add_trip(proposal)
     _add_metering(proposal)
     for node, name, command in (("LLN0", "LEDRs", "TRGTR"), ("RDRE", "RcdTrg", "CMD.REPORT")):
         for each in proposal.nodes(node):
             if (value := ied.get(f"{each}.{name}.Oper.ctlVal")) and value.basic_type == "BOOLEAN":
                 proposal.bind[f"{each}.{name}.Oper"] = command
+    if proposal.elements:
+        proposal.notes.append("the elements' pickups and times are placeholders; set them")
+    if unscaled and any(each.get("TC") == 0 for each in proposal.elements.values()):
+        proposal.notes.append("the stream has no ratio, so elements are held by TC: 0 until you set theirs")
     bound = {reference.partition(".")[0] for reference in proposal.bind}
     rest = {tag["lnClass"] for name, tag in ied.nodes.items() if name not in bound}
-    if classes := sorted(each for each in rest if each[:1] in ("P", "X") and each != "PTRC"):
+    if classes := sorted(each for each in rest if re.match("P(?!TRC)|X|RBRF|RREC", each)):
         proposal.notes.append(f"some nodes of {', '.join(classes)} are not bound")
     return proposal
 
@@ -96,10 +78,7 @@ def _add_stages(proposal: Proposal, frequency: int, unscaled: Collection[str]) -
         }
         element |= keys | ({"TC": 0} if quantity.lstrip("3")[0] in unscaled else {})
         proposal.elements[name] = element | {"description": node}
-    if proposal.elements:
-        proposal.notes.append("the elements' pickups and times are placeholders; set them")
-    if any(each.get("TC") == 0 for each in proposal.elements.values()):
-        proposal.notes.append("the stream has no ratio, so elements are held by TC: 0 until you set theirs")
+        proposal.pickups.append(name)
 
 
 def _add_trip(proposal: Proposal) -> None:
@@ -109,8 +88,8 @@ def _add_trip(proposal: Proposal) -> None:
     for node in [each for each in nodes if each.partition("/")[0] in devices] or nodes[:1]:
         proposal.tie(f"{node}.Tr", "TRIP")
         proposal.tie(f"{node}.Op", "TRIP")
-        if proposal.elements and proposal.tie(f"{node}.Str", "START"):
-            proposal.logic = [f"START := {' OR '.join(proposal.elements)}"]
+        if proposal.pickups and proposal.tie(f"{node}.Str", "START"):
+            proposal.logic["START"] = " OR ".join(proposal.pickups)
 
 
 def _add_breaker(proposal: Proposal) -> None:
@@ -132,7 +111,8 @@ def _add_breaker(proposal: Proposal) -> None:
         key=lambda node: [a != b for a, b in zip(family(node), family(own[0]), strict=True)],
     )
     for node in (own[0], *poles, *switches[:1]):
-        proposal.has_breaker |= proposal.tie(f"{node}.Pos", "52A.POS", "Dbpos")
+        if proposal.tie(f"{node}.Pos", "52A.POS", "Dbpos"):
+            proposal.breaker = own[0]
     proposal.tie(f"{own[0]}.OpCnt", "52A.COUNT", "INT32", "INT32U")
 
 

@@ -12,7 +12,13 @@ from relayemu.tools.scl_import.yaml_text import comment, flow, scalar
 
 
 def stand_in_lines(
-    ied: Ied, stream: Stream | None, listens: bool, frequency: int, wiring: Wiring, notes: list[str]
+    ied: Ied,
+    stream: Stream | None,
+    has_terminals: bool,
+    listens: bool,
+    frequency: int,
+    wiring: Wiring,
+    notes: list[str],
 ) -> list[str]:
     unscaled = [x for x, key in (("I", "ctr"), ("V", "ptr")) if stream and key not in stream.ratios]
     proposal = propose(ied, frequency, unscaled)
@@ -22,9 +28,10 @@ def stand_in_lines(
     published = [name for name, cause in causes.items() if not cause]
     goose = wiring.goose(listens, bool(published))
     return [
-        *["breaker: {}"] * proposal.has_breaker,
+        *["breaker: {}"] * bool(proposal.breaker),
+        *["terminals: {W2: {}}"] * (proposal.needs_a_terminal and not has_terminals),
         *_section("elements:", [f"{name}: {flow(keys)}" for name, keys in proposal.elements.items()]),
-        *_section("logic: |", proposal.logic),
+        *_section("logic: |", [f"{name} := {text}" for name, text in proposal.logic.items()]),
         "iec61850:",
         f"  mms: {flow({'listen': wiring.server(ied.station, ied.name, notes)})}",
         *[f"  goose: {flow(goose)}"] * bool(goose),
