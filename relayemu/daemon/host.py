@@ -67,7 +67,7 @@ class Daemon:
         bus_of = {name: bus for bus in self._buses for name in bus.stations}
         self.relays = {name: LiveRelay(name, bus_of[name]) for name in names}
         self._event_listeners: list[Callable[[list[Event]], None]] = []
-        self._change_listeners: list[Callable[[list[Event]], None]] = []
+        self._change_listeners: list[Callable[[list[Event]], None]] = [self._follow_modes]
         self._settings_listeners: list[Callable[[list[str]], None]] = []
         self._restart_listeners: list[Callable[[str], None]] = []
         self._before_start: list[Callable[[], None]] = []
@@ -219,6 +219,11 @@ class Daemon:
 
     def on_events(self, listener: Callable[[list[Event]], None]) -> None:
         self._event_listeners.append(listener)
+
+    def _follow_modes(self, changes: list[Event]) -> None:
+        for event in changes:
+            if event.name == "RELAY.OFF":
+                self.relays[event.relay].points.switch_off(bool(event.value))
 
     def on_changes(self, listener: Callable[[list[Event]], None]) -> None:
         self._change_listeners.append(listener)

@@ -8,7 +8,7 @@ from relayemu.compiler.publications import is_idle
 from relayemu.engine.readings import Snapshot
 from relayemu.errors import UserError
 from relayemu.formats import goose
-from relayemu.services.mms.bindings import MODE_BITS, Mode
+from relayemu.services.mms.bindings import MODE_BITS, WHATEVER_THE_MODE, Mode
 from relayemu.settings.relay import RelaySettings
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ class Points:
         self.given: dict[str, Value] = {}
         self.watchers: list[Callable[[dict[str, Value], float], None]] = []
         self._bound: StandIn | None = None
+        self._is_off = False
         self._judged: set[str] = set()  # the qualities that were given, which a new value leaves alone
 
     def follow(self, settings: RelaySettings, program: "Program") -> None:
@@ -57,9 +58,18 @@ class Points:
     def resolve(self, typed: str) -> str:
         return self._stand_in.ied.attribute(typed).reference
 
+    def switch_off(self, is_off: bool) -> None:
+        """In the mode off, no subscriber may take these points for good."""
+        if self._bound and is_off != self._is_off:
+            self._is_off = is_off
+            for watcher in self.watchers:
+                watcher({}, time.time())
+
     def value(self, reference: str) -> "Value":
         """Whether or not a signal is tied to it."""
-        ied = self._stand_in.ied
+        ied, (*_, holder, name) = self._stand_in.ied, reference.split(".")
+        if self._is_off and name == "q" and holder not in WHATEVER_THE_MODE:
+            return goose.INVALID
         return self.given[reference] if reference in self.given else ied.resting(ied.attribute(reference))
 
     def read(self, typed: str, now: Snapshot) -> "Value":

@@ -57,7 +57,8 @@ class GooseWire:
 
     def _points_changed(self, changes: Mapping[str, object], _: float) -> None:
         for sent, readers in self.readers.items():
-            if changes.keys() & {sent, f"{readers[0][2].holder}.q"}:
+            is_any = not changes and "/" in sent  # the mode has changed
+            if is_any or changes.keys() & {sent, f"{readers[0][2].holder}.q"}:
                 self.send(sent, *self._state(sent))
 
     def send(self, bit: str, value: float, known: bool) -> None:

@@ -4,6 +4,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 MODE_BITS = ("TESTMODE", "RELAY.BLOCKED", "RELAY.OFF")
+WHATEVER_THE_MODE = ("Mod", "Beh", "Health", "PhyHealth")  # the mode leaves their quality alone
 GROUP_BITS = tuple(f"SG{number}" for number in range(1, 7))
 RECORD_MADE, RECORD_NUMBER = "report made", "report number"  # like signals, of the newest event report
 UNKNOWN = " unknown"  # after a signal's name, the flag that goes with it

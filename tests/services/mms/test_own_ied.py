@@ -185,6 +185,13 @@ def test_every_point_follows_test_mode(station):
     station.call(station.daemon.relays["T1"].drive, "TESTMODE", 0)
 
 
+def test_an_unbound_point_is_published_invalid_while_the_relay_is_off(station):
+    http(station, "CTRL/SIMG1.Tmp", 77)
+    for is_off, quality in ((1, b"\x40\0"), (0, b"\0\0")):
+        station.call(station.daemon.relays["T1"].drive, "RELAY.OFF", is_off)
+        sent(station, "gcbBay", lambda values, wanted=quality: values[1][:2] == [[77], wanted])
+
+
 def test_a_test_drives_a_stations_points_and_the_subscribers_follow():
     text = "\n".join(line for line in imported().splitlines() if "mms:" not in line and "web:" not in line)
     with relayemu.start(text) as lab:

@@ -8,12 +8,11 @@ from open61850.data import BitStringData, TimestampData
 from open61850.server import IedModel, Node
 from open61850.server.model import to_data
 
-from relayemu.services.mms.bindings import Mode
+from relayemu.services.mms.bindings import WHATEVER_THE_MODE, Mode
 from relayemu.services.mms.child.nodes import put, stamp
 from relayemu.services.mms.child.values import INVALID, TEST, Values, find
 
 _VALIDITY = 0xC000
-_WHATEVER_THE_MODE = ("Mod", "Beh", "Health", "PhyHealth")
 
 
 class Unbound:
@@ -42,7 +41,7 @@ class Unbound:
 
     def _show(self, quality: Node) -> list[Node]:
         bits = self._qualities[quality]
-        if quality.parent and quality.parent.name not in _WHATEVER_THE_MODE:
+        if quality.parent and quality.parent.name not in WHATEVER_THE_MODE:
             bits = bits & ~_VALIDITY | INVALID if self._mode == Mode.OFF else bits | TEST * self._mode.is_test
         return quality.assign(BitStringData(bits.to_bytes(2), 3))
 
