@@ -54,12 +54,16 @@ def _add_distance(proposal: Proposal, held: Keys) -> None:
 def _add_differential(proposal: Proposal) -> None:
     """No file gives the terminals' matching, and without it load would trip."""
     for node in proposal.nodes("PDIF"):
+        if not proposal.has_terminals:
+            proposal.notes.append(
+                "to bind a PDIF, add a second stream as a terminal, and a differential element"
+            )
+            return
         is_for_earth = re.search("EF|GN?D", proposal.ied.nodes[node]["prefix"].upper())
         if not is_for_earth and _tie_stage(proposal, node, "87D"):
             proposal.elements["87D"] = {"type": "differential", "PU": 0.3, "TC": 0, "description": node}
             proposal.pickups.append("87D")
-            proposal.needs_a_terminal = True
-            proposal.notes.append("87D is held by TC: 0 until you give its terminals' sources and ratings")
+            proposal.notes.append("87D is held by TC: 0 until you have matched its terminals")
             return
 
 

@@ -10,10 +10,10 @@ Keys = dict[str, object]
 @dataclass
 class Proposal:
     ied: Ied
+    has_terminals: bool  # the file gives it more than one stream
     elements: dict[str, Keys] = field(default_factory=dict)
     logic: dict[str, str] = field(default_factory=dict)
     breaker: str = ""  # the node that 52A stands for
-    needs_a_terminal: bool = False
     pickups: list[str] = field(default_factory=list)  # of the protection, as an equation names them
     bind: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)

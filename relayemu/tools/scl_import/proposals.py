@@ -36,9 +36,9 @@ for _phases, _sequence, _x in (("A", "SeqA", "I"), ("PhV", "SeqV", "V")):
     _METERED |= {f"{_sequence}.c1": f"{_x}1", f"{_sequence}.c2": f"3{_x}2", f"{_sequence}.c3": f"3{_x}0"}
 
 
-def propose(ied: Ied, frequency: int, unscaled: Collection[str]) -> Proposal:
+def propose(ied: Ied, frequency: int, unscaled: Collection[str], has_terminals: bool) -> Proposal:
     """`unscaled` has I or V if a stream brings that quantity with no ratio, so that no pickup is safe."""
-    proposal = Proposal(ied)
+    proposal = Proposal(ied, has_terminals)
     _add_stages(proposal, frequency, unscaled)
     _add_breaker(proposal)
     add_bay_elements(proposal, unscaled)

@@ -21,7 +21,7 @@ def stand_in_lines(
     notes: list[str],
 ) -> list[str]:
     unscaled = [x for x, key in (("I", "ctr"), ("V", "ptr")) if stream and key not in stream.ratios]
-    proposal = propose(ied, frequency, unscaled)
+    proposal = propose(ied, frequency, unscaled, has_terminals)
     causes = {block.reference: obstacle(block) for block in ied.station.blocks(ied.name)}
     notes += [f"{quoted(ied.name)}: {each}" for each in proposal.notes]
     notes += [f"{quoted(name, 130)} is not published: {cause}" for name, cause in causes.items() if cause]
@@ -29,7 +29,6 @@ def stand_in_lines(
     goose = wiring.goose(listens, bool(published))
     return [
         *["breaker: {}"] * bool(proposal.breaker),
-        *["terminals: {W2: {}}"] * (proposal.needs_a_terminal and not has_terminals),
         *_section("elements:", [f"{name}: {flow(keys)}" for name, keys in proposal.elements.items()]),
         *_section("logic: |", [f"{name} := {text}" for name, text in proposal.logic.items()]),
         "iec61850:",
