@@ -167,12 +167,7 @@ def demo_of_the_image(folder):
 
         def status(**headers):
             with contextlib.closing(http.client.HTTPConnection("127.0.0.1", 8080, timeout=60)) as panel:
-                panel.request(
-                    "POST",
-                    "/api/relays/T2/set",
-                    '{"RB01": 1}',
-                    {"Content-Type": "application/json"} | headers,
-                )
+                panel.request("PUT", "/api/relays/T2/signals/IN101", "1", headers)
                 return panel.getresponse().status
 
         assert lab.host.call(status) == 401
