@@ -78,6 +78,7 @@ class ElementType:
     facts: bool = False  # its signals are known whatever it reads
     retained: bool = False  # its pickup bit is a state, which outlives a restart
     locates: bool = False  # while its .LOCATED is set, .LOC, .A, .B, .C and .G describe the present fault
+    shows_breaker: bool = False  # its bits are the position of the relay's breaker
     phasors: tuple[int, ...] = ()  # the measurements that its kernel reads without an equation
     node: str = "GAPC"  # its IEC 61850 class, unless its name or its settings give another
     senses: tuple[str, ...] = ("",)  # in a node of direction: the endings of forward and reverse

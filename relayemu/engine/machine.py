@@ -96,7 +96,7 @@ class Machine:
             if slot in elements and elements[slot].kind.retained:
                 word[slot + w.TIMED_OUT], word[slot + w.RESET] = value, not value
             if slot == w.BREAKER_CLOSED:
-                for first in (each.slot for each in elements.values() if each.kind.name == "breaker"):
+                for first in (each.slot for each in elements.values() if each.kind.shows_breaker):
                     word[first + w.PICKED_UP] = word[first + w.TIMED_OUT] = value
                     word[first + w.RESET] = not value
         self.mark_bits_as_seen()

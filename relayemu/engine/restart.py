@@ -23,7 +23,7 @@ def restart(machine: Machine) -> None:
     program, arrays = machine.program, machine.arrays
     slots = arrays["ports"]["slot"]
     is_remote = [program.signals[slot].writable and slot >= w.REMOTE_BITS for slot in slots]
-    lasting = [each for each in program.elements if each.kind.retained or each.kind.name == "breaker"]
+    lasting = [each for each in program.elements if each.kind.retained or each.kind.shows_breaker]
     retained = retained_bits(program)
     cleared = np.ones(len(arrays["word"]), bool)
     cleared[: w.TERMINAL_SLOTS] = False

@@ -66,7 +66,7 @@ class Aligner:
         subscriptions["aligner_at"], subscriptions["terminal"] = address(self._memory), np.arange(count)
 
     def is_silent(self, terminal: int) -> bool:
-        return not self._memory[0].foremost - self.streams[terminal].newest < _PATIENCE
+        return not self._memory[0].foremost < self.streams[terminal].newest + _PATIENCE
 
     def is_adrift(self, terminal: int) -> bool:
         return not self.streams[terminal].locked

@@ -23,4 +23,6 @@ def _emit(site: Site, settings: Settings) -> None:
 
 
 _STATES = (("", "Closed", "quiet"), (None, "Open", "warn"))
-TYPE = ElementType("breaker", Settings, _emit, facts=True, display=Display(gauge="none", states=_STATES))
+TYPE = ElementType(
+    "breaker", Settings, _emit, facts=True, shows_breaker=True, display=Display(gauge="none", states=_STATES)
+)
