@@ -1,6 +1,5 @@
 """Compiles all of relayemu into RELAYEMU_CACHE by using each part once. Fails if a part is left out."""
 
-import asyncio
 import importlib.util
 import socket
 import struct
@@ -9,27 +8,21 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
-from numba.extending import is_jitted
 
 import relayemu
 from relayemu.cli import build_app
 from relayemu.compiler import lab_from_text
-from relayemu.daemon.host import Daemon
-from relayemu.engine import opcodes, rows
-from relayemu.engine.dispatch import kernel_address
-from relayemu.engine.machine import Machine
+from relayemu.daemon.bus import linux_loop, plain_loop
+from relayemu.engine import opcodes
+from relayemu.engine.dispatch import kernel_use
+from relayemu.engine.machine import compile_for
 from relayemu.formats.pcap import read_packets
 from relayemu.formats.sv import SvStream
 from relayemu.sources import goose_capture, sv_capture
+from relayemu.system.native.loader import Entry
 
 RELAYS = "relays: {T1: {source: {sv: {udp: 0}}}}"
-RAW = "relays: {T1: {source: {raw: {udp: 0, rate: 4800, fields: IA}}}}"
 SAMPLES = 160
-
-
-async def run_daemon(settings: str) -> None:
-    async with Daemon(lab_from_text(settings)):
-        pass
 
 
 def captures() -> list[bytes]:
@@ -67,18 +60,17 @@ def not_compiled() -> list[str]:
         f"{name}.{key}"
         for name in names
         for key, value in vars(importlib.import_module(name)).items()
-        if is_jitted(value) and not value.signatures
+        if isinstance(value, Entry) and not value.addresses
     ]
 
 
 def main() -> None:
-    asyncio.run(run_daemon(RAW))
-    asyncio.run(run_daemon("runtime: {sockets: plain}\n" + RAW))
+    folders = [
+        each for each in opcodes.KERNELS if importlib.util.find_spec(f"relayemu.elements.{each}.kernel")
+    ]
+    loops = [use for loop in (linux_loop, plain_loop) for use in (loop.USE, loop.RAW_USE)]
+    compile_for([], *loops, *map(kernel_use, folders))
     lab = lab_from_text(RELAYS)
-    Machine(lab.programs["T1"]).feed(rows.advance(0.1))
-    for folder in opcodes.KERNELS:
-        if importlib.util.find_spec(f"relayemu.elements.{folder}.kernel"):
-            kernel_address(folder)
     for content in captures():
         with tempfile.TemporaryDirectory() as scratch:
             (path := Path(scratch, "capture.pcap")).write_bytes(content)

@@ -14,12 +14,11 @@ from relayemu.compiler import Lab
 from relayemu.compiler.offline import preset_links
 from relayemu.daemon import reload
 from relayemu.daemon.bus.sharing import share_out
-from relayemu.daemon.bus.thread import Bus
+from relayemu.daemon.bus.thread import Bus, compiled_parts
 from relayemu.daemon.relay import LiveRelay
 from relayemu.daemon.supervisor import Supervisor
 from relayemu.daemon.upsets import Upsets
-from relayemu.engine.dispatch import kernel_table
-from relayemu.engine.machine import Machine
+from relayemu.engine.machine import Machine, compile_for
 from relayemu.engine.readings import Event
 from relayemu.engine.restart import restart
 from relayemu.errors import RunError, UserError
@@ -36,8 +35,7 @@ log = logging.getLogger(__name__)
 def _with_kernels(load: Callable[[], Lab]) -> Lab:
     """A new type of element may have to be compiled, and the relays must not be paused for that."""
     lab = load()
-    for program in lab.programs.values():
-        kernel_table(program)
+    compile_for(lab.programs.values())
     return lab
 
 
@@ -59,6 +57,8 @@ class Daemon:
         self.failures = FailurePlan()
         self.upsets = Upsets(self)
         self.followers: list[Follower] = []
+        on_bus = compiled_parts(lab.settings.runtime, (lab.settings.relays[name] for name in names))
+        compile_for((lab.programs[name] for name in names), *on_bus)
         parts = {name: (lab.settings.relays[name], Machine(lab.programs[name], live=True)) for name in names}
         self._buses = [
             Bus(number, {name: parts[name] for name in thread}, lab.settings.runtime)
@@ -81,7 +81,6 @@ class Daemon:
                 stack.enter_context(bus).open()
                 self.addresses |= bus.sockets.addresses
                 bus.obey(self.failures)
-            self.relays[next(iter(self.relays))].snapshot()  # compiled now, and not at the first read
             for name in self.lab.settings.services(self.relays, bool(self.state_dir)):
                 service = importlib.import_module(f"relayemu.services.{name}")
                 await stack.enter_async_context(service.serve(self))

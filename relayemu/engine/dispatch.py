@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,38 +9,37 @@ import numpy as np
 from relayemu.engine import opcodes as op
 from relayemu.engine.program import Program
 from relayemu.engine.state import RELAY
-from relayemu.system.native.compiled import address_of, call_at, implemented_by, record_at
+from relayemu.system.native.compiled import Use, addresses_of, call_at, implemented_by, record_at
 from relayemu.system.native.layout import Floats, Levels, Record, Records
 
-_uncompiled: dict[int, tuple[Callable[..., None], Any]] = {}
+_BLOCKS: dict[int, Any] = {}  # each kernel's record type, by its address
 
 
 @functools.cache
-def kernel_address(folder: str) -> int:
+def kernel_use(folder: str) -> Use:
     kernel, record = (
         importlib.import_module(f"relayemu.elements.{folder}.{name}") for name in ("kernel", "record")
     )
-    examples = (
-        np.zeros(1, RELAY)[0],
-        np.zeros(1),
-        np.zeros(1, np.uint8),
-        np.zeros(1, record.BLOCK.dtype)[0],
-        0,
-    )
-    try:
-        address = address_of(kernel.step, *examples)
-    except Exception as error:
-        error.add_note(f"while compiling {kernel.__file__}; NUMBA_DISABLE_JIT=1 shows the line")
-        raise
-    _uncompiled[address] = kernel.step, record.BLOCK.dtype
+    relay, block = (np.zeros(1, dtype)[0] for dtype in (RELAY, record.BLOCK.dtype))
+    return kernel.step, relay, np.zeros(1), np.zeros(1, np.uint8), block, 0
+
+
+@functools.cache
+def _kernel_address(folder: str) -> int:
+    (address,) = addresses_of(use := kernel_use(folder))
+    _BLOCKS[address] = use[4].dtype
     return address
+
+
+def folders_of(program: Program) -> list[str]:
+    used = set(program.code["op"].tolist())
+    return [folder for code, folder in enumerate(op.KERNELS, op.FIRST_ELEMENT) if code in used]
 
 
 def kernel_table(program: Program) -> Records:
     """By the place of a type's folder; 0 for those that the program does not use. It may have to compile."""
-    used = set(program.code["op"].tolist())
-    codes = enumerate(op.KERNELS, op.FIRST_ELEMENT)
-    return np.array([kernel_address(folder) if code in used else 0 for code, folder in codes], np.int64)
+    used = folders_of(program)
+    return np.array([_kernel_address(folder) if folder in used else 0 for folder in op.KERNELS], np.int64)
 
 
 @implemented_by(
@@ -50,5 +48,4 @@ def kernel_table(program: Program) -> Records:
     )
 )
 def run_element(at: int, relay: Record, word: Floats, quality: Levels, block: int, stage: Any) -> None:
-    step, dtype = _uncompiled[at]
-    step(relay, word, quality, record_at(block, dtype), stage)
+    call_at(at, (relay, word, quality, record_at(block, _BLOCKS[at]), stage))

@@ -7,7 +7,7 @@ from relayemu.engine.meter import measure
 from relayemu.engine.ports import apply_commands
 from relayemu.engine.quality import GOOD, HELD, LOST
 from relayemu.engine.state import EVENT, RELAY, TRIP_LINES
-from relayemu.system.native.compiled import array_at, entry, fence, kernel, record_at
+from relayemu.system.native.compiled import array_at, brief_entry, fence, kernel, record_at
 from relayemu.system.native.layout import BYTE, FLOAT, INT, Floats, Levels, Record
 
 ROW_INTERVALS = 4  # the most that one sample can complete
@@ -121,7 +121,7 @@ def has_room(relay: Record) -> bool:
     )
 
 
-@entry
+@brief_entry
 def copy_word(address: int, values: Floats, levels: Levels) -> int:
     """Copy the signals of one whole interval. Returns the count of intervals, or -1 to try again."""
     relay = record_at(address, RELAY)

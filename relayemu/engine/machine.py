@@ -2,20 +2,20 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 
 from relayemu.engine import rows, state
 from relayemu.engine import word as w
-from relayemu.engine.dispatch import kernel_table
+from relayemu.engine.dispatch import folders_of, kernel_table, kernel_use
 from relayemu.engine.intake import take_rows
 from relayemu.engine.interval import ROW_INTERVALS, copy_word
 from relayemu.engine.program import PORT_STATE, Program
 from relayemu.engine.quality import GOOD, LOST
 from relayemu.engine.readings import Event, Snapshot, Trip
 from relayemu.errors import UserError
-from relayemu.system.native.compiled import announce_if_cold, fence
+from relayemu.system.native.compiled import Use, addresses_of, compiled_fence, fence
 from relayemu.system.native.layout import Floats, Records, address
 
 TraceSink = Callable[[int, Floats], None]  # the first interval's number, and a line of signals for each
@@ -27,12 +27,19 @@ _MIN_EVENTS = 4096
 _LONGEST_GAP = {False: 3600.0, True: 10.0}
 
 
+def compile_for(programs: Iterable[Program], *more: Use) -> int:
+    """All at once, so that a first start uses every core. Returns the engine's address."""
+    folders = dict.fromkeys(folder for program in programs for folder in folders_of(program))
+    reading = (copy_word, 0, np.zeros(1), np.zeros(1, np.uint8))
+    return addresses_of((take_rows, 0, 0, 0), *more, *map(kernel_use, folders), reading, (compiled_fence,))[0]
+
+
 class Machine:
     """Offline, call `feed`. Live, the bus thread drives it and only the readers here are safe to call."""
 
     def __init__(self, program: Program, *, live: bool = False, trace: TraceSink | None = None) -> None:
         self._memory = np.zeros(len(program.terminals), state.RELAY)
-        self.address = address(self._memory)
+        self.address, self.engine = address(self._memory), compile_for([program])
         self.record = self._memory[0]
         self.record.lossless = not live
         self.record.longest_gap = _LONGEST_GAP[live]
@@ -47,7 +54,6 @@ class Machine:
         self._attach("terminals", self._memory[1:])
         self._install(program)
         self.mark_bits_as_seen()
-        announce_if_cold(take_rows)
 
     def _attach(self, name: str, array: Records) -> None:
         self.arrays[name] = array

@@ -163,6 +163,6 @@ def value_of(data: Bytes, tag: int, start: int, end: int) -> float:
         exponent = ber.unsigned(data, start + 1, start + 3) >> 4 & 0x7FF
         fraction = ber.unsigned(data, start + 2, end) & (1 << 52) - 1
         if exponent < 0x7FF:
-            magnitude = math.ldexp(1.0 + fraction / 2.0**52, exponent - 1023) if exponent else 0.0
+            magnitude = (1.0 + fraction / 2.0**52) * 2.0 ** (exponent - 1023.0) if exponent else 0.0
             return -magnitude if data[start + 1] >= 0x80 else magnitude
     return math.nan

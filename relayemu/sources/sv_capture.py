@@ -14,7 +14,7 @@ from relayemu.settings.relay import RelaySettings
 from relayemu.sources import aligner, sv_counter
 from relayemu.sources.sv import ANY, SUBSCRIPTION, is_addressed, settle_rate, subscribe, take_asdu
 from relayemu.sources.sv_health import sv_remarks
-from relayemu.system.native.compiled import announce_if_cold, entry
+from relayemu.system.native.compiled import entry
 from relayemu.system.native.layout import Record, Records, record
 
 MAX_STREAMS = 1024
@@ -102,7 +102,6 @@ def survey(capture: Iterable[Packets]) -> list[StreamInfo]:
     """The streams, in the order of their first frames."""
     seen, names = np.zeros(MAX_STREAMS, _SIGHTING), list[str]()
     envelope, asdus = np.zeros(1, ethernet.ENVELOPE), np.zeros(sv.MAX_ASDUS, sv.ASDU)
-    announce_if_cold(_scan)
     for packets in capture:
         known = _scan(packets.data, packets.index, envelope, asdus, seen, len(names))
         names += [ber.text(packets.data, new.svid_at, new.svid_length) for new in seen[len(names) : known]]
@@ -185,7 +184,6 @@ class SvCapture:
             else:
                 subscription.appid = _NO_APPID
         self._aligner = aligner.Aligner(self._memory, relay.longest_wait) if further else None
-        announce_if_cold(_decode)
 
     @staticmethod
     def _follow(subscription: Record, relay: RelaySettings, stream: StreamInfo) -> None:

@@ -1,4 +1,4 @@
-"""Mutated frames through the bus's compiled code. Numba reads NUMBA_BOUNDSCHECK once, so this runs apart."""
+"""Mutated frames through the bus's compiled code. It runs apart, with NUMBA_BOUNDSCHECK set."""
 
 import contextlib
 import json
@@ -13,7 +13,6 @@ import numpy as np
 
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.bus.dispatch import take_frame
-from relayemu.daemon.bus.native import link_engine
 from relayemu.daemon.bus.rounds import make_round
 from relayemu.daemon.bus.tables import BUS, RECEIVER, ROUTE
 from relayemu.daemon.bus.thread import Bus
@@ -116,17 +115,6 @@ class UnpluggedBus:
         return counts
 
 
-@contextlib.contextmanager
-def _engine_errors():
-    """The bus calls the engine as a C function, whose exceptions Python only hears of by this hook."""
-    errors = []
-    sys.unraisablehook = lambda unraisable: errors.append(unraisable.exc_value)
-    try:
-        yield errors
-    finally:
-        sys.unraisablehook = sys.__unraisablehook__
-
-
 def _show_that_checks_fail(lab):
     """A decoder told of one byte too many, and an engine told that its signals are fewer, must be caught."""
     with contextlib.suppress(IndexError):
@@ -135,9 +123,9 @@ def _show_that_checks_fail(lab):
     unplugged = UnpluggedBus(lab)
     unplugged.bus.stations["FLOATS"].machine.record.word_length = 1
     unplugged.bus.record.busy_until = np.inf  # an idle bus would itself read those signals first
-    with _engine_errors() as errors:
+    with contextlib.suppress(IndexError):
         unplugged.deliver(b"", True, 0.01)
-    assert errors and isinstance(errors[0], IndexError), "the engine read out of bounds unnoticed"
+        raise AssertionError("the engine read out of bounds unnoticed")
 
 
 def _check_samples_recover(unplugged):
@@ -168,29 +156,26 @@ def _fuzz_bus(lab, kind, count, seed):
     good = (mutants.sv_datagrams if kind == "sv" else mutants.goose_datagrams)(chance)
     tagged = ethernet.header(bytes.fromhex("010CCD040001"), SV_ETHERTYPE, vlan=5)
     headers = [b"", tagged if kind == "sv" else mutants.GOOSE_HEADER]
-    with _engine_errors() as errors:
-        while outcomes["mutated"] < count:
-            unplugged, share = UnpluggedBus(lab), chance.choice([0.2, 0.5, 0.95])
-            unplugged.deliver(next(good), True, 0.0)
-            for _ in range(_FRAMES_A_LIFE):
-                datagram, header, mutated = next(good), chance.choice(headers), chance.random() < share
-                frame = mutants.mutate(datagram, header, chance) if mutated else header + datagram
-                outcomes["mutated" if mutated else "good"] += 1
-                pause = chance.choice([0.0, 0.15, 3.0]) if chance.random() < 0.001 else 1 / RATE
-                try:
-                    unplugged.deliver(frame, not header or chance.random() < 0.3, pause)
-                    assert not errors, errors
-                except Exception as error:
-                    error.add_note(f"at the frame {frame.hex()}")
-                    raise
-            outcomes += unplugged.outcomes()
-            (_check_samples_recover if kind == "sv" else _check_goose_recovers)(unplugged)
+    while outcomes["mutated"] < count:
+        unplugged, share = UnpluggedBus(lab), chance.choice([0.2, 0.5, 0.95])
+        unplugged.deliver(next(good), True, 0.0)
+        for _ in range(_FRAMES_A_LIFE):
+            datagram, header, mutated = next(good), chance.choice(headers), chance.random() < share
+            frame = mutants.mutate(datagram, header, chance) if mutated else header + datagram
+            outcomes["mutated" if mutated else "good"] += 1
+            pause = chance.choice([0.0, 0.15, 3.0]) if chance.random() < 0.001 else 1 / RATE
+            try:
+                unplugged.deliver(frame, not header or chance.random() < 0.3, pause)
+            except Exception as error:
+                error.add_note(f"at the frame {frame.hex()}")
+                raise
+        outcomes += unplugged.outcomes()
+        (_check_samples_recover if kind == "sv" else _check_goose_recovers)(unplugged)
     return outcomes
 
 
 def _fuzz_here(count, seed):
     lab = lab_from_text(_SETTINGS)
-    link_engine()
     _show_that_checks_fail(lab)
     outcomes = {kind: _fuzz_bus(lab, kind, count, seed) for kind in ("sv", "goose")}
     return outcomes | {"c37118": c37118_fuzz.fuzz(count, seed)}

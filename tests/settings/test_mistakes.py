@@ -141,11 +141,11 @@ def test_damaged_settings_give_only_problems_with_lines():
 def relayemu(*arguments):
     command = [sys.executable, "-X", "importtime", "-m", "relayemu", *map(str, arguments)]
     result = subprocess.run(command, capture_output=True, text=True)
-    assert not re.search(r"\| +numba$", result.stderr, re.MULTILINE)
+    assert not re.search(r"\| +llvmlite.binding$", result.stderr, re.MULTILINE)
     return result.returncode, result.stdout, re.sub(r"import time:.*\n", "", result.stderr)
 
 
-def test_check_and_help_work_without_numba(tmp_path):
+def test_check_and_help_work_without_compiled_code(tmp_path):
     (good := tmp_path / "good.yaml").write_text(one_relay(EVERYTHING))
     (bad := tmp_path / "bad.yaml").write_text(one_relay("ctr: x\ntrip: y"))
     assert relayemu("check", good) == (0, f"{good}: ok, 1 relay with 7 elements\n", "")

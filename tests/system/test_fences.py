@@ -1,6 +1,8 @@
 """x86-64 keeps these orders itself, so the tests only show that barriers stand where ARM needs them."""
 
-import numba
+import subprocess
+import sys
+
 import pytest
 
 from relayemu.compiler import lab_from_text
@@ -13,12 +15,13 @@ from relayemu.system.native import compiled
 LAB = lab_from_text("relays: {T1: {trip: IN101}}")
 
 
-@pytest.mark.skipif(numba.config.DISABLE_JIT, reason="without the compiler, every thread holds the GIL")
-def test_a_fence_in_python_runs_a_barrier_instruction(monkeypatch):
-    fresh = numba.njit(compiled._compiled_fence.py_func)  # cached code cannot be inspected
-    monkeypatch.setattr(compiled, "_compiled_fence", fresh)
+@pytest.mark.skipif(not compiled.IS_COMPILED, reason="without the compiler, every thread holds the GIL")
+def test_a_fence_in_python_runs_a_barrier_instruction():
     compiled.fence()
-    assert "fence seq_cst" in fresh.inspect_llvm()[()]
+    assert () in compiled.compiled_fence.addresses
+    code = "print(builder.lowered(compiled.compiled_fence.job(())))"
+    command = [sys.executable, "-c", f"from relayemu.system.native import builder, compiled; {code}"]
+    assert "fence seq_cst" in subprocess.check_output(command, text=True)
 
 
 def test_a_row_is_counted_only_after_a_fence_that_follows_its_copy(monkeypatch):

@@ -8,7 +8,6 @@ import socket
 import sys
 
 import numpy as np
-from numba.core import config, types
 
 from relayemu.daemon.bus import libc, linux_intake
 from relayemu.daemon.bus.arrays import Arrays
@@ -19,8 +18,8 @@ from relayemu.daemon.bus.rounds import make_round, note_lag
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
 from relayemu.system.native.compiled import (
-    address_of,
-    announce_if_cold,
+    IS_COMPILED,
+    addresses_of,
     array_at,
     call_at,
     entry,
@@ -44,12 +43,7 @@ _LOOP = record(
 
 
 def is_available() -> bool:
-    return (
-        sys.platform == "linux"
-        and sys.maxsize > 2**32
-        and sys.byteorder == "little"
-        and not config.DISABLE_JIT
-    )
+    return sys.platform == "linux" and sys.maxsize > 2**32 and sys.byteorder == "little" and IS_COMPILED
 
 
 @kernel
@@ -149,6 +143,9 @@ def _run(loop_at: int) -> None:
             libc.nanosleep(loop.gather_at, 0)
 
 
+USE, RAW_USE = (_run, 0), (serve, 0, 0, 0, 0, 0)
+
+
 class LinuxLoop(contextlib.ExitStack):
     def __init__(self, bus_at: int, sockets: Sockets, doorbell: socket.socket, gather: float) -> None:
         super().__init__()
@@ -171,9 +168,8 @@ class LinuxLoop(contextlib.ExitStack):
         if gather and sum(receiver.streams for receiver in sockets.plan) >= GATHER_FROM:
             arrays.attach("gather", np.array([0, round(gather * 1e9)], np.int64))
         if any(each.raw for each in sockets.plan):
-            loop.serve_raw = address_of(serve, 0, 0, 0, 0, 0)
-        announce_if_cold(_run)
-        _run.compile((types.int64,))  # type: ignore[attr-defined]
+            (loop.serve_raw,) = addresses_of(RAW_USE)
+        addresses_of(USE)
 
     def open_rings(self) -> None:
         """Just before the relays start, so that the rings start empty."""

@@ -8,12 +8,12 @@ import time
 import numpy as np
 
 from relayemu.daemon.bus.dispatch import take_frame
-from relayemu.daemon.bus.raw.plain import PlainLink
+from relayemu.daemon.bus.raw import plain
 from relayemu.daemon.bus.rounds import make_round
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.tables import BUS, OUTGOING, PUBLISHER, RECEIVER
 from relayemu.formats.ethernet import LARGEST_FRAME
-from relayemu.system.native.compiled import announce_if_cold, array_at, entry, fence, record_at
+from relayemu.system.native.compiled import array_at, entry, fence, record_at
 from relayemu.system.native.layout import BYTE, address
 
 BATCH = 64
@@ -31,6 +31,9 @@ def _step(bus_at: int, receiver: int, frame_at: int, length: int, quiet_until: f
         make_round(bus, bus.now, quiet_until)
 
 
+USE, RAW_USE = (_step, 0, 0, 0, 0, 0.0), plain.USE
+
+
 class PlainLoop(contextlib.ExitStack):
     def __init__(self, bus_at: int, sockets: Sockets, doorbell: socket.socket) -> None:
         super().__init__()
@@ -42,13 +45,12 @@ class PlainLoop(contextlib.ExitStack):
         for place, receiver in enumerate(sockets.receivers):
             self._selector.register(receiver, selectors.EVENT_READ, place)
         self._raw = {
-            place: PlainLink(bus_at, each.raw, sockets.receivers[place], self._selector)
+            place: plain.PlainLink(bus_at, each.raw, sockets.receivers[place], self._selector)
             for place, each in enumerate(sockets.plan)
             if each.raw
         }
         for link in self._raw.values():
             self.callback(link.close)
-        announce_if_cold(_step)
         _step(bus_at, _ROUND - 1, 0, 0, 0.0)
 
     def run(self) -> None:

@@ -6,7 +6,6 @@ Everything that changes a relay goes in as a row, so that an event report can ru
 import math
 
 from relayemu.daemon.bus import notes, publisher
-from relayemu.daemon.bus.native import run_engine
 from relayemu.daemon.bus.tables import LINK, NOTE, PUBLISHER, STATION
 from relayemu.engine import rows
 from relayemu.engine import word as w
@@ -14,7 +13,7 @@ from relayemu.engine.program import PORT
 from relayemu.engine.quality import GOOD
 from relayemu.engine.state import EVENT, RELAY
 from relayemu.sources import goose as goose_source
-from relayemu.system.native.compiled import array_at, fence, kernel, record_at
+from relayemu.system.native.compiled import array_at, call_at, fence, kernel, record_at
 from relayemu.system.native.layout import FLOAT, Record
 
 _ROW_SIZE = rows.ROW.itemsize
@@ -32,7 +31,7 @@ def modes(station: Record) -> tuple[bool, bool]:
 
 @kernel
 def run_row(bus: Record, station: Record, row_at: int) -> None:
-    run_engine(station.relay_at, row_at)
+    call_at(station.engine, (station.relay_at, row_at, 1))
     if record_at(station.relay_at, RELAY).events_written != station.events_seen:
         _announce(bus, station)
 

@@ -20,6 +20,7 @@ ROUTE = record(station="i8", subscription_at="i8", kind="i8")
 STATION = record(
     **_arrays("inlet", "arrivals", "notes", "links", "goose", "publishers", "time_left_slots"),
     relay_at="i8",
+    engine="i8",  # called by address, it is compiled once and not again for each caller
     inlet_written="i8",
     inlet_read="i8",
     notes_waiting="i8",

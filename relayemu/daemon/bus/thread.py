@@ -7,13 +7,13 @@ import logging
 import os
 import socket
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from types import ModuleType
 
 import numpy as np
 
-from relayemu.daemon.bus import linux_loop, tables
+from relayemu.daemon.bus import linux_loop, plain_loop, tables
 from relayemu.daemon.bus.arrays import Arrays
-from relayemu.daemon.bus.native import link_engine
 from relayemu.daemon.bus.plain_loop import PlainLoop
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.wiring import Station, wire_links
@@ -23,12 +23,21 @@ from relayemu.errors import RunError
 from relayemu.formats import ethernet, goose, sv
 from relayemu.settings.relay import RelaySettings
 from relayemu.settings.runtime import RuntimeSettings
-from relayemu.system.native.compiled import fence
+from relayemu.system.native.compiled import Use, fence
 from relayemu.system.native.layout import address
 from relayemu.system.net.failures import FailurePlan, Line
 
 _PAUSE_PATIENCE = 10.0
 log = logging.getLogger(__name__)
+
+
+def _loop_of(runtime: RuntimeSettings) -> ModuleType:
+    return linux_loop if runtime.sockets == "fast" and linux_loop.is_available() else plain_loop
+
+
+def compiled_parts(runtime: RuntimeSettings, relays: Iterable[RelaySettings]) -> list[Use]:
+    loop = _loop_of(runtime)
+    return [loop.USE, *[loop.RAW_USE] * any(each.source and each.source.raw for each in relays)]
 
 
 class Bus(contextlib.ExitStack):
@@ -74,10 +83,9 @@ class Bus(contextlib.ExitStack):
         self._doorbell, far_end = (self.enter_context(end) for end in socket.socketpair())
         self._doorbell.setblocking(False)
         far_end.setblocking(False)
-        link_engine()
         fence()  # compiled now, and not at the first trip
         self._io: linux_loop.LinuxLoop | PlainLoop
-        if self._runtime.sockets == "fast" and linux_loop.is_available():
+        if _loop_of(self._runtime) is linux_loop:
             gather = self._runtime.gather.seconds(self._in_order[0].settings.frequency)
             self._io = linux_loop.LinuxLoop(address(self._memory), self.sockets, far_end, gather)
         else:

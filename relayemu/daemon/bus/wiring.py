@@ -50,7 +50,7 @@ class Station:
         self.arrays = Arrays(record)
         self.forced: Mapping[str, Forced] = {}
         self.strays: dict[int, Records] = {}  # of each subscription's socket, by the subscription's address
-        record.relay_at, record.heard = machine.address, math.inf
+        record.relay_at, record.engine, record.heard = machine.address, machine.engine, math.inf
         record.lockstep = bool(source and source.lockstep)
         record.timeout = record.patience = _timeout(settings)
         capacity = PLAYBACK_INLET_ROWS if settings.feed.played or record.lockstep else INLET_ROWS

@@ -1,15 +1,20 @@
-"""Where compiled code is kept."""
+"""Where compiled code is kept, under names that change with every edit of its source."""
 
 import atexit
 import contextlib
 import functools
+import hashlib
 import logging
 import os
+import re
 import shutil
 import stat
 import tempfile
 from pathlib import Path
 
+PACKAGE = Path(__file__).parents[2]
+_IMPORT = re.compile(r"^from (relayemu[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_CHECK = hashlib.sha256().digest_size
 log = logging.getLogger(__name__)
 
 
@@ -44,3 +49,45 @@ def _own_temporary_folder() -> Path:
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid() or found.st_mode & 0o077:
         raise PermissionError
     return folder
+
+
+def _module_file(module: str) -> Path | None:
+    path = PACKAGE.parent.joinpath(*module.split("."))
+    # A package's own __init__ holds no compiled code, and may import half the program.
+    return file if (file := path.with_suffix(".py")).is_file() else None
+
+
+@functools.cache
+def _source(file: Path) -> tuple[bytes, frozenset[Path]]:
+    """A digest of its text, and the files of ours that it imports."""
+    modules, text = [], file.read_text(encoding="utf-8")
+    for module, names in _IMPORT.findall(text):
+        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
+    imported = frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"})))
+    return hashlib.sha256(text.encode()).digest(), imported
+
+
+def digest(file: Path, *details: object) -> str:
+    """Of a module, all of ours that it imports, the builder, and whatever else shapes the code."""
+    files = {file, Path(__file__).with_name("builder.py")}
+    pending = list(files)
+    while pending:
+        new = _source(pending.pop())[1] - files
+        files |= new
+        pending += new
+    rest = repr((*details, os.environ.get("NUMBA_BOUNDSCHECK"))).encode()
+    return hashlib.sha256(b"".join(sorted(_source(each)[0] for each in files)) + rest).hexdigest()[:16]
+
+
+def read(file: Path) -> bytes:
+    """Empty if it is missing or damaged, as after a power cut."""
+    with contextlib.suppress(OSError):
+        stored = file.read_bytes()
+        if hashlib.sha256(stored[_CHECK:]).digest() == stored[:_CHECK]:
+            return stored[_CHECK:]
+    return b""
+
+
+def write(file: Path, code: bytes) -> None:
+    (draft := file.with_suffix(f".{os.getpid()}")).write_bytes(hashlib.sha256(code).digest() + code)
+    draft.replace(file)

@@ -5,15 +5,16 @@ Run as a program with an interface's name, or with a loopback port to send to.
 
 import sys
 
-import numba
 import numpy as np
 
 from relayemu.daemon.bus import libc
 from relayemu.formats.ber import Bytes
 from relayemu.sources import link
+from relayemu.system.native.compiled import addresses_of, entry
 from relayemu.system.net.address import HostPort
 
 
+@entry
 def _echo(receiver: int, sender: int, frame: Bytes, frame_at: int) -> None:
     while True:
         size = libc.recv(receiver, frame_at, len(frame), 0)
@@ -28,10 +29,10 @@ def main(place: str) -> None:
         sender, shown = link.udp_sender(HostPort("127.0.0.1", int(place))), receiver.getsockname()[1]
     else:
         receiver, sender, shown = link.raw_receiver(place), link.raw_sender(place), 0
-    compiled = numba.njit("void(int32, int32, uint8[::1], int64)")(_echo)
     frame = np.zeros(2048, np.uint8)
+    addresses_of((_echo, 0, 0, frame, 0))
     print(f"ready sv.R={shown}", flush=True)
-    compiled(receiver.fileno(), sender.fileno(), frame, frame.ctypes.data)
+    _echo(receiver.fileno(), sender.fileno(), frame, frame.ctypes.data)
 
 
 if __name__ == "__main__":

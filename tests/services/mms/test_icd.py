@@ -128,7 +128,7 @@ def test_the_icd_has_the_addresses_and_the_constant_settings():
 
 
 def test_writing_an_icd_does_not_load_the_compiler():
-    code = "import sys, relayemu.services.mms.icd; sys.exit('numba' in sys.modules)"
+    code = "import sys, relayemu.services.mms.icd; sys.exit('llvmlite.binding' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

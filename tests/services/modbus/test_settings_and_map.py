@@ -81,10 +81,10 @@ def test_map_as_csv_lists_points_and_topics_and_runs_no_formula(tmp_path):
     assert "relayemu/T1/bit/51PT" in [line["topic"] for line in lines]
 
 
-def test_map_prints_tables_without_importing_numba(tmp_path, monkeypatch):
+def test_map_prints_tables_without_loading_compiled_code(tmp_path, monkeypatch):
     (tmp_path / "lab.yaml").write_text(LAB)
     monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
     done = relayemu("map", tmp_path / "lab.yaml")
-    assert "pydantic" in done.stderr and "numba" not in done.stderr
+    assert "pydantic" in done.stderr and "llvmlite.binding" not in done.stderr
     assert "T1: Modbus unit 9 at 127.0.0.1:5020" in done.stdout and "relayemu/T1/event" in done.stdout
     assert ["discrete", "101", "bit", "read", "51PT"] in [line.split() for line in done.stdout.splitlines()]

@@ -8,7 +8,7 @@ from relayemu.daemon.bus.raw.exchange import note_sent, reconnect, take_input
 from relayemu.daemon.bus.raw.tables import LINK
 from relayemu.daemon.bus.raw.wiring import RawLink
 from relayemu.daemon.bus.tables import BUS
-from relayemu.system.native.compiled import announce_if_cold, entry, record_at
+from relayemu.system.native.compiled import entry, record_at
 from relayemu.system.native.layout import address
 
 _TAKE, _SENT, _RECONNECT = range(3)
@@ -26,13 +26,15 @@ def _step(bus_at: int, link_at: int, what: int, count: int) -> None:
         reconnect(link, -1)
 
 
+USE = (_step, 0, 0, 0, 0)
+
+
 class PlainLink:
     def __init__(
         self, bus_at: int, link: RawLink, own: socket.socket, selector: selectors.BaseSelector
     ) -> None:
         self._at, self._link, self._own, self._selector = (bus_at, address(link.memory)), link, own, selector
         self._connection: socket.socket | None = None
-        announce_if_cold(_step)
         _step(*self._at, _RECONNECT, 0)
 
     def serve(self, ready: object) -> None:
