@@ -237,7 +237,7 @@ def _varying(number: int) -> bytes:
     while number > 0x7F:
         data.append(number & 0x7F | 0x80)
         number >>= 7
-    return b"%b%c" % (data, number)
+    return bytes([*data, number])
 
 
 def _text(text: str) -> bytes:
