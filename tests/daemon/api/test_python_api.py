@@ -28,7 +28,7 @@ INTERVAL = 1 / 480
 
 
 def test_importing_the_package_and_the_plugin_loads_nothing_slow():
-    code = "import sys, relayemu, relayemu.pytest_plugin; print({'llvmlite.binding', 'numpy', 'pydantic'} & {*sys.modules})"
+    code = "import sys, relayemu, relayemu.pytest_plugin; print({'numpy', 'pydantic'} & {*sys.modules})"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 

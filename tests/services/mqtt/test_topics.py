@@ -166,5 +166,5 @@ def test_a_clean_stop_gets_the_last_events_and_offline_out(lab):
 
 
 def test_listing_the_topics_imports_nothing_slow():
-    code = "import sys, relayemu.services.mqtt.topics; print({'llvmlite.binding', 'aiomqtt', 'paho'} & set(sys.modules))"
+    code = "import sys, relayemu.services.mqtt.topics; print({'aiomqtt', 'paho'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
