@@ -20,6 +20,7 @@ from relayemu.formats.pcap import read_packets
 from relayemu.formats.sv import SvStream
 from relayemu.sources import goose_capture, sv_capture
 from relayemu.system.native.loader import Entry
+from relayemu.tools.bench import echo
 
 RELAYS = "relays: {T1: {source: {sv: {udp: 0}}}}"
 SAMPLES = 160
@@ -69,7 +70,7 @@ def main() -> None:
         each for each in opcodes.KERNELS if importlib.util.find_spec(f"relayemu.elements.{each}.kernel")
     ]
     loops = [use for loop in (linux_loop, plain_loop) for use in (loop.USE, loop.RAW_USE)]
-    compile_for([], *loops, *map(kernel_use, folders))
+    compile_for([], *loops, *map(kernel_use, folders), echo.USE)
     lab = lab_from_text(RELAYS)
     for content in captures():
         with tempfile.TemporaryDirectory() as scratch:

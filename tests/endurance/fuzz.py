@@ -72,7 +72,7 @@ def _deliver(bus_at, frame_at, length, is_datagram):
 
 
 @entry
-def _open_too_far(frame, envelopes):
+def _open_too_far(frame, envelopes) -> None:
     ethernet.open_frame(frame, 0, len(frame) + 1, False, envelopes[0])
 
 

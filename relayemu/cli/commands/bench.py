@@ -37,7 +37,7 @@ def bench(
             "engine": offline.engine(10 if quick else 120),
             "replay": offline.replay(Path(folder), 10 if quick else 120),
             "latency": latency.over_udp(15 if quick else 1000),
-            "idle": footprint.one_relay(1 if quick else 20),
+            "idle": footprint.one_relay(*((1, 1) if quick else (20, 5))),
             "scale": footprint.many_relays(relays or [50 if quick else 250], 1 if quick else 10),
         }
         figure.show(itertools.chain.from_iterable(figures[part] for part in dict.fromkeys(chosen)))

@@ -23,6 +23,9 @@ def _echo(receiver: int, sender: int, frame: Bytes, frame_at: int) -> None:
             libc.send(sender, frame_at, size, 0)
 
 
+USE = (_echo, 0, 0, np.zeros(1, np.uint8), 0)
+
+
 def main(place: str) -> None:
     if place.isdecimal():
         receiver = link.udp_receiver("echo", HostPort("127.0.0.1", 0))
@@ -30,7 +33,7 @@ def main(place: str) -> None:
     else:
         receiver, sender, shown = link.raw_receiver(place), link.raw_sender(place), 0
     frame = np.zeros(2048, np.uint8)
-    addresses_of((_echo, 0, 0, frame, 0))
+    addresses_of(USE)
     print(f"ready sv.R={shown}", flush=True)
     _echo(receiver.fileno(), sender.fileno(), frame, frame.ctypes.data)
 

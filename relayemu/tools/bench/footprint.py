@@ -1,9 +1,12 @@
 """What a daemon costs: to start, while idle, and with many relays."""
 
 import json
+import statistics
+import sys
 import time
 import urllib.request
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any
 
 from paho.mqtt.client import Client
@@ -16,6 +19,10 @@ from relayemu.tools.bench.process import Process, daemon
 
 SERVICES: dict[str, Any] = {"modbus": {"listen": 0}, "mqtt": {"listen": 0}, "web": {"listen": 0}}
 FEW = 25
+_ONLY_IMPORTS = (
+    "import numpy, pydantic, yaml, lark, typer, aiohttp, aiomqtt, pymodbus, time; "
+    "print('ready', flush=True); time.sleep(60)"
+)
 
 
 def fetch(running: Process, route: str) -> str:
@@ -24,26 +31,33 @@ def fetch(running: Process, route: str) -> str:
         return str(answer.read().decode())
 
 
-def one_relay(seconds: float) -> Iterator[Figure]:
+def _to_ready(start: Callable[[], AbstractContextManager[Process]], runs: int) -> tuple[float, float]:
+    """The median seconds of CPU, and megabytes."""
+    costs = []
+    for _ in range(runs):
+        with start() as running:
+            costs.append((running.cpu, running.megabytes))
+    return statistics.median(cpu for cpu, _ in costs), statistics.median(size for _, size in costs)
+
+
+def one_relay(seconds: float, runs: int) -> Iterator[Figure]:
     settings = workload.settings({"R": workload.relay(source={"sv": {"udp": 0}})}, **SERVICES)
-    with daemon(settings):
-        pass  # this start may compile
-    with daemon(settings) as running:
-        took = running.start_time
-        yield Figure("warm start with Modbus, MQTT and web", f"{took:.1f} s", "", "", "about 3 s", took < 3.5)
+    with daemon(settings) as running:  # this start may compile
         time.sleep(1)
         before = running.cpu
         time.sleep(seconds)
-        share, size = (running.cpu - before) / seconds, running.megabytes
-        yield Figure(
-            "idle daemon",
-            f"{share * seconds:.3f} s of CPU",
-            f"{seconds:g} s",
-            f"{share:.1%}",
-            "2%",
-            share < 0.02,
+        used = running.cpu - before
+    share = used / seconds
+    yield Figure("idle daemon", f"{used:.3f} s of CPU", f"{seconds:g} s", f"{share:.1%}", "2%", share < 0.02)
+    ours = _to_ready(lambda: daemon(settings), runs)
+    bare = _to_ready(lambda: Process(sys.executable, "-c", _ONLY_IMPORTS), runs)
+    for place, (what, shown) in enumerate((("CPU to ready", "{:.2f} s"), ("private memory", "{:.0f} MB"))):
+        ratio, beside = (
+            ours[place] / bare[place],
+            f"only importing its libraries: {shown.format(bare[place])}",
         )
-        yield Figure("memory with one relay", f"{size:.0f} MB", "", "", "250 MB", size < 250)
+        name = f"warm start with Modbus, MQTT and web, {what}"
+        yield Figure(name, shown.format(ours[place]), beside, f"{ratio:.2f} times", "1.8 times", ratio <= 1.8)
 
 
 def _fed_by_mqtt(count: int, seconds: float) -> tuple[float, float, float]:

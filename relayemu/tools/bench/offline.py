@@ -19,11 +19,10 @@ from relayemu.tools.bench.figure import Figure
 SETTINGS = workload.settings({"R": workload.relay()})
 
 
-def _against_real_time(name: str, seconds: float, took: float) -> Figure:
+def _against_real_time(name: str, seconds: float, took: float, least: int) -> Figure:
     speed = seconds / took
-    return Figure(
-        name, f"{took:.3f} s", f"{seconds:g} s of samples", f"{speed:.0f} times", "300 times", speed >= 300
-    )
+    beside = f"{seconds:g} s of samples"
+    return Figure(name, f"{took:.3f} s", beside, f"{speed:.0f} times", f"{least} times", speed >= least)
 
 
 def _median_time(work: Callable[[], object]) -> float:
@@ -35,7 +34,7 @@ def engine(seconds: int) -> Iterator[Figure]:
     program, count = lab_from_text(SETTINGS).programs["R"], seconds * workload.RATE
     values = workload.samples(np.full(count, workload.LOAD))
     batch = rows.samples(np.arange(count) / workload.RATE, values, 1 / workload.RATE)
-    yield _against_real_time("engine", seconds, _median_time(lambda: Machine(program).feed(batch)))
+    yield _against_real_time("engine", seconds, _median_time(lambda: Machine(program).feed(batch)), 1000)
 
 
 def write_capture(path: Path, seconds: int) -> None:
@@ -55,4 +54,6 @@ def write_capture(path: Path, seconds: int) -> None:
 def replay(folder: Path, seconds: int) -> Iterator[Figure]:
     write_capture(capture := folder / "bench.pcap", seconds)
     lab = lab_from_text(SETTINGS)
-    yield _against_real_time("replay of a capture", seconds, _median_time(lambda: Replay(lab, capture).run()))
+    yield _against_real_time(
+        "replay of a capture", seconds, _median_time(lambda: Replay(lab, capture).run()), 300
+    )

@@ -47,8 +47,9 @@ class Process:
 
     @property
     def megabytes(self) -> float:
+        """Private ones. The pages of libraries are shared among containers."""
         status = Path(f"/proc/{self.process.pid}/status").read_text()
-        return int(status.partition("VmRSS:")[2].split()[0]) * 1024 / 1e6
+        return int(status.partition("RssAnon:")[2].split()[0]) * 1024 / 1e6
 
 
 @contextlib.contextmanager
