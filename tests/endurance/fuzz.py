@@ -61,7 +61,7 @@ relays:
 
 
 @entry
-def _deliver(bus_at, frame_at, length, is_datagram):
+def _deliver(bus_at, frame_at, length, is_datagram) -> None:
     bus = record_at(bus_at, BUS)
     receiver = array_at(bus.receivers_at, bus.receivers_length, RECEIVER)[0]
     receiver.is_datagram = is_datagram
