@@ -27,6 +27,9 @@ _STREAM = record(
     newest="f8",
     offset="f8",  # from its own time to ours
     locked="?",  # it is placed by its count
+    synch="i8",  # its last smpSynch
+    arrival="f8",  # of its last frame
+    excess="f8",  # how far it was moved on for being late; it gives that back as it catches up
     late_since="f8",
     late="i8",  # samples that came after their instant had gone
 )
@@ -91,11 +94,16 @@ def put(subscription: Record, row: Record) -> None:
     if waited > aligner.silence_limit and aligner.period > 0.0:
         # The relay has gone on by the wall clock, so what still waits is of no use.
         aligner.instant, now = now, now + waited
-    aligner.last_arrival = subscription.last_arrival
+    aligner.last_arrival = stream.arrival = subscription.last_arrival
     if subscription.terminal == 0 or aligner.period == 0.0:
         aligner.period = row.period
     expected, was_locked = row.t + stream.offset, stream.locked
     is_new = subscription.position == 0 or now - stream.late_since > _PATIENCE
+    # A unit that gains or loses its clock steps its count, and that is no time gone by.
+    is_new |= subscription.synch != stream.synch and expected > now + aligner.wait
+    stream.synch = subscription.synch
+    if is_new:
+        stream.excess = now - expected if stream.late_since < math.inf else 0.0
     t = _place(
         aligner,
         stream,
@@ -131,6 +139,7 @@ def _place(
 ) -> float:
     """The time of a sample that would be at `t` if its stream ran free."""
     was_locked, stream.locked = stream.locked and not is_new, False
+    beside = _newest_beside(aligner, subscription.terminal) if stream.excess > 0.0 else math.inf
     if subscription.synch and subscription.wrap == subscription.rate:
         into_second = subscription.last_count / subscription.rate
         if not (was_locked and subscription.synch == aligner.clock) and not _any_locked(aligner, now):
@@ -138,18 +147,36 @@ def _place(
         counted = aligner.second + into_second
         counted += round(t - counted)
         is_near = abs(counted - now) <= aligner.wait * (1.0 if is_new else 0.5)
+        is_near |= abs(counted - beside) <= aligner.wait * 0.5
         goes_on = was_locked and abs(counted - t) < 0.5 / subscription.rate
         stream.locked = subscription.synch == aligner.clock and (
             goes_on or is_near or abs(counted - t) < _SAME
         )
+        if subscription.synch == aligner.clock:
+            stream.excess = 0.0 if stream.locked else t - counted
         if stream.locked:
             t = counted
+    if not stream.locked and t > beside + aligner.wait - aligner.period:
+        # Its backlog is dropped, or it would make the punctual streams late.
+        stream.excess -= 1.0 / subscription.rate
+        return float(stream.newest)
     main = _stream(aligner, 0)
     if subscription.terminal and not (stream.locked and main.locked) and now - main.newest <= aligner.wait:
         step = _SLEW * min(max(main.newest - t, -1.0 / subscription.rate), 1.0 / subscription.rate)
         t += step
         aligner.second += step if stream.locked else 0.0
     return t
+
+
+@kernel
+def _newest_beside(aligner: Record, terminal: int) -> float:
+    """How far the other streams have come; infinite if none of them is being heard."""
+    newest = -math.inf
+    for number in range(aligner.streams_length):
+        other = _stream(aligner, number)
+        if number != terminal and aligner.last_arrival - other.arrival < aligner.wait / 2:
+            newest = max(newest, other.newest)
+    return newest if newest > -math.inf else math.inf
 
 
 @kernel

@@ -35,18 +35,18 @@ def unit(svid, polar, rate=4800, delay=0.0, start=0.0, silent=(0, 0), error=0.0,
     return [(arrival, stream.header + frame) for arrival, frame in zip(t + delay, frames, strict=True)]
 
 
-def replayed(tmp_path, near=None, far=None, keys=""):
+def replayed(tmp_path, near=None, far=None, keys="", alter=lambda frames: frames, line=LINE):
     near, far = near or {}, far or {}
     frames = unit("NEAR", balanced(4, 66, 20), **near) + unit("FAR", balanced(4, 60, 200), **far)
     packets = [
         struct.pack("<4I", *divmod(round((1000 + t) * 1e6), 10**6), len(frame), len(frame)) + frame
-        for t, frame in sorted(frames, key=lambda each: each[0])
+        for t, frame in sorted(alter(frames), key=lambda each: each[0])
         if t <= SECONDS
     ]
     (path := tmp_path / "bay.pcap").write_bytes(
         struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 65535, 1) + b"".join(packets)
     )
-    lab = lab_from_text(LINE % far.get("rate", 4800) + f"    {keys}")
+    lab = lab_from_text(line % far.get("rate", 4800) + f"    {keys}")
     return Replay(lab, path, warn=lambda _: None).run()["R"]
 
 
@@ -90,6 +90,29 @@ def test_a_stream_out_of_step_blocks_the_differential_and_nothing_else(tmp_path,
     assert [outcome.final[name] for name in ("IA", "W2.IA", "50N", "50F")] == pytest.approx(
         [4, 4, 1, 1], abs=0.02
     )
+
+
+@pytest.mark.parametrize("synch", [2, 0])
+@pytest.mark.parametrize(("svid", "kept"), [(b"FAR", "50N"), (b"NEAR", "50F")])
+def test_a_late_stream_that_catches_up_does_not_blind_the_punctual_one(tmp_path, svid, kept, synch):
+    def held_up(frames):
+        return [(min(t + 0.06, 0.9) if svid in frame and 0.3 < t < 0.9 else t, frame) for t, frame in frames]
+
+    outcome = replayed(tmp_path, {"synch": synch}, {"synch": synch}, alter=held_up)
+    assert (times(outcome, kept, 0), times(outcome, "87L")) == ([], [])
+    assert (outcome.final["50N"], outcome.final["50F"], outcome.final.is_known("87L")) == (1, 1, synch > 0)
+
+
+def test_in_lockstep_a_unit_that_finds_its_clock_does_not_blind_the_other(tmp_path):
+    def unsynchronised_at_first(frames):
+        free = unit("FAR", balanced(4, 60, 200), synch=0, error=-0.6)
+        kept = [(t, frame) for t, frame in frames if b"NEAR" in frame or t >= 0.8]
+        return kept + [(t, frame) for t, frame in free if t < 0.8]
+
+    lockstep = LINE.replace("svid: NEAR}", "svid: NEAR}, clock: lockstep")
+    outcome = replayed(tmp_path, alter=unsynchronised_at_first, line=lockstep)
+    assert (times(outcome, "50N", 0), times(outcome, "87L")) == ([], [])
+    assert (outcome.final.t, outcome.final.is_known("87L")) == (pytest.approx(SECONDS, abs=0.003), True)
 
 
 def test_the_wait_can_be_set(tmp_path):
