@@ -105,6 +105,15 @@ def test_an_outside_fault_that_saturates_a_ct_does_not_trip_and_an_inside_one_do
     assert start < inside.first("TRIP") < start + 3 / 60
 
 
+@pytest.mark.parametrize("tau", [0.06, 0.15])
+def test_load_on_the_direct_current_that_an_outside_fault_leaves_does_not_trip(tau):
+    t = np.arange(round(0.6 * RATE)) / RATE
+    current = waves(t, [40, 0, 0], 0.1, tau=tau) * (t < 0.175)[:, None]
+    current[:, 0] += (t >= 0.175) * current[t < 0.175][-1, 0] * np.exp(np.minimum(0.175 - t, 0) / tau)
+    current += waves(t, 4 * TURN)
+    assert Bench(BUS).feed(together(t, current, saturated(-current, 40), 0 * current)).times("TRIP") == []
+
+
 def test_an_outside_fault_that_moves_inside_trips():
     outside, inside = waves(T, [30, 0, 0], 0.1, tau=0.02), waves(T, [0, 20, 0], 0.2, tau=0.01)
     bench = Bench(BUS).feed(together(T, outside + inside, -outside, 0 * outside))

@@ -18,6 +18,7 @@ _SECURE, _CLEARED = (
     6,
 )  # how long it lasts, and how much less once the fault is gone
 _AT_REST, _MOST_REST = 0.1, 3  # of the peak; and the bins of a cycle in which a sine wave may be so low
+_MOST_CREST = 2.5  # a sine wave has 1.41; more is load on a direct current that holds a CT in saturation
 _ALL_INWARD, _PURE = 0.8, 0.05  # of the summed sizes; and the harmonics of a sound CT's fault current
 _CONTRIBUTING = 0.25  # of the largest terminal current
 
@@ -67,7 +68,7 @@ def looks_inside(relay: Record, element: Record, phase: int) -> bool:
     rest -= largest
     opposed = magnitude(rest) > _CONTRIBUTING * magnitude(largest) and (rest * largest.conjugate()).real < 0.0
     operate, restraint = currents.operate_and_restraint(relay, element, phase)
-    return rests <= _MOST_REST and not opposed and operate > restraint
+    return rests <= _MOST_REST and peak < _MOST_CREST * operate and not opposed and operate > restraint
 
 
 @kernel
