@@ -63,7 +63,7 @@ def _recorded(file: Comtrade, program: Program) -> Recorded:
 
 
 def _run(program: Program, batch: Records, recorded: Recorded, held: Mapping[str, float]) -> Traced:
-    count, kind = len(recorded[w.TRIP]), int(batch[0]["kind"])
+    count, kind = len(recorded[w.TRIP]), int(batch[-1]["kind"])  # further terminals' rows come first
     traced = Traced(program, program, 0, count - 1)
     machine, word = traced.machine, traced.machine.arrays["word"]
     machine.preset(held)

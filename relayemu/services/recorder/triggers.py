@@ -50,7 +50,8 @@ class Triggers:
         others = {each.slot + bit for each in program.elements for bit in range(w.EXTRA)}
         others |= set(program.ports["slot"].tolist())
         variables = {s.name for s in program.bits if s.slot >= len(w.FIXED_SIGNALS) and s.slot not in others}
-        self._pickups = self._timing | variables
+        # A dotted name is no variable: W2.SRCOK or 79.FAST stands all day, and leads to no trip.
+        self._pickups = self._timing | {name for name in variables if "." not in name}
         self._standing = {name: each for name, each in self._standing.items() if name in self._pickups}
 
     def see(self, event: Event) -> None:

@@ -2,12 +2,14 @@
 
 import shutil
 
+import numpy as np
 import pytest
 
 from relayemu.compiler import lab_from_text
 from relayemu.engine import rows
 from relayemu.records.replay import Replay
 from relayemu.records.store import reports
+from tests.support.bay import RATE, TURN, together, waves
 from tests.support.bench import balanced, one_relay
 from tests.support.recording import RecordedBench
 
@@ -90,3 +92,14 @@ def test_another_outcome_is_said_and_an_input_can_be_held(tmp_path):
     (trip,), recorded, said = replay_of_copy(bench, inputs={"IN101": 1})
     assert trip < recorded
     assert f"has a trip at {recorded:.4f} s, but this replay has a trip at {trip:.4f} s" in said
+
+
+def test_a_report_with_terminals_is_short_and_replays(tmp_path):
+    """Bits that stand all day, such as W2.SRCOK, are no pickup to go back to."""
+    bench = RecordedBench("terminals: {W2: {}}\nelements: {87L: {type: differential, PU: 0.3}}", tmp_path)
+    t = np.arange(RATE) / RATE
+    load = waves(t, 2 * TURN)
+    for batch in np.split(together(t, load + waves(t, 2 * TURN, 0.6), -load), 10):
+        bench.feed(batch)
+    trips, recorded, _ = replay_of_copy(bench)
+    assert trips == pytest.approx([recorded], abs=1.01 / 480) and recorded < 6 / 60
