@@ -224,6 +224,13 @@ def test_the_memory_is_ready_a_second_into_an_unusual_state(before):
     assert not risen(bench) and bench.play(0.04, balanced(20, 0, 84), 59.7)["21.Z1T"]
 
 
+@pytest.mark.parametrize("hertz", [58, 61.5])
+def test_the_location_allows_for_the_reactance_off_nominal_frequency(hertz):
+    z1, z0 = (complex(z.real, z.imag * hertz / 60) for z in (Line.z1, Line.z0))
+    bench = on(Line("AG", 0.9, start=0.3, opens=0.35, z1=z1, z0=z0, frequency=hertz), seconds=0.45)
+    assert bench["21.LOC"] == pytest.approx(90, abs=1)
+
+
 def test_a_fault_outside_the_zones_is_located_when_another_element_trips():
     line = Line("BG", 0.4, 40, opens=0.3, load_angle=10)
     bench = on(line, relay() + "  50G: {type: definite-time, OQ: IG, PU: 0.5, delay: 2 cycles}", 0.5)

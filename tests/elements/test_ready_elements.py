@@ -71,6 +71,13 @@ def test_a_breaker_that_keeps_its_current_has_failed():
     assert bench.times("50BFT") == pytest.approx([bench.first("TRIP") + 9 / 60])
 
 
+@pytest.mark.parametrize(("fault", "failures"), [([40, 0, 0], 1), ([0, 0, 40], 0)])
+def test_current_in_a_sound_phase_is_a_failure_beside_an_invalid_one(fault, failures):
+    bench = Bench(element("50BF", "breaker-failure", PU=0.5, delay=0.1, initiate="IN101")).set(IN101=1)
+    bench.feed(together(T, waves(T, fault), valid=0xFB))
+    assert len(bench.times("50BFT")) == failures
+
+
 @pytest.mark.parametrize("tail", [0, 3])
 @pytest.mark.parametrize("angle", range(0, 180, 30))
 def test_the_current_detector_drops_out_within_a_cycle(angle, tail):
@@ -121,9 +128,18 @@ def test_synch_check(volts, degrees, slip, permitted, keys):
     assert bench["25.SLIP"] == pytest.approx(slip, abs=0.003)
 
 
+def test_a_step_between_two_states_outside_the_limits_gives_no_permit():
+    t = np.arange(RATE) / RATE
+    other = np.where((t < 0.5)[:, None], waves(t, [66 * np.exp(1j * np.radians(21))]), waves(t, [60]))
+    values = np.hstack([np.zeros((RATE, 4)), waves(t, 66 * TURN), other])
+    assert Bench(element("25", "synch-check")).feed(together(t, values)).times("25") == []
+
+
 def test_a_slipping_system_is_permitted_only_within_the_angle():
     bench = two_voltages(66, -30, 0.08, 2)
-    assert bench.times("25") + bench.times("25", 0) == pytest.approx([10 / 28.8, 50 / 28.8], abs=0.02)
+    assert bench.times("25") + bench.times("25", 0) == pytest.approx(
+        [10 / 28.8 + 1.25 / 60, 50 / 28.8], abs=0.02
+    )
 
 
 @pytest.mark.parametrize(("before", "amperes"), [(0, 10), (0, 5.5), (4, 7.5)])

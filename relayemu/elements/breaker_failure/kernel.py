@@ -36,16 +36,18 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     sound = 0.0 < pickup < math.inf
     relay.math_error |= not (sound or measured)
     flowing = alternating = False
-    for phase in range(3 if sound and measured == GOOD else 0):
+    for phase in range(3 if sound and common.amount_doubt(quality, element.pu_slot) == GOOD else 0):
         share = _RESET_RATIO if word[first + CURRENT] else 1.0 - ROUNDING
-        if word[terminal.first_slot + phase] >= pickup * share:
+        slot = terminal.first_slot + phase
+        if quality[slot] == GOOD and word[slot] >= pickup * share:
             flowing = True
             alternating = alternating or not relay.filtering or _alternates(terminal, phase, pickup)
     asked = common.is_true(word, quality, element.initiate_slot)
     closed = common.is_true(word, quality, element.contact_slot)
     # Once started, it is sealed in until the breaker has opened.
     started = asked or element.elapsed > 0
-    doubt = common.pickup_doubt(word, quality, element.tc_slot, GOOD, started, GOOD if closed else measured)
+    sensed = GOOD if flowing else measured  # current in one sound phase is enough
+    doubt = common.pickup_doubt(word, quality, element.tc_slot, GOOD, started, GOOD if closed else sensed)
     if doubt == GOOD or doubt == LOST:
         # A saturated CT may look open for a moment: that holds back the trip, and not the timer.
         running = started and (flowing or closed) and doubt == GOOD and word[element.tc_slot] != 0.0
@@ -57,5 +59,5 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     common.show_quality(quality, first, doubt, 0.0)
     quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     word[first + CURRENT], word[first + w.OQ] = alternating, word[terminal.first_slot + w.IMAX]
-    quality[first + CURRENT] = quality[first + w.OQ] = measured
+    quality[first + CURRENT], quality[first + w.OQ] = sensed, measured
     common.show_if_finite(word, first + w.PU, pickup)

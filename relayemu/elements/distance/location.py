@@ -80,7 +80,8 @@ def update(
     element.locating_for += 1
     holds_load = relay.filtering and element.locating_for < _LOAD_IN_FILTER  # which may be the larger
     element.peak = max(word[w.IMAX], 0.0 if holds_load else _DECAY * element.peak)
-    drop = element.line * current
+    off_nominal = relay.last_frequency / relay.nominal if relay.last_frequency > 0.0 else 1.0
+    drop = complex(element.line.real, element.line.imag * off_nominal) * current
     share = _estimate(element, loops.voltage(relay, loop), drop, faulting)
     if not abs(share) < _FARTHEST or word[w.IMAX] < _FALLEN * element.peak:
         return

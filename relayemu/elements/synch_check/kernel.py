@@ -11,6 +11,7 @@ from relayemu.system.native.compiled import entry, kernel
 from relayemu.system.native.layout import Floats, Levels, Record
 
 _HYSTERESIS = 0.02
+_SETTLED = w.INTERVALS_PER_CYCLE + 2  # the filter may pass through the limits between two states outside them
 
 
 @kernel
@@ -56,6 +57,8 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     room = 1.0 + _HYSTERESIS * word[first + w.PICKED_UP]
     is_near = abs(angle) <= word[element.angle_slot] and abs(difference) <= room * word[element.voltage_slot]
     within = is_live and is_near and abs(word[first + SLIP]) <= room * word[element.slip_slot]
+    element.within_for = element.within_for + 1 if within else 0
+    within = within and (element.within_for > _SETTLED or not relay.filtering)
     doubt = common.pickup_doubt(word, quality, element.tc_slot, measured, within, slip_doubt)
     permitted = within and doubt == GOOD and word[element.tc_slot] != 0.0
     common.show_bits(word, first, permitted, permitted, not permitted)

@@ -13,5 +13,6 @@ BLOCK = block_kind(
         "notes": ("f8", (NOTES, 2)),  # time and `turned`
         "note_count": "i8",
         "note_due": "i8",
+        "within_for": "i8",  # intervals
     },
 )
