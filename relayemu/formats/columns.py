@@ -139,11 +139,10 @@ def _headings(preamble: Sequence[Line], separator: str, first_row: list[str]) ->
                 break
     if not rows:
         return [("", "")] * filled
-    if len(rows) > 1 and len(rows[-2]) == len(rows[-1]) and is_unit_row(rows[-1]):
-        units = [cell.strip("()[] ") for cell in rows[-1]]
-        return [
-            (name, unit or own) for (name, own), unit in zip(_names_and_units(rows[-2]), units, strict=True)
-        ]
+    if len(rows) > 1 and len(rows[-2]) == len(rows[-1]) and any(map(is_unit_row, rows[-2:])):
+        names, written = rows[-2:] if is_unit_row(rows[-1]) else (rows[-1], rows[-2])
+        units = [cell.strip("()[] ") for cell in written]
+        return [(name, unit or own) for (name, own), unit in zip(_names_and_units(names), units, strict=True)]
     return _names_and_units(rows[-1])
 
 

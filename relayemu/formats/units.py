@@ -61,6 +61,9 @@ _QUALIFIER = re.compile(rf"(?<!\S)(?:{_SIDE}|{_REMARK})(?!\S)")
 _JOINED = re.compile(rf"(?<=[avs])(?={_SIDE}|{_REMARK}|p$)(?=\S+$)")
 _SYMBOL = re.compile(r"^(?:I ?/ ?(?=[km]?A\b)|[UV] ?/ ?(?=[km]?V\b)|t ?/)", re.I)  # V/kV is "V in kV"
 _BRACKETED = re.compile(r"(.+?)[ _]*([(\[{][^(\[{]*[)\]}](?:[ _,]*[(\[]?[^\W\d_]+\.?[)\]]?)?)")
+# The voltage level of a bay, as in "IA 110 kV"; a lone digit is likelier to number a bus.
+_LEVEL = re.compile(r"(?<![^ _(\[{-])(?:\d{2,4}|\d+[.,]\d+)[ _]?kV[)\]}]?$", re.IGNORECASE)
+_ATTACHED = re.compile(r"(?P<before>k[AV])[ _]+(?P<rest>[IVU].*)|(?P<name>[IVU].*[A-Za-z])(?P<after>k[AV])")
 _QUANTITY = re.compile(r"([-+]?[.,]?\d(?:[\d.,']| (?=\d))*(?:[eE][-+]?\d+)?)\s*(.*)")
 
 
@@ -96,6 +99,8 @@ def _prefixed(plain: str, written: str) -> Unit | None:
 def split_title(title: str) -> Title:
     """A column's title, such as "IA (kA) prim", "Time [ms]", "t/ms" or "Current in amperes"."""
     text = unicodedata.normalize("NFKC", title[:LONGEST_TITLE]).strip()
+    if ends_in_a_level(text):
+        return Title(title)
     if bracketed := _BRACKETED.fullmatch(text):
         name, written = bracketed[1], re.sub(r"[ _,]*[()\[\]{}]+[ _,]*", " ", bracketed[2]).strip()
         side = re.fullmatch(rf"(.+?)[ _,]+({_SIDE})\.?", name, re.IGNORECASE)
@@ -107,7 +112,15 @@ def split_title(title: str) -> Title:
         unit = read_unit(written) if gap.start() and written else None
         if unit and _stands_as_unit(written, unit, gap[0]):
             return Title(text[: gap.start()], written, unit)
+    if attached := _ATTACHED.fullmatch(text):
+        written = attached["before"] or attached["after"]
+        return Title(attached["rest"] or attached["name"], written, read_unit(written))
     return Title(title)
+
+
+def ends_in_a_level(name: str) -> bool:
+    """In "U 12 kV" the digits are phases."""
+    return bool(_LEVEL.search(name[:LONGEST_TITLE])) and not re.match(r"[UV][ _-](12|23|31)[ _]", name, re.I)
 
 
 def _stands_as_unit(written: str, unit: Unit, gap: str) -> bool:

@@ -1,5 +1,6 @@
 """The three-phase sets among a record's channels."""
 
+import re
 from collections.abc import Sequence
 
 from relayemu.formats.waveforms import Channel
@@ -70,7 +71,9 @@ def _rename_lettered_runs(roles: dict[int, Role], channels: Sequence[Channel]) -
 
 def _is_run(names: list[str], at: int) -> bool:
     letters = "".join(name[at] for name in names)
-    return letters in _LETTER_RUNS or (letters == "123" and names[0][:at].endswith(("L", "ABC:", "ABC")))
+    if re.search(r"ABC[ _:.(\[]{0,2}$", names[0][:at]) and letters in ("123", "012"):  # a simulator's vector
+        return True
+    return letters in _LETTER_RUNS or (letters == "123" and names[0][:at].endswith("L"))
 
 
 def _grouped(roles: dict[int, Role], phases: tuple[str, ...]) -> list[ChannelSet]:

@@ -21,6 +21,13 @@ class ChannelUnit:
     per_unit: bool = False
 
 
+def unit_in_name(name: str, quantity: str) -> str:
+    """As in "IA (kA)"; empty if there is none. A bare A may be the phase."""
+    written = units.split_title(name).written
+    unit = channel_unit(written)
+    return written if unit.quantity == quantity and len(written) > 1 and written[0].isalpha() else ""
+
+
 def channel_unit(text: str) -> ChannelUnit:
     """A number may lead, as in "600 A" for the base of per-unit values."""
     number, rest = units.split_quantity(text) or ("1", text)

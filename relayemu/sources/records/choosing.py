@@ -5,11 +5,12 @@ from dataclasses import replace
 
 from relayemu.engine import rows
 from relayemu.errors import UserError, quoted
+from relayemu.formats.units import ends_in_a_level
 from relayemu.formats.waveforms import Channel
 from relayemu.sources.records.channel_lookup import find_channel, listed, option
 from relayemu.sources.records.channel_names import LINES, PHASES, role_of
 from relayemu.sources.records.channel_sets import ChannelSet, find_sets
-from relayemu.sources.records.channel_units import BASE_UNITS, CURRENT, VOLTAGE, channel_unit
+from relayemu.sources.records.channel_units import BASE_UNITS, CURRENT, VOLTAGE, channel_unit, unit_in_name
 from relayemu.sources.records.interface import MOST_LISTED, Request
 from relayemu.sources.records.survey import Survey
 
@@ -48,15 +49,34 @@ class Chooser:
                     f"write it like k{base}, '{base} sec' or, for the base of per-unit values, '600 {base}'"
                 )
         self.places: dict[str, int] = {}  # by the relay's channel
+        self._doubted: set[str] = set()  # the quantities whose unit has had a warning
         self.notes: list[str] = []
         self.by_hand: set[str] = set()  # the quantities that the user has mapped
         self.passed_over: list[str] = []  # why what looks like a set is none
 
     def channel(self, name: str) -> Channel:
-        """The one that feeds `name`, in the unit that the user has stated."""
+        """The one that feeds `name`, in the unit that the user states, or else the file."""
         channel = self._analog[self.places[name]]
-        unit = self._units.get(name[0])
-        return replace(channel, unit=unit) if unit else channel
+        unit = self._units.get(name[0]) or self._unit_in_file(channel, name[0])
+        return replace(channel, unit=unit)
+
+    def _unit_in_file(self, channel: Channel, quantity: str) -> str:
+        stated, named = channel_unit(channel.unit), unit_in_name(channel.name, quantity)
+        if not channel.unit and named:
+            return named
+        if not channel.unit and quantity == VOLTAGE and ends_in_a_level(channel.name):
+            doubt, named = "is read in V, and its kV as the bay's level", "kV"
+        elif named and stated.quantity and stated.factor != channel_unit(named).factor:
+            doubt = f"is read in its unit, {quoted(channel.unit)}"
+        else:
+            return channel.unit
+        if quantity not in self._doubted:
+            self._doubted.add(quantity)
+            remedy = f"--map '{self._request.prefix}{UNIT_KEYS[quantity]}={named}'"
+            self._request.warn(
+                f"{self._source}: {listed([channel])} {doubt}; if it is in {named}, give {remedy}"
+            )
+        return channel.unit
 
     def take_mapped(self) -> None:
         for quantity in NOUNS.keys() & self._wanted.keys():

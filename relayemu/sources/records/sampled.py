@@ -18,6 +18,7 @@ from relayemu.system.native.layout import Floats, Records
 
 # Secondary peaks below which values with no unit are likelier to be in kA and kV, or secondary already.
 _LEAST_PLAUSIBLE = {CURRENT: 0.5, VOLTAGE: 2.0}
+_MOST_OFFSET = {CURRENT: 0.1, VOLTAGE: 2.0}  # secondary; a dead channel may rest this far from 0
 
 
 class SampledRecord:
@@ -53,6 +54,7 @@ class _Pass:
         self._done = self._slow_seconds = 0.0
         self._missing = 0
         self._peaks = {CURRENT: 0.0, VOLTAGE: 0.0}
+        self._never_negative = {CURRENT, VOLTAGE}
 
     def playback(self) -> Playback:
         blocks = self._blocks()
@@ -115,9 +117,13 @@ class _Pass:
 
     def _terminal_rows(self, number: int, block: Block, values: Records) -> Records:
         secondary, valid = self._choices[number].convert(values)
-        for quantity in self._choices[number].assumed if not number else ():
+        if np.iscomplexobj(values):
+            self._never_negative.clear()
+        for quantity in self._choices[number].assumed | self._never_negative if not number else ():
             phases = secondary[:, :3] if quantity == CURRENT else secondary[:, 4:7]
             self._peaks[quantity] = max(self._peaks[quantity], abs(phases).max(initial=0))
+            if quantity in self._never_negative and phases.min(initial=0) < 0:
+                self._never_negative.remove(quantity)
         if self._flags:
             valid[np.isnan(values).all(axis=1)] = 0
         if np.iscomplexobj(values):
@@ -132,15 +138,21 @@ class _Pass:
     def _report(self) -> None:
         path, warn = self._waveforms.path, self._request.warn
         # A voltage tells more than a current, which may well be small.
-        judge = VOLTAGE if self._peaks[VOLTAGE] else CURRENT
-        if 0 < self._peaks[judge] < _LEAST_PLAUSIBLE[judge]:
-            assumed = sorted(self._choice.assumed)
+        assumed = sorted(self._choice.assumed)
+        judge = VOLTAGE if self._peaks[VOLTAGE] and VOLTAGE in assumed else CURRENT
+        if judge in assumed and 0 < self._peaks[judge] < _LEAST_PLAUSIBLE[judge]:
             warn(
                 f"{path}: no unit is stated, so primary {' and '.join(BASE_UNITS[q] for q in assumed)} were "
                 f"assumed, but the {NOUNS[judge]} then peak at only {self._peaks[judge]:.2g} "
                 f"{BASE_UNITS[judge]} secondary. State the unit, as in "
                 f"{' '.join(unit_option(self._request, q) for q in assumed)}, or 'A sec' for secondary values"
             )
+        for quantity in sorted(self._never_negative):
+            if self._peaks[quantity] > _MOST_OFFSET[quantity]:
+                warn(
+                    f"{path}: the {NOUNS[quantity]} are never negative, as if they were RMS values, which "
+                    "measure as 0. A record needs instantaneous values; write RMS ones as a state sequence"
+                )
         if self._missing:
             warn(
                 f"{path}: {self._missing} values are missing; short gaps are bridged, longer ones are invalid"

@@ -39,10 +39,47 @@ def pair(tmp_path):
     ("I{} (kA prim.)", 2.4), ("I{} (kA) prim", 2.4), ("I{}-kA", 2.4), ("I{} (kiloamps)", 2.4),
     ("I{}\uff08kA\uff09", 2.4), ("I{} (sec A)", 20), ("I{}_sec", 20), ("Current ({})", 2400),
     ("I{} (Feeder 1)", 2400), ("I({})", 2400), ("IBRK{}", 2400), ("Iload_{}", 2400),
+    ("I{}kA", 2.4), ("kA_I{}", 2.4), ("I{} 110 kV", 2400), ("I{} (13.8kV)", 2400), ("I{} 110 kV (kA)", 2.4),
 ])  # fmt: skip
 def test_a_titles_unit_is_honoured(table, play, title, value):
     run = play(table(r.three_phase(T, value, title)), FEEDER)
     assert run.final["I1"] == approx(20, 1e-3) and not run.warnings
+
+
+@pytest.mark.parametrize("title", ["V{} Bus 13.8 kV", "V{} (13.8 kV)", "V{}_110_kV"])
+def test_a_bays_level_is_no_unit(table, play, title):
+    run = play(table(r.three_phase(T, 7968, title)), FEEDER)
+    assert run.final["V1"] == approx(66.4, 1e-3) and run.warned("V.UNIT=kV")
+
+
+@pytest.mark.parametrize("title", ["V{} Bus 1 kV", "V{} 13.8 kV (kV)"])
+def test_a_unit_after_a_number(table, play, title):
+    assert play(table(r.three_phase(T, 7.968, title)), FEEDER).final["V1"] == approx(66.4, 1e-3)
+
+
+def test_a_row_of_units_above_the_names(table, play):
+    path = table(r.three_phase(T, 2.4))
+    path.write_text("s,kA,kA,kA\n" + path.read_text())
+    assert play(path, FEEDER).final["I1"] == approx(20, 1e-3)
+
+
+def test_a_unit_in_a_comtrade_channels_name(pair, play):
+    currents = r.three_phase(T, 2.4, "I{} (kA)")
+    assert play(pair(currents, unit=dict.fromkeys(currents, "")), FEEDER).final["I1"] == approx(20, 1e-3)
+    run = play(pair(currents, unit=dict.fromkeys(currents, "A")), FEEDER)
+    assert run.final["I1"] == approx(0.02, 1e-2) and run.warned("I.UNIT=kA")
+
+
+@pytest.mark.parametrize(("title", "first"), [("Iabc({})", 1), ("Iabc_{}", 1), ("Iabc[{}]", 0)])
+def test_a_simulators_vector_is_a_set(table, play, title, first):
+    waves = enumerate(r.three_phase(T, 2400).values(), first)
+    run = play(table({title.format(number): wave for number, wave in waves}), FEEDER)
+    assert run.final["I1"] == approx(20, 1e-3)
+
+
+def test_a_trend_of_rms_values_is_reported(table, play):
+    trend = np.where(T < 0.1, 100.0, 2400.0)
+    assert play(table({f"I{phase} (A)": trend for phase in "ABC"}), FEEDER).warned("as if they were RMS")
 
 
 def test_a_row_of_units_with_a_status_column(table, play):
