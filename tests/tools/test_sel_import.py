@@ -92,6 +92,21 @@ def test_all_that_is_left_out_is_listed(tmp_path, encoding):
     assert "stay 0: 81D1T" in notes and "elements look both ways" in notes
 
 
+@pytest.mark.parametrize(("model", "settings", "state"), [
+    ("751", "TR := REMTRIP\nREMTRIP := IN102", "inputs: {IN102: 1}"),
+    ("451", "TR := 52AA1\n52AA1 := IN101", "inputs: {IN101: 1}"),
+    ("351", "E79 = 1\n50P1P = 5.00\nTR = 50P1 * SH0", "I: 20"),
+])  # fmt: skip
+def test_what_factory_trip_equations_read(tmp_path, command, model, settings, state):
+    _, text, notes = imported(tmp_path, settings + "\n", model=model)
+    assert "stay 0" not in notes and trip_time(command, tmp_path, text, state) < 0.01
+
+
+def test_three_pole_trip_and_a_delay_that_is_off(tmp_path):
+    _, text, notes = imported(tmp_path, "50P1P := 5\n50P1D := OFF\nOUT101 := T3P1\n", model="451")
+    assert "OUT101: TRIP" in text and "50P1D is OFF, which is read as no delay" in notes
+
+
 def test_another_group(tmp_path):
     assert imported(tmp_path, OLDER, group=2)[0].elements["51P"].PU == "7"
     with pytest.raises(UserError, match="only group 1, 2"):

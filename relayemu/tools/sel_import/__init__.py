@@ -87,9 +87,10 @@ def _protection(sheet: Sheet) -> list[str]:
     elements = Elements(sheet, equations).found
     variables = {}
     outputs = []
-    for key in sheet.keys_like(r"OUT\d+|[PA]SV\d+|52A"):
-        if not (equation := equations.take(name := key[0])):
+    for key in sheet.keys_like(r"(OUT\d+|[PA]SV\d+|52A|REMTRIP)|52AA1"):
+        if not (equation := equations.take(key[0])):
             continue
+        name = key[1] or "52A"
         if name not in _OUTPUTS:
             variables[name] = equation
             continue
@@ -111,7 +112,7 @@ def _tripping(sheet: Sheet, equations: Equations) -> list[str]:
     if not keys["trip"]:
         sheet.notes.append("no trip equation is carried over, so every overcurrent element trips")
     if unlatch := equations.take(sheet.first_of("ULTR", "ULTRIP", "ULTR1")):
-        keys["unlatch"] = "TRGTR" if unlatch == "0" else f"{unlatch} OR TRGTR"
+        keys["unlatch"] = "TRGTR" if unlatch in ("0", "TRGTR") else f"{unlatch} OR TRGTR"
     keys["trip_duration"] = sheet.duration(sheet.first_of("TDURD", "TDUR3D"))
     keys |= {"close": equations.take("CL"), "ER": equations.take("ER")}
     return [f"{key}: {value}" for key, value in keys.items() if value]
@@ -132,6 +133,9 @@ def _stand_ins(
             added[name] = " OR ".join(f"{each}T" for each in elements if each.startswith(ored[1])) or "FALSE"
         elif name == f"SG{sheet.group}":
             added[name] = "TRUE"
+        elif name in ("SH0", "79RS") and sheet.is_on("E79"):
+            added[name] = "TRUE"
+            sheet.notes.append(f"reclosing is not carried over, so {name} stays 1, as before a first trip")
         else:
             added[name] = "FALSE  # not carried over"
             zeros.append(name)

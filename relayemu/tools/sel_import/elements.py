@@ -46,6 +46,8 @@ class Elements:
         sheet.carry(f"{name}P")
         keys: Keys = {"type": "instantaneous", "OQ": _QUANTITIES[kind], "PU": pickup * self._amperes(kind)}
         self.found[name] = keys | {"delay": sheet.duration(f"{name}D"), "TC": self._control(f"{name}TC")}
+        if sheet.peek(f"{name}D") == "OFF":
+            sheet.notes.append(f"{name}D is OFF, which is read as no delay: {name}T rises at once")
         # Outside the 700 series, delay and torque control belong to a second element on the same pickup.
         if sheet.first_of(*(f"67{kind}{level}{key}" for key in ("D", "TC"))):
             name = f"67{kind}{level}"

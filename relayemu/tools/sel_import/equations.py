@@ -10,7 +10,7 @@ from relayemu.tools.sel_import.sheet import Sheet
 
 _TOKEN = re.compile(r"[\w.]+|\S", re.ASCII)
 _RESPELT = {"+": "OR", "*": "AND", "!": "NOT", "/": "R_TRIG", "\\": "F_TRIG", "NA": "0"}
-_RESPELT |= {"OC": "CMD.OPEN", "CC": "CMD.CLOSE"}
+_RESPELT |= {"OC": "CMD.OPEN", "CC": "CMD.CLOSE", "3PT": "TRIP", "T3P1": "TRIP", "52AA1": "52A"}
 _SAME_HERE = re.compile(r"TRIP|TRGTR|CLOSE|ER|52A|LOP|CMD\.\w+|(?:IN|OUT)1\d\d|RB\d\d")
 _OURS = {signal.name for signal in word.FIXED_SIGNALS}
 _INPUTS = [signal.name for signal in word.FIXED_SIGNALS[word.INPUTS : word.REMOTE_BITS]]
