@@ -12,12 +12,14 @@ from relayemu.engine.program import Element
 from relayemu.formats import units
 from relayemu.settings.elements import ElementSettings
 from relayemu.settings.logic.parser import parse_equation
-from relayemu.settings.logic.syntax import Assignment, EquationError, Name, Operation, walk
+from relayemu.settings.logic.syntax import Assignment, EquationError, Name, Number, Operation, walk
 
 _UNDER = re.compile(r"27|37|81_?U|U[VF](?![A-Z])|UNDER")  # the numbers are those of IEEE C37.2
 # Past these secondary values, makers' ranges have ended. A curve or a thermal model starts near the load.
 _HIGHEST_PICKUP = {units.AMPERES: 100.0, units.VOLTS: 500.0, units.WATTS: 20e3, units.VARS: 20e3}
 _HIGHEST_OVERLOAD = 30.0
+_HIGHEST_FIRST_MULTIPLE = 10.0
+_LEAST_RATIO = 10.0
 
 
 def warn_of_relay(context: Context, elements: Sequence[Element], logic: Sequence[Assignment]) -> None:
@@ -27,6 +29,9 @@ def warn_of_relay(context: Context, elements: Sequence[Element], logic: Sequence
             if (ratio := getattr(terminal, key) or 1) < 1:
                 cause = f"a ratio is primary:secondary, and this is below 1; turned round it is {1 / ratio:g}"
                 context.warn(("terminals", name, key) if name else (key,), cause)
+    if settings.ptr > 1 and (nominal := settings.nominal_voltage or 0) > _HIGHEST_PICKUP[units.VOLTS]:
+        cause = f"this is a secondary value; {nominal:g} V primary is {nominal / settings.ptr:.4g}"
+        context.warn(("nominal_voltage",), cause)
     if settings.trip:
         delayed = dict(_delayed_pickups(context, elements))
         for term in _sufficient_causes(settings.trip, logic):
@@ -63,12 +68,34 @@ def _sufficient_causes(equation: str, logic: Sequence[Assignment]) -> Iterator[s
 
 def warn_of_element(site: Site, settings: ElementSettings) -> None:
     if "OQ" in site.expressions and "PU" in site.expressions:
+        _warn_of_table_in_amperes(site, settings)
+        _warn_of_other_frequency(site)
         _warn_of_primary_pickup(site, settings)
         _warn_of_wrong_sense(site, settings)
 
 
+def _warn_of_table_in_amperes(site: Site, settings: ElementSettings) -> None:
+    """With a pickup of 1, amperes are multiples."""
+    points = getattr(getattr(settings, "curve", None), "points", None)
+    if points and (lowest := min(points)[0]) > _HIGHEST_FIRST_MULTIPLE and site.constants.get("PU") != 1:
+        cause = f"the table starts at {lowest:g} times pickup, and nothing trips below that"
+        site.context.warn((*site.path, "curve"), f"{cause}; if it is in amperes, give curve.base")
+
+
+def _warn_of_other_frequency(site: Site) -> None:
+    is_unstated = "frequency" not in site.context.settings.model_fields_set
+    is_in_hertz = measure_of(site.context, site.expressions["OQ"]).base == units.HERTZ
+    if is_unstated and is_in_hertz and 0 < abs((pickup := site.constants.get("PU", 0)) - 50) <= 3:
+        cause = f"{pickup:g} Hz suits a 50 Hz system, but the relay's frequency is 60 unless it is given"
+        site.context.warn((*site.path, "PU"), cause)
+
+
 def _warn_of_primary_pickup(site: Site, settings: ElementSettings) -> None:
-    measure = measure_of(site.context, site.expressions["OQ"])
+    quantity = site.expressions["OQ"]
+    factors = quantity.operands if isinstance(quantity, Operation) and quantity.operator == "*" else ()
+    if any(isinstance(each, Number) and each.value >= _LEAST_RATIO for each in factors):
+        return  # the equation makes a primary value itself
+    measure = measure_of(site.context, quantity)
     highest = _HIGHEST_PICKUP.get(measure.base or "")
     is_on_a_curve = (site.curve and site.curve.name != "DEFINITE") or hasattr(settings, "time_constant")
     if measure.base == units.AMPERES and is_on_a_curve:

@@ -116,10 +116,22 @@ def parse_flag(value: Any) -> bool:
     return TRUTH[text.casefold()]
 
 
+def _sides_of_ratio(text: str) -> list[float]:
+    """Each may have a unit, as in 11 kV/110 V. One at the end holds for both, as in 11/0.11 kV."""
+    sides = [units.split_quantity(part) or (part, "") for part in re.split("[:/]", text, maxsplit=1)]
+    numbers = [parse_number(number) for number, _ in sides]
+    if not any(written for _, written in sides):
+        return numbers
+    first, second = (units.read_unit(written or sides[-1][1]) for _, written in (sides[0], sides[-1]))
+    if len(sides) < 2 or not (first and second and first.base == second.base in (units.AMPERES, units.VOLTS)):
+        raise ValueError(text)
+    return [numbers[0] * first.factor, numbers[1] * second.factor]
+
+
 def _ratio(value: Any) -> float:
     text = text_of(value)
     try:
-        parts = [parse_number(part) for part in re.split("[:/]", text, maxsplit=1)]
+        parts = _sides_of_ratio(text)
     except ValueError:
         raise _refusal(text, "a ratio such as 600:5, 600/5 or 120") from None
     if min(parts) <= 0 or not 1e-9 < (ratio := parts[0] / parts[1] if parts[1:] else parts[0]) < 1e9:

@@ -3,6 +3,7 @@
 import pytest
 
 from relayemu.compiler import lab_from_text
+from relayemu.errors import UserError
 from tests.support.bench import Bench, balanced, element, one_relay
 
 
@@ -25,6 +26,7 @@ def test_an_under_element_that_is_left_to_pick_up_on_over(name, quantity):
         ("trip: 50P OR 51P", "trip: 50P OR (51P AND IN101)", "the time-out is 51PT"),
         ("logic: TR := 50G + 51PT\ntrip: TR", "logic: TR := 50GT + 51PT\ntrip: TR", "the time-out is 50GT"),
         ("ctr: 5:600", "ctr: 600:5", "turned round it is 120"),
+        ("ptr: 100\nnominal_voltage: 7200", "ptr: 100\nnominal_voltage: 72", "primary is 72"),
         ("terminals: {W2: {ptr: 1/100}}", "terminals: {W2: {ptr: 1}}", "W2.ptr"),
     ],
 )
@@ -48,6 +50,19 @@ def test_slips_of_a_relay(slip, mended, cause):
         ("59P: {type: instantaneous, OQ: VA, PU: %s}", "7200", "72", "write 7200 V primary"),
         ("50P: {type: instantaneous, OQ: IA, PU: %s}", "52A", "52 A", "52A is a bit"),
         ("50P: {type: instantaneous, OQ: IA, PU: %s}", "IN101", "5 + IN101", "IN101 is a bit"),
+        ("50P: {type: instantaneous, OQ: %s, PU: 2400}", "IA", "IA * 120", "is secondary"),
+        (
+            "81U: {type: definite-time, OQ: FREQ, PU: 49, mode: under}%s",
+            "",
+            "\nfrequency: 50",
+            "50 Hz system",
+        ),
+        (
+            "51F: {type: inverse-time, OQ: IA, PU: 5, TD: 1, curve: {points: [[1200, 9], [6000, 1]]%s}}",
+            "",
+            ", base: 600",
+            "starts at 1200 times pickup",
+        ),
         ("81D1: {type: definite-time, OQ: FREQ, PU: %s}", "59", "61", "mode: under"),
         ("UV1: {type: definite-time, OQ: 'MIN(VA, VB)', PU: 50%s}", "", ", mode: under", "mode: under"),
         ("27P: {type: inverse-time, curve: U3, TD: 1, %s}", "OQ: VA, PU: 50", "OQ: 50/VA, PU: 1", "no mode"),
@@ -58,6 +73,18 @@ def test_slips_of_an_element(keys, slip, mended, cause):
     (warning,) = warnings(relay % slip)
     assert cause in warning
     assert warnings(relay % mended) == []
+
+
+@pytest.mark.parametrize("ratio", ["11000V/110V", "11 kV:110 V", "11/0.11 kV", "11000/110 V"])
+def test_a_ratio_with_units(ratio):
+    (relay,) = lab_from_text(one_relay(f"ptr: {ratio}")).settings.relays.values()
+    assert relay.ptr == pytest.approx(100)
+
+
+@pytest.mark.parametrize("ratio", ["11 kV/110", "11 kV", "600 A/5 V", "600/5/5"])
+def test_a_ratio_whose_units_leave_doubt(ratio):
+    with pytest.raises(UserError, match="is not a ratio"):
+        lab_from_text(one_relay(f"ptr: {ratio}"))
 
 
 def test_a_primary_pickup_without_a_ratio():
