@@ -192,6 +192,7 @@ class Daemon:
             for bus in self._buses:
                 pause.enter_context(bus.paused())
                 self._hand_out_events(bus)
+            known = {problem.cause for problem in self.lab.warnings}
             self.lab, self.filed = lab, lab if is_reload else self.filed
             for name in changed:
                 self.relays[name].machine.change_program(lab.programs[name])
@@ -206,6 +207,9 @@ class Daemon:
                 self.relays[name].drive("SETCHG", 1)
             if changed:
                 self.tell(self._settings_listeners, changed)
+        for problem in lab.warnings:
+            if is_reload or problem.cause not in known:
+                log.warning("%s", problem)
         return changed
 
     def _refresh_links(self, relay: LiveRelay) -> None:

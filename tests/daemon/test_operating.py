@@ -87,6 +87,17 @@ def test_a_reload_undoes_a_live_change_and_refuses_a_mistake(shell, daemon):
     assert " ".join(shell("status").splitlines()[1].split()) == "T1 in service closed 0.00 A - - -"
 
 
+def test_a_reload_warns_of_a_slip(shell, daemon):
+    daemon.file.write_text(SETTINGS.replace("breaker: {}", "breaker: {}\n    trip: 51P"))
+    assert "the time-out is 51PT" in relayemu("reload").stderr
+    daemon.file.write_text(SETTINGS)
+    assert shell("reload --json") == {"changed": ["T1"]}
+
+
+def test_json_does_not_pass_an_unknown_value_in_silence(shell):
+    assert relayemu("get", "T2", "IA", "RB01", "--json").stderr.endswith("trusted: IA\n")
+
+
 def test_status_shows_what_is_failing_and_forced(shell):
     assert shell("fail T1 all delay --time 500ms --json") == {"modbus": {"mode": "delay", "time": 0.5}}
     shell("force T1 IA=7.5 VA=invalid")

@@ -1,6 +1,7 @@
 """status, get, set, watch and reload."""
 
 import contextlib
+import sys
 import time
 from collections.abc import Iterator
 from typing import Annotated, Any
@@ -79,6 +80,8 @@ def get(
         return f"{name} = {values[name]:g}{remarks}"
 
     show(values, as_json, map(line, values))
+    if as_json and (unknown := [name for name in values if name in live["quality"]]):
+        print(f"warning: unknown, so not to be trusted: {' '.join(unknown)}", file=sys.stderr)
 
 
 def set_(
@@ -155,3 +158,5 @@ def reload(url: Url = None, token: Token = None, settings: Settings = None, as_j
     """Have a running lab read its settings file again."""
     answer = connect(url, token, settings).ask("POST", "reload")
     show(answer, as_json, [f"reloaded; changed: {', '.join(answer['changed']) or 'nothing'}"])
+    for warning in answer.get("warnings", ()):
+        print(f"warning: {warning}", file=sys.stderr)

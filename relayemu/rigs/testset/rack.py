@@ -1,11 +1,14 @@
 """Everything that one injection is wired to: its relays, and the streams that they take."""
 
 import contextlib
+import logging
 from collections.abc import AsyncIterator, Sequence
 
 from relayemu.errors import UserError
 from relayemu.rigs.testset.hookup import Hookup
 from relayemu.rigs.testset.link import Link
+
+log = logging.getLogger(__name__)
 
 
 class Rack:
@@ -19,8 +22,11 @@ class Rack:
         # A stream that several take is sent once, as the first of them names it.
         self.streams: list[Hookup] = []
         for each in (own for relay in self.relays for own in (relay, *relay.terminals())):
-            if not any(each.takes_stream_of(other) for other in self.streams):
+            if not (sent := next((other for other in self.streams if each.takes_stream_of(other)), None)):
                 self.streams.append(each)
+            elif each.name != sent.name and each.settings.ratios != sent.settings.ratios:
+                cause = "%s shares the stream of %s but has other ratios, so its secondary values differ"
+                log.warning(cause, each.name, sent.name)
         self.controls: list[Link] = []
         self.watches: dict[str, Link] = {}  # by relay
 

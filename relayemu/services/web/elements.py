@@ -124,4 +124,6 @@ class ElementRoutes:
         return answer(changes)
 
     async def _reload(self, _: web.Request) -> web.Response:
-        return answer({"changed": await self._host.reload()})
+        changed = await self._host.reload()
+        warnings = [str(problem) for problem in self._host.lab.warnings]
+        return answer({"changed": changed} | ({"warnings": warnings} if warnings else {}))

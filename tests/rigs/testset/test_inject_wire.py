@@ -18,6 +18,7 @@ from relayemu.rigs.testset.capture import CapturedFrames
 from relayemu.rigs.testset.hookup import Hookup
 from relayemu.rigs.testset.inject import Injection
 from relayemu.rigs.testset.options import Options, parse_options
+from relayemu.rigs.testset.rack import Rack
 from relayemu.sources.link import raw_receiver, udp_receiver
 from relayemu.sources.records import open_record
 from relayemu.system.net.address import HostPort
@@ -288,3 +289,11 @@ def test_a_state_sets_smpsynch(tmp_path):
     text = "states: [{duration: 0.01}, {duration: 0.01, smpSynch: global}, {duration: 0.01, smpSynch: 0}]"
     lines = decoded(tmp_path, as_sv(datagrams(tmp_path, text)), "sv.smpSynch")
     assert lines == [["1"]] * 48 + [["2"]] * 48 + [["0"]] * 48
+
+
+@pytest.mark.parametrize(("ctr", "is_told"), [(120, False), (480, True)])
+def test_relays_on_one_stream_with_other_ratios(tmp_path, caplog, ctr, is_told):
+    lab = tmp_path / "lab.yaml"
+    lab.write_text("relays:\n  A: {ctr: 120, source: {sv: {udp: 6185}}}\n" + f"  B: {{like: A, ctr: {ctr}}}")
+    rack = Rack(Hookup(parse_options(Options, settings=lab, relay="A"), None), ["B"])
+    assert len(rack.streams) == 1 and ("B shares the stream of A" in caplog.text) == is_told
