@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from relayemu.system.native.compiled import cache_folder
+from relayemu.system.native.cache import cache_folder
 from tests.containers.services import ROOT, Mount, dockerfile
 from tests.support.peers import need_program
 
