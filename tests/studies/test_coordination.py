@@ -347,3 +347,19 @@ def test_check_finds_mistakes_in_the_section(old, new, message):
 def test_a_wrong_request_is_refused(run, text, options, message):
     with pytest.raises(UserError, match=message):
         run(text, *options)
+
+
+def test_the_sheet_shades_the_range_of_a_backup_that_never_operates():
+    text = f"""
+    relays:
+      F: {{{FEEDER}}}
+      M: {{ctr: 80, elements: {{51P: {inverse(500, 1)}}}}}
+    coordination:
+      max_time: 5
+      pairs: [{{primary: F, backup: M, min_current: 1000, max_current: 6000}}]
+    """
+    (case,) = list_cases(lab_from_text(textwrap.dedent(text)), CoordinationSettings(), [])
+    (shading,) = sheets(study(case)).axes[0].collections
+    corners = shading.get_paths()[0].vertices
+    assert corners.min(axis=0) == pytest.approx([1000, vi(15, 0.2)], rel=1e-3)
+    assert corners.max(axis=0) == pytest.approx([6000, 5], rel=1e-2)

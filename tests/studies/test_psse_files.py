@@ -5,6 +5,8 @@ import pytest
 from scipy.optimize import fsolve
 
 from relayemu.errors import SettingsError, UserError
+from relayemu.studies.contingency import report
+from relayemu.studies.contingency.cascade import Study
 from relayemu.studies.contingency.network import load_network
 from relayemu.studies.contingency.raw_case import read_raw_case
 from relayemu.studies.contingency.relays import place_relays
@@ -201,3 +203,38 @@ def test_dyr_relays_open_and_shed_only_what_they_list(contingency, tmp_path):
 def test_a_bad_dyr_file(network, tmp_path, old, new, message):
     with pytest.raises(SettingsError, match=message):
         place_relays(network, written(tmp_path, DYR.replace(old, new), "net.dyr"))
+
+
+def test_a_branch_with_no_relay_is_held_against_its_rating(tmp_path):
+    network = load_network(str(written(tmp_path, raw().replace("0.04,200", "0.04,60"))))
+    table = "Branch,Threshold,Curve\n2-3,9000,IEEE-VI\n2-3-4,9000,IEEE-VI"
+    study = Study(network, place_relays(network, written(tmp_path, table, "relays.csv")))
+    cascades = [study.follow(()), study.follow((network.branches.find("1-2:B")[0],))]
+    document = report.as_json(network.branches, cascades, "", False)
+    (found,) = document["outages"][0]["unwatched"]
+    assert (document["base"]["unwatched"], found["branch"]) == ([], "1-2:A")
+    assert found["rating"] == pytest.approx(0.6 * BASE_AMPERES[0])
+    assert found["current"] == pytest.approx(circuit(lines=1)[1][0], rel=0.01)
+    text = report.as_text(network.branches, cascades)
+    assert "1-2:A has no relay" in text
+    assert text.endswith("secure, unwatched overload: 1")
+
+
+def test_load_that_the_case_itself_cuts_off_is_named(tmp_path, caplog):
+    load_network(str(written(tmp_path, raw())))
+    assert "no slack bus reaches" not in caplog.text
+    load_network(str(written(tmp_path, raw().replace("2,'',1\n", "2,'',3\n"))))  # winding 3 is out
+    assert "10.0 MW of load that no slack bus reaches, as at bus 4" in caplog.text
+
+
+def test_a_tripping_relay_with_nothing_to_open_gets_a_warning(network, tmp_path, caplog):
+    text = DYR + f"1 'TIOCR1' 2 'B' 2 1 0 0  0 0 0  0 0 0  0 0 0  0.1 0 {POINTS} 0 0 /"
+    assert not place_relays(network, written(tmp_path, text, "net.dyr"))[-1].trips
+    assert "net.dyr:7: a relay in trip mode lists no branch" in caplog.text
+    assert "(1 in all)" in caplog.text
+
+
+def test_the_titles_of_a_psse_spreadsheet(network, tmp_path):
+    table = "From Bus  Number,From Bus  Name,To Bus  Number,Id,Pickup (kA),Curve,TD\n1,x,2,A,0.5,IEEE-VI,0.4"
+    (relay,) = place_relays(network, written(tmp_path, table, "relays.csv"))
+    assert (relay.name, relay.threshold, relay.dial) == ("1-2:A at 1", 500, 0.4)

@@ -64,6 +64,9 @@ def contingency(
     if doubtful := sum(cascade.is_doubtful for cascade in cascades):
         doubt = next(step.doubt for cascade in cascades for step in cascade.steps if step.doubt)
         log.warning("%d of %d results rest on a doubtful power flow: %s", doubtful, len(cascades), doubt)
+    if overloaded := sum(bool(cascade.unwatched) for cascade in cascades):
+        cause = "a branch with no relay is above its rating; --default-relay gives it one"
+        log.warning("in %d of %d results %s", overloaded, len(cascades), cause)
     document = report.as_json(branches, cascades, case, timed)
     print(json_text(document) if as_json else report.as_text(branches, cascades))
     if output:

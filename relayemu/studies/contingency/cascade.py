@@ -11,6 +11,7 @@ from relayemu.studies.contingency.islands import Split
 from relayemu.studies.contingency.network import Network
 from relayemu.studies.contingency.outages import Outage
 from relayemu.studies.contingency.relays import Relay
+from relayemu.studies.contingency.unwatched import Excess, Unwatched
 from relayemu.system.native.layout import Floats
 
 TIE = 1e-3  # seconds: relays this close together in a race act in one step
@@ -41,6 +42,7 @@ class Step:
 class Cascade:
     outage: Outage
     steps: list[Step]  # nothing opens in the last
+    unwatched: Sequence[Excess] = ()  # above their ratings at the end, with no relay
 
     @property
     def last(self) -> Step:
@@ -124,6 +126,7 @@ class Study:
         self._meters = np.array([network.meter(relay.branch, relay.end) for relay in relays], int)
         self._directions = np.array([relay.direction for relay in relays])
         self._thresholds = np.array([relay.threshold for relay in relays])
+        self._unwatched = Unwatched(network, {relay.branch for relay in relays})
         self._out_of_service = {branch for branch in network.branches.all if not branch.in_service}
 
     def follow(self, outage: Outage) -> Cascade:
@@ -140,7 +143,7 @@ class Study:
             new = [branch for branch in dict.fromkeys(asked) if branch not in opened]
             steps.append(Step(flow.split, True, alarms, trips, new, race.now, overloads, flow.doubt))
             if not trips:
-                return Cascade(outage, steps)
+                return Cascade(outage, steps, self._unwatched.above_rating(flow.amperes))
             opened.update(new)
             for trip in trips:
                 kept[list(trip.relay.loads)] *= 1 - trip.relay.shed

@@ -57,8 +57,6 @@ def _keys(record: list[str]) -> dict[str, str]:
         keys |= {"TripOwn": "no", "TransferTrip": "+".join(opened)}
     if not (_is_zero(load_bus) or _is_zero(share)):
         keys |= {"TripOwn": "no", "Load": f"{load_bus}:{load or 1}", "LoadShed": share}
-    if "TripOwn" not in keys and mode == "1":
-        keys["Monitor"] = "alarm"  # it has nothing to open
     return keys
 
 
@@ -81,6 +79,11 @@ def read_dyr(path: Path) -> list[tuple[int, dict[str, str]]]:
         problems.append(Problem(str(path), line, cause))
     if problems or not relays:
         raise SettingsError(problems[:MAX_PROBLEMS] or [Problem(str(path), 0, f"has no {_MODEL} record")])
+    if idle := [(line, keys) for line, keys in relays if keys["Monitor"] == "1" and "TripOwn" not in keys]:
+        cause = "a relay in trip mode lists no branch, not even its own, and no load, so it only alarms"
+        log.warning("%s:%d: %s (%d in all)", path, idle[0][0], cause, len(idle))
+        for _, keys in idle:
+            keys["Monitor"] = "alarm"
     if skipped:
         log.warning("%s: only %s relays are studied, not %s", path, _MODEL, ", ".join(sorted(skipped)))
     return relays

@@ -67,6 +67,13 @@ class Topology:
     def has_slack(self) -> bool:
         return bool(self._slack.any())
 
+    @property
+    def unfed(self) -> Island:
+        """The loaded buses that are in service, but that no slack reaches even before an outage."""
+        cut_off = ~self._alive[self._load_places] & (self._demand > 0)
+        buses = self._names[np.unique(self._load_places[cut_off])]
+        return Island(tuple(buses), float(self._demand[cut_off].sum()), energized=False)
+
     def _by_bus(self, buses: Any, values: Any) -> Floats:
         return np.asarray(values.groupby(buses).sum().reindex(self._buses, fill_value=0.0), float)
 

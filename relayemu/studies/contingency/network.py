@@ -51,6 +51,9 @@ class Network:
         self._net, self._topology = net, Topology(net, branches)
         if not self._topology.has_slack:
             raise ValueError("it has no slack bus in service")
+        if (unfed := self._topology.unfed).buses:
+            cause = "the case has %.1f MW of load that no slack bus reaches, as at bus %s; it is left out"
+            log.warning(cause, unfed.load, unfed.buses[0])
         self.branches, self.loads = Branches(branches, bus_names(net).values()), Loads(net)
         self.whole_load = np.ones(len(net.load))
         self._tables = [table for table in BUS_COLUMNS if len(net[table])]

@@ -13,6 +13,7 @@ from relayemu.system.files.tables import aligned
 
 JSON_VERSION = 1
 _BUSES_SHOWN = 12
+_UNWATCHED_SHOWN = 5
 
 
 def _result(cascade: Cascade) -> str:
@@ -64,10 +65,21 @@ def _rows(branches: Branches, cascade: Cascade) -> Iterator[list[str]]:
             yield [str(number), time, event, each.relay.name, f"{each.amperes:.1f}", f"{multiple:.3f}", opens]
 
 
+def _unwatched_lines(branches: Branches, cascade: Cascade) -> Iterator[str]:
+    for each in cascade.unwatched[:_UNWATCHED_SHOWN]:
+        loading = (
+            f"{each.amperes:.1f} A at {each.bus}, {100 * each.amperes / each.rating:.1f} % of its rating"
+        )
+        yield f"{branches.label(each.branch)} has no relay, and carries {loading}"
+    if more := len(cascade.unwatched[_UNWATCHED_SHOWN:]):
+        yield f"and {more} more, which --json lists"
+
+
 def _details(branches: Branches, cascade: Cascade) -> list[str]:
     rows = list(_rows(branches, cascade))
     titles = ["step", "time_s", "event", "relay", "current_A", "M", "opens"]
     lines = aligned([titles, *rows], right=(0, 1, 4, 5)) if rows else []
+    lines += _unwatched_lines(branches, cascade)
     lines += map(_island_line, cascade.last.split.islands)
     for number, step in enumerate(cascade.steps, 1):
         lines += [f"the power flow of step {number} is doubtful: {step.doubt}"] * bool(step.doubt)
@@ -84,6 +96,7 @@ def as_text(branches: Branches, cascades: Sequence[Cascade]) -> str:
         lost = ">= " * (not cascade.last.converged) + f"{split.lost_load:.1f}"
         result = _result(cascade)
         result += ", doubtful" * (cascade.is_doubtful and result != "doubtful")
+        result += ", unwatched overload" * bool(cascade.unwatched)
         rows.append([_title(branches, cascade), result, *map(str, counts), lost])
     results = [row[1] for row in rows[2:]]
     tally = ", ".join(f"{result}: {results.count(result)}" for result in sorted(set(results)))
@@ -127,6 +140,15 @@ def as_json(branches: Branches, cascades: Sequence[Cascade], case: str, timed: b
             "islands": [
                 {"buses": list(each.buses), "load_mw": json_number(each.load), "energized": each.energized}
                 for each in cascade.last.split.islands
+            ],
+            "unwatched": [
+                {
+                    "branch": branches.label(each.branch),
+                    "bus": each.bus,
+                    "current": json_number(each.amperes),
+                    "rating": json_number(each.rating),
+                }
+                for each in cascade.unwatched
             ],
             "steps": list(map(step, cascade.steps)),
         }

@@ -59,7 +59,9 @@ def _draw_curves(axes: Any, chain: Chain, results: Sequence[Result], top: float)
 
 
 def _mark_margin(axes: Any, result: Result, scale: float, number: int, top: float) -> None:
-    for low, high in result.short_ranges:
+    # A backup that never operates fails over its whole range.
+    whole = [(result.shots[0].amperes, result.shots[-1].amperes)]
+    for low, high in result.short_ranges if result.least else whole:
         short = [shot for shot in result.shots if low <= shot.amperes <= high]
         times = np.clip([(shot.primary.seconds, shot.backup.seconds) for shot in short], FLOOR, top).T
         axes.fill_between([scale * shot.amperes for shot in short], *times, color=SHORT, alpha=0.2, lw=0)
