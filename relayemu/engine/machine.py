@@ -41,6 +41,10 @@ class Machine:
         self._memory = np.zeros(len(program.terminals), state.RELAY)
         self.address, self.engine = address(self._memory), compile_for([program])
         self.record = self._memory[0]
+        # Read for each event and each update; a view is read many times faster than a record's field.
+        self._intervals, self._epoch = self._memory["intervals"], self._memory["epoch"]
+        self._events_read, self._events_written = self._memory["events_read"], self._memory["events_written"]
+        self._is_live = live
         self.record.lossless = not live
         self.record.longest_gap = _LONGEST_GAP[live]
         self._memory["tracked"], self._memory["lost_channels"] = program.frequency, rows.ALL_VALID
@@ -132,7 +136,12 @@ class Machine:
     @property
     def intervals(self) -> int:
         """How many processing intervals have run."""
-        return int(self.record.intervals)
+        return int(self._intervals.item(0))
+
+    @property
+    def epoch(self) -> float:
+        """The UTC of relay time 0."""
+        return float(self._epoch.item(0))
 
     def snapshot(self) -> Snapshot:
         values = np.empty(len(self.program.signals))
@@ -147,15 +156,15 @@ class Machine:
 
     def take_changes(self) -> list[Event]:
         """Like `take_events`, with the changes of a bit's quality alone, whose `seq` is 0."""
-        record, ring = self.record, self.arrays["events"]
+        ring = self.arrays["events"]
         events, self._unread = self._unread, []
-        first, end = int(record.events_read), int(record.events_written)
+        first, end = self._events_read.item(0), self._events_written.item(0)
         if first == end:
             return events
         first = max(first, end - len(ring))
         copied = _copy_of_ring(ring, first, end).tolist()
-        intact = 0 if record.lossless else int(record.events_written) - len(ring) + 1
-        record.events_read = end
+        intact = self._events_written.item(0) - len(ring) + 1 if self._is_live else 0
+        self._events_read[0] = end
         program = self.program
         return events + [
             Event(program.name, seq, interval, interval / program.rate, utc, signal.name, value, quality)
@@ -230,7 +239,8 @@ class Machine:
 def _copy_of_ring(ring: Records, first: int, end: int) -> Records:
     """Ordered after the read of the count that gave `end`, and before the one that tells what was spoilt."""
     fence()
-    copied = ring[np.arange(first, end) % len(ring)]
+    start, stop = first % len(ring), first % len(ring) + end - first
+    copied = ring[start:stop].copy() if stop <= len(ring) else ring[np.arange(start, stop) % len(ring)]
     fence()
     return copied
 

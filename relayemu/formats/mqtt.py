@@ -1,5 +1,6 @@
 """The packets that an MQTT broker reads and writes, in versions 3.1, 3.1.1 and 5."""
 
+import functools
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -232,6 +233,7 @@ def sized(data: bytes) -> bytes:
     return _varying(len(data)) + data
 
 
+@functools.lru_cache(1024)
 def _varying(number: int) -> bytes:
     data = bytearray()
     while number > 0x7F:
@@ -251,7 +253,7 @@ def write_property(key: int, value: int | str) -> bytes:
 
 
 def write_packet(kind: int, body: bytes = b"", flags: int = 0) -> bytes:
-    return bytes([kind << 4 | flags]) + sized(body)
+    return b"%c%b%b" % (kind << 4 | flags, _varying(len(body)), body)
 
 
 def write_connack(version: int, reason: int = 0, resumed: bool = False, properties: bytes = b"") -> bytes:

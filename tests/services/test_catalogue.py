@@ -47,7 +47,7 @@ class Numbered:
     """A relay whose every number is its own slot, and a wire that keeps what is sent."""
 
     name, program, settings, congested = "R", PROGRAM, SETTINGS, False
-    machine = SimpleNamespace(record=SimpleNamespace(epoch=0))
+    machine = SimpleNamespace(epoch=0)
 
     def __init__(self):
         self.sent = {}

@@ -29,7 +29,7 @@ def bench(
         raise UserError(
             f"there is no part {quoted(unknown[0])} on this host; choose from {', '.join(available)}"
         )
-    from relayemu.tools.bench import figure, footprint, latency, offline
+    from relayemu.tools.bench import figure, footprint, latency, offline, scale
 
     logging.getLogger("relayemu").setLevel(logging.WARNING)
     with tempfile.TemporaryDirectory(prefix="relayemu-bench-") as folder:
@@ -38,6 +38,6 @@ def bench(
             "replay": offline.replay(Path(folder), 10 if quick else 120),
             "latency": latency.over_udp(15 if quick else 1000),
             "idle": footprint.one_relay(*((1, 1) if quick else (20, 5))),
-            "scale": footprint.many_relays(relays or [50 if quick else 250], 1 if quick else 10),
+            "scale": scale.many_relays(relays or [50 if quick else 250], *((0.5, 1) if quick else (2, 5))),
         }
         figure.show(itertools.chain.from_iterable(figures[part] for part in dict.fromkeys(chosen)))

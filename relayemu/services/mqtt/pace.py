@@ -28,13 +28,15 @@ class Pace:
         full_due = [due + number / len(sessions) for number in range(len(sessions))]
         while True:
             busy = time.thread_time()
-            for number, session in enumerate(sessions):
-                if in_full := (now := clock.now()) >= full_due[number]:
-                    full_due[number] += 1 + (now - full_due[number]) // 1
-                if not self._is_led:
-                    session.refresh(in_full=in_full or session.meter_lags)
-                if number % RELAYS_PER_TURN == RELAYS_PER_TURN - 1:
+            for first in range(0, len(sessions), RELAYS_PER_TURN):
+                if first:
                     await asyncio.sleep(0)
+                now = clock.now()
+                for number, session in enumerate(sessions[first : first + RELAYS_PER_TURN], first):
+                    if in_full := now >= full_due[number]:
+                        full_due[number] += 1 + (now - full_due[number]) // 1
+                    if not self._is_led:
+                        session.refresh(in_full=in_full or session.meter_lags)
             # Under load, travel is shown less often rather than take more than half of the event loop.
             busy = time.thread_time() - busy
             due = max(due + 1 / TICKS_PER_SECOND, clock.now() + min(busy, 0.5))

@@ -1,5 +1,6 @@
 """The topics of a lab."""
 
+import functools
 from collections.abc import Iterator
 from datetime import UTC, datetime
 
@@ -17,6 +18,7 @@ def prefix(root: str, relay: str) -> str:
     return f"{root}/{relay}/"
 
 
+@functools.lru_cache(64)  # the relays that follow the wall clock are at the same instant
 def utc_text(utc: float) -> str:
     return datetime.fromtimestamp(utc, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
 

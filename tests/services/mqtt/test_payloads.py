@@ -112,7 +112,7 @@ class Recording:
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
         self.quality = np.zeros(len(self.values), np.uint8)
         self.machine, self.arrays = self, {"word": self.values, "quality": self.quality}
-        self.record, self.epoch = self, 0.0
+        self.epoch = 0.0
 
     def snapshot(self):
         return Snapshot(self.program, self.intervals, self.values.copy(), self.quality.copy())

@@ -32,6 +32,6 @@ def test_every_part_gives_its_figures():
     done = relayemu("bench", "--quick", "--relays", 26)
     assert done.returncode == 0, done.stderr
     names = [line.split("|")[1] for line in done.stdout.splitlines()[2:]]
-    for part in ("engine", "replay", "GOOSE trip", "warm start", "idle", "26 phasor-fed relays, memory"):
+    for part in ("engine", "replay", "GOOSE trip", "warm start", "idle", "26 timing relays"):
         assert any(part in name for name in names)
     assert relayemu("bench", "speed").returncode == 2

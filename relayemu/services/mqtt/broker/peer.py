@@ -14,6 +14,7 @@ from relayemu.system import clock
 MAX_PACKET = 2**20
 CONNECT_TIMEOUT = 10.0
 _TURN = 200  # packets, before others get the event loop
+_BATCH = 2**14  # bytes that may wait for the end of a turn of the event loop
 _HIGHEST_QOS = 1  # of what is delivered
 _REFUSED = 0x80
 _OUR_LIMITS = mqtt.write_property(mqtt.LARGEST_PACKET, MAX_PACKET) + mqtt.write_property(mqtt.SHARING, 0)
@@ -41,6 +42,7 @@ class Peer:
         """`refuse` is told of a client that was not let in, with the cause if that is worth a log line."""
         self.link, self._sessions, self._login, self._refuse = link, sessions, login, refuse
         self.received = bytearray()
+        self._unwritten, self._unread = bytearray(), 0  # the link's count, at the last write
         self._session: Session | None = None
         self._version, self._has_ended = 4, False
         self._patience, self._last_heard = CONNECT_TIMEOUT, clock.now()
@@ -69,7 +71,21 @@ class Peer:
         return False
 
     def send(self, data: bytes) -> int:
-        return self.link.write(data)
+        """A turn's packets share one system call. A client that is behind needs none, and is watched."""
+        if data and not self._unwritten and not self._unread:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._unwritten += data
+        if self._unread or len(self._unwritten) > _BATCH:
+            self._write()
+        return self._unread
+
+    def flush(self) -> None:
+        if self._unwritten:
+            self._write()
+
+    def _write(self) -> None:
+        data, self._unwritten = bytes(self._unwritten), bytearray()
+        self._unread = self.link.write(data)
 
     def end(self, reason: int | None = None, *, at_once: bool = False) -> None:
         if self._has_ended:
@@ -82,6 +98,7 @@ class Peer:
                 self.send(mqtt.write_connack(self._version, reason))
         elif reason and self._version == 5:
             self.send(mqtt.write_packet(mqtt.DISCONNECT, bytes([reason, 0])))
+        self.flush()
         self.link.close(at_once)
         if self._session:
             self._session.leave()

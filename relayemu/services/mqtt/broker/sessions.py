@@ -39,7 +39,7 @@ class Session:
         self._waiting: deque[Message] = deque()
         self._in_flight: dict[int, Message] = {}  # by packet id, until acknowledged
         self._again: deque[int] = deque()  # those that have not been sent on this connection
-        self._bytes = self._allowance = self._packet_id = 0
+        self._bytes = self._allowance = self._packet_id = self._largest = 0
         self._timers: list[asyncio.TimerHandle] = []
 
     def attach(self, attendant: Attendant, connect: Connect) -> None:
@@ -47,6 +47,7 @@ class Session:
         self.attendant, self._connect, self.will = attendant, connect, connect.will
         is_lasting = connect.version < 5 and not connect.clean
         self.lifetime = mqtt.FOR_EVER if is_lasting else connect.properties.get(mqtt.SESSION_EXPIRY, 0)
+        self._largest = connect.properties.get(mqtt.LARGEST_PACKET, mqtt.FOR_EVER)
         self._again, self._allowance = deque(self._in_flight), min(self._bytes, MAX_BACKLOG)
         self.send_waiting()
 
@@ -56,7 +57,10 @@ class Session:
             self.deliver(message)
 
     def deliver(self, message: Message) -> None:
-        if self.attendant or message.qos:
+        if self.attendant and not (message.qos or message.expires or self._waiting or self._again):
+            packet = mqtt.write_publish(message, self._connect.version, 0, False, 0.0)
+            self._write(self.attendant, packet if len(packet) <= self._largest else b"")
+        elif self.attendant or message.qos:
             self._waiting.append(message)
             self._bytes += message.size + _ENTRY_BYTES
             self.send_waiting()
@@ -86,18 +90,20 @@ class Session:
                 break
             number = self._again.popleft() if again else self._free_id() if self._waiting.popleft().qos else 0
             packet = mqtt.write_publish(message, connect.version, number, again, now)
-            fits = len(packet) <= connect.properties.get(mqtt.LARGEST_PACKET, mqtt.FOR_EVER)
-            if is_sent := fits and (again or not has_expired(message)):
+            if is_sent := len(packet) <= self._largest and (again or not has_expired(message)):
                 packets.append(packet)
             if is_sent and number:
                 self._in_flight[number] = message
             else:
                 self._in_flight.pop(number, None)
                 self._count_off(message)
-        if max(self.attendant.send(b"".join(packets)), self._bytes) > MAX_BACKLOG + 2 * self._allowance:
+        self._write(self.attendant, b"".join(packets))
+
+    def _write(self, attendant: Attendant, packets: bytes) -> None:
+        if max(attendant.send(packets), self._bytes) > MAX_BACKLOG + 2 * self._allowance:
             self._all.counters["too_slow"] += 1
             log.warning("the MQTT client %s has stopped reading and was disconnected", quoted(self.name))
-            self.attendant.end(at_once=True)
+            attendant.end(at_once=True)
 
     def _free_id(self) -> int:
         while True:

@@ -75,6 +75,7 @@ class Stream(asyncio.Protocol):
 
         Closing with unread acknowledgements resets a socket, and its client may lose the last messages.
         """
+        self.peer.flush()
         self._is_finished = True
         if self._http or not self.transport.can_write_eof():
             self.peer.end()
