@@ -34,10 +34,12 @@ def _options(
     logging.getLogger("relayemu").setLevel(logging.DEBUG if verbose else logging.INFO)
 
 
-def build_app() -> typer.Typer:
+def build_app(only: str = "") -> typer.Typer:
     app = typer.Typer(no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
     app.callback()(_options)
     for _, name, _ in pkgutil.iter_modules(commands.__path__):
+        if only and name != only:
+            continue
         module = importlib.import_module(f"{commands.__name__}.{name}")
         if hasattr(module, "register"):
             module.register(app)
@@ -52,7 +54,7 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        build_app()(prog_name="relayemu")
+        build_app("run" if sys.argv[1:2] == ["run"] else "")(prog_name="relayemu")  # labs start hundreds
     except RelayemuError as error:
         print(error if isinstance(error, SettingsError) else f"relayemu: {error}", file=sys.stderr)
         sys.exit(error.exit_status)

@@ -18,6 +18,7 @@ from relayemu.settings.logic.syntax import (
     Number,
     Operation,
 )
+from relayemu.system.native.cache import cache_folder
 
 # Real equations stay far below these; the last two keep recursion over a tree within Python's stack.
 MAX_LENGTH = 8000
@@ -114,7 +115,8 @@ class _Builder(Transformer[Token, Expression]):
 
 @functools.cache
 def _parser() -> Lark:
-    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder())
+    tables = str(cache_folder() / "equations.lark")  # Lark builds them anew if they are stale or damaged
+    return Lark(_GRAMMAR, parser="lalr", lexer="basic", transformer=_Builder(), cache=tables)
 
 
 def _bare(text: str) -> str:

@@ -13,7 +13,8 @@ import tempfile
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[2]
-_IMPORT = re.compile(r"^from (relayemu[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+SHIPPED = Path(__file__).with_name("shipped")  # only in a wheel from scripts/wheel
+_IMPORT = re.compile(r"\nfrom (relayemu\.[\w.]*) import (\([^)]*\)|.*)")
 _CHECK = hashlib.sha256().digest_size
 log = logging.getLogger(__name__)
 
@@ -51,32 +52,42 @@ def _own_temporary_folder() -> Path:
     return folder
 
 
-def _module_file(module: str) -> Path | None:
-    path = PACKAGE.parent.joinpath(*module.split("."))
-    # A package's own __init__ holds no compiled code, and may import half the program.
-    return file if (file := path.with_suffix(".py")).is_file() else None
+@functools.cache
+def _modules_in(package: str) -> frozenset[str]:
+    """Without its own __init__, which holds no compiled code and may import half the program."""
+    folder = os.path.join(PACKAGE.parent, *package.split("."))
+    return (
+        frozenset(name[:-3] for name in os.listdir(folder) if name.endswith(".py"))
+        if os.path.isdir(folder)
+        else frozenset()
+    )
 
 
 @functools.cache
-def _source(file: Path) -> tuple[bytes, frozenset[Path]]:
+def _source(file: str) -> tuple[bytes, set[str]]:
     """A digest of its text, and the files of ours that it imports."""
-    modules, text = [], file.read_text(encoding="utf-8")
-    for module, names in _IMPORT.findall(text):
-        modules += [module, *(f"{module}.{name}" for name in re.findall(r"\w+", names))]
-    imported = frozenset(filter(None, map(_module_file, set(modules) - {"relayemu"})))
-    return hashlib.sha256(text.encode()).digest(), imported
+    with open(file, encoding="utf-8") as source:
+        text, modules = source.read(), set[str]()
+    for module, names in _IMPORT.findall("\n" + text):
+        package, _, last = module.rpartition(".")
+        if last in _modules_in(package):
+            modules.add(module)
+        else:
+            modules |= {f"{module}.{name}" for name in _modules_in(module) & set(re.findall(r"\w+", names))}
+    files = {os.path.join(PACKAGE.parent, *module.split(".")) + ".py" for module in modules}
+    return hashlib.sha256(text.encode()).digest(), files
 
 
-def digest(file: Path, *details: object) -> str:
+def digest(file: str, *details: object) -> str:
     """Of a module, all of ours that it imports, the builder, and whatever else shapes the code."""
-    files = {file, Path(__file__).with_name("builder.py")}
+    files = {file, str(Path(__file__).with_name("builder.py"))}
     pending = list(files)
     while pending:
         new = _source(pending.pop())[1] - files
         files |= new
         pending += new
     rest = repr((*details, os.environ.get("NUMBA_BOUNDSCHECK"))).encode()
-    return hashlib.sha256(b"".join(sorted(_source(each)[0] for each in files)) + rest).hexdigest()[:16]
+    return hashlib.sha256(b"".join(sorted({_source(each)[0] for each in files})) + rest).hexdigest()[:16]
 
 
 def read(file: Path) -> bytes:

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import llvmlite
 import numpy as np
 
 from relayemu.errors import RunError
@@ -93,13 +92,16 @@ class Entry:
             raise _raised(result[7])
         return tuple(result[: self._results]) if self._results > 1 else result[0] if self._results else None
 
+    def _file_name(self, kinds: Kinds, *chip: str) -> str:
+        source = self.py_func.__code__.co_filename
+        return f"{Path(source).stem}.{self.py_func.__name__}.{cache.digest(source, kinds, *chip)}.o"
+
     def job(self, kinds: Kinds) -> Job:
-        name, source = self.py_func.__name__, Path(self.py_func.__code__.co_filename)
-        file = (
-            cache.cache_folder()
-            / f"{source.stem}.{name}.{cache.digest(source, kinds, llvmlite.__version__, *processor())}.o"
-        )
-        return Job(self.py_func.__globals__["__spec__"].name, name, kinds, file)
+        """Its file is the one that came with the package, if one fits."""
+        file = cache.SHIPPED / self._file_name(kinds, processor()[0], "generic", "")
+        if not cache.read(file):
+            file = cache.cache_folder() / self._file_name(kinds, *processor())
+        return Job(self.py_func.__globals__["__spec__"].name, self.py_func.__name__, kinds, file)
 
 
 @functools.cache
