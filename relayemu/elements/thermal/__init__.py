@@ -46,7 +46,7 @@ def _emit(site: Site, settings: Settings) -> None:
 
 
 _SIGNALS = (
-    OwnSignal(".LEVEL", "the thermal level, which may pass 1"),
+    OwnSignal(".LEVEL", "the thermal level, which may pass 1", noisy=True),
     OwnSignal(".ALARM", "it is above `alarm`", bit=True),
 )
 _STATES = (

@@ -15,7 +15,7 @@ from relayemu.services.telecontrol.points import Point, Profile, point_list
 from relayemu.settings.telecontrol import TelecontrolSettings
 
 # A smaller value has the deadband of this one, or the noise on a residual would fill the queue.
-_SMALL = {"A": 2.0, "V": 20.0, "W": 200.0, "var": 200.0, "Hz/s": 20.0, "": 2.0}
+_SMALL = {"A": 2.0, "V": 20.0, "W": 200.0, "var": 200.0, "Hz": 20.0, "Hz/s": 20.0, "": 2.0}
 _LEAST_PHASOR = 0.01  # as a share of that; the angle of a smaller one is noise
 
 

@@ -83,7 +83,12 @@ def test_mistakes(top, own, message):
 
 
 def test_deadbands():
-    found = lab_from_text(RELAY + "    dnp3: {points: [{signal: RA02, address: 59, scale: 10, deadband: 5}]}")
+    found = lab_from_text("""
+        relays:
+          R:
+            elements: {25: {type: synch-check}, 49: {type: thermal, PU: 5, time_constant: 60}}
+            dnp3: {points: [{signal: RA02, address: 59, scale: 10, deadband: 5}]}
+    """)
     program = found.programs["R"]
     word = Snapshot(program, 1, program.initial_word * 0, program.initial_quality * 0)
     relay = types.SimpleNamespace(line=Line(), settings=found.settings.relays["R"], snapshot=lambda: word)
@@ -104,6 +109,9 @@ def test_deadbands():
     assert reported({"IA": 10.04, "IA.ANG": -179.8, "FREQ": 60.02}) == set()
     second = {"IA": 10.06, "IA.ANG": -179, "FREQ": 60.04, "RA02": 0.6}
     assert reported(second) == second.keys()
+    of_elements = {"25.SLIP": 0.05, "25.DV": 0.1, "49.LEVEL": 0.05}
+    assert reported({name: value / 20 for name, value in of_elements.items()}) == set()
+    assert reported(of_elements) == of_elements.keys()
     word.quality[program.signal("IA").slot] = quality.LOST
     assert reported({"TRIP": 1}) == {"IA"} and heard[0].is_unknown
     assert reported({}) == {"TRIP"}, "a bit whose event was lost"
