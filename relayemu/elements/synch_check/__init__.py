@@ -63,7 +63,7 @@ _LIMITS = ("angle", "slip", "voltage", "live")
 _SIGNALS = (
     OwnSignal(".ANGLE", "by which `with` leads the reference", unit="deg"),
     OwnSignal(".SLIP", "by which its frequency is higher", unit="Hz"),
-    OwnSignal(".DV", "by which its voltage is higher"),
+    OwnSignal(".DV", "by which its voltage is higher", noisy=True),
 )
 TYPE = ElementType(
     "synch-check",
@@ -77,5 +77,6 @@ TYPE = ElementType(
         "none",
         (("", "In synchronism", "warn"), (None, "Not permitted", "quiet")),
         ("reference", "ratio", "shift"),
+        readouts=(("Degrees", ".ANGLE"), ("Slip in Hz", ".SLIP"), ("Volts", ".DV")),
     ),
 )

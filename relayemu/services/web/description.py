@@ -114,6 +114,7 @@ def describe(relay: Relay, group: int, filed: Lab) -> dict[str, Any]:
         "description": settings.description,
         "frequency": settings.frequency,
         "ratios": settings.ratios,
+        "terminals": {name: terminal.ratios for name, terminal in settings.terminals.items()},
         "source": settings.source.kind if settings.source else None,
         "breaker": has_breaker(program),
         "group": group or None,

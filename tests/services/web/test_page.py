@@ -261,9 +261,26 @@ async def test_a_distance_element_shows_its_plane_and_the_place_of_the_fault(pag
         "relay/T1", {"T1": f"{STEPPED}\nelements: {{21: {{type: distance, {line}}}}}"}
     ) as panel:
         await expect(page.locator('.plane [data-outline="Z1"]')).to_be_visible()
-        panel.host.relays["T1"].submit(rows.phasors([0, 0.1], rows.from_polar(balanced(5, 21, 80))))
+        await panel.feed(0.5)
+        await expect(page.locator('[data-element="21"] .readouts')).to_contain_text("Last fault at—")
+        panel.host.relays["T1"].submit(rows.phasors([0.51, 0.6], rows.from_polar(balanced(5, 21, 80))))
         await expect(page.locator('[data-element="21"] .readouts')).to_contain_text("Last fault at42.0")
         await expect(page.locator(".plane .point").last).to_be_visible()
+
+
+async def test_a_further_terminal_has_meters_and_waveforms(page, opened, tmp_path):
+    (sequence := tmp_path / "load.yaml").write_text("states: [{duration: 1 h, I: 1, W2.I: 2}]")
+    relay = f"source: {{file: {sequence}}}\nterminals: {{W2: {{ctr: 240}}}}"
+    async with opened("relay/T1", {"T1": relay}, "listen: 0", tmp_path) as panel:
+        meter = page.locator('[data-meter="IA"]')
+        await expect(meter).to_contain_text("1.000 A")
+        await page.get_by_label("Terminal", exact=True).select_option("W2")
+        await page.get_by_label("Side of the instrument transformers").select_option("Primary")
+        await expect(meter).to_contain_text("480.0 A")
+        await panel.ask("PUT", "/api/relays/T1/signals/CMD.REPORT", data="1")
+        [report] = await until(lambda: panel.get("/api/reports"))
+        await page.goto(f"{panel.url}/#/report/T1/{report['name']}")
+        await expect(page.locator("[data-channel] text")).to_contain_text(["IA", "IC", "W2.IA", "W2.IC"])
 
 
 async def test_failing_forcing_and_a_live_change_are_plainly_shown(page, opened):
@@ -316,7 +333,7 @@ async def test_every_type_of_element_is_drawn_and_long_names_fit_a_phone(page, o
     )
     relay = "\n".join([streams, "elements:", *lines])
     await page.set_viewport_size({"width": 360, "height": 740})
-    cut_off = """() => [...document.querySelectorAll("html, h1, h3, .tile .name, .lamp, .picker a")]
+    cut_off = """() => [...document.querySelectorAll("html, h1, h3, dd, .tile .name, .lamp, .picker a")]
         .filter((n) => n.scrollWidth > n.clientWidth + 1 || n.getBoundingClientRect().right > 360)
         .map((n) => n.textContent.slice(0, 60))"""
     async with opened(f"relay/{name}", {name: relay, name[:-1] + "2": STEPPED}) as panel:

@@ -45,16 +45,16 @@ export function phasorDiagram() {
   const draw = onChange((shown) => arrows.replaceChildren(...shown.map(arrow)));
   return {
     node: h("figure", {}, chart, caption),
-    update(signals, currentRatio, voltageRatio) {
+    update(read, currentRatio, voltageRatio) {
       const rims = KINDS.map(({ names, least }) =>
-        roundUp(Math.max(least, ...names.map((name) => signals[name] * 0.99))),
+        roundUp(Math.max(least, ...names.map((name) => read(name) * 0.99))),
       );
       const shown = KINDS.flatMap(({ names, kind }, n) =>
         names.map((name) => [
           name,
           kind,
-          Math.round((RADIUS * signals[name]) / rims[n]),
-          Math.round(signals[`${name}.ANG`]),
+          Math.round((RADIUS * read(name)) / rims[n]),
+          Math.round(read(`${name}.ANG`)),
         ]),
       );
       draw(shown.filter(([, , length]) => length >= 2));

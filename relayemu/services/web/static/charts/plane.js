@@ -30,7 +30,8 @@ function ranges(plane, points, across, up) {
 function backdrop(plane, x, y) {
   const [width, height] = [x.to - x.from, y.from - y.to];
   const [xTicks, yTicks] = [linearTicks(x, Math.max(width / 60, 2)), linearTicks(y, 6)];
-  const far = ([across, up]) => Math.hypot(across - x(0), up - y(0));
+  // By the axes, so that a circle's name stands clear of the line through it.
+  const far = ([across, up]) => Math.abs(across - x(0)) + Math.abs(up - y(0));
   const viewBox = `${x.from} ${y.to} ${width} ${height}`;
   const outlines = Object.entries(plane.outlines).flatMap(([name, outline]) => {
     const placed = outline.map(([across, up]) => [x(across), y(up)]);

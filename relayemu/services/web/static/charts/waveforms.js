@@ -4,23 +4,26 @@ import { h, setAttribute, setText, svg } from "../core/dom.js";
 import { brief, figure } from "../core/format.js";
 import { clamp, grid, label, line, linear, linearTicks, roundUp } from "./axes.js";
 
-const MARGIN = { left: 78, right: 12 };
+const MARGIN = { left: 92, right: 12 };
 const [BIT_HEIGHT, KEY_HEIGHT] = [19, 18];
 const MAX_TRAVELS = 4;
 const STYLES = ["disk-travel", "phase-B", "phase-C", "phase-N"];
 
 function panes(report) {
   const live = (names) => names.filter((name) => report.analogs[name]?.values.some((value) => value !== 0));
-  const phases = (kind) =>
-    live([..."ABCN"].map((phase) => kind + phase)).map((name) => ({ name, style: `phase-${name[1]}` }));
+  const phases = (stem) =>
+    live([..."ABCN"].map((phase) => stem + phase)).map((name) => ({ name, style: `phase-${name.at(-1)}` }));
+  const prefixes = Object.keys(report.analogs).flatMap((name) => /^(\w+\.)?(?=IA$)/.exec(name)?.[0] ?? []);
   const peak = (name) => Math.max(...report.analogs[name].values);
   const travels = live(Object.keys(report.analogs).filter((name) => name.endsWith(".TRAVEL"))).sort(
     (a, b) => peak(b) - peak(a),
   );
   const kind = report.phasors ? "RMS" : "";
   return [
-    { title: `A ${kind}`, height: 150, signed: !report.phasors, channels: phases("I") },
-    { title: `V ${kind}`, height: 120, signed: !report.phasors, channels: phases("V") },
+    ...prefixes.flatMap((prefix) => [
+      { title: `A ${kind}`, height: 150, signed: !report.phasors, channels: phases(`${prefix}I`) },
+      { title: `V ${kind}`, height: 120, signed: !report.phasors, channels: phases(`${prefix}V`) },
+    ]),
     {
       title: "Travel",
       height: 60,

@@ -22,6 +22,12 @@ function readout(label) {
   return { node: h("div", {}, h("dt", {}, label), value), update: (text) => setText(value, text) };
 }
 
+/** A fault's location is 0 until there has been one. */
+function readingOf(signal, signals) {
+  const isUnset = signal.endsWith(".LOC") && !signals[signal] && !signals[signal.replace(/LOC$/, "LOCATED")];
+  return isUnset ? "—" : figure(signals[signal]);
+}
+
 const changeNote = ([key, filed]) =>
   h("p", { class: "changed" }, `✎ ${key} was changed live; the file has ${filed ?? "none"}`);
 
@@ -33,6 +39,8 @@ function elementBlock(relay, element, changed = {}) {
   const left = readout(element.protection ? "Time to trip" : "Time left");
   const multiple = readout("Multiple");
   const own = element.readouts.map(([label, ending]) => [name + ending, readout(label)]);
+  const timing = element.timed ? [left, ...(element.chart ? [multiple] : [])] : [];
+  const readouts = [...timing, ...own.map(([, each]) => each)];
   const facts = [
     element.type,
     element.monitor && "monitor only",
@@ -52,13 +60,11 @@ function elementBlock(relay, element, changed = {}) {
       { class: "summary" },
       h("div", { class: "row spread" }, h("h3", {}, breakable(name)), state.node),
       h("p", { class: "quiet" }, [element.description, ...facts].filter(Boolean).join(" · ")),
-      element.timed &&
+      readouts.length > 0 &&
         h(
           "dl",
           { class: "readouts" },
-          left.node,
-          element.chart && multiple.node,
-          own.map(([, each]) => each.node),
+          readouts.map((each) => each.node),
         ),
       element.gauge === "bar" && gauge.node,
     ),
@@ -79,7 +85,7 @@ function elementBlock(relay, element, changed = {}) {
       gauge.update(signals[`${name}.TRAVEL`]);
       left.update(signals[`${name}.TTT`] < NEVER ? `${figure(signals[`${name}.TTT`])} s` : "—");
       multiple.update(ifKnown(live.quality, name, `${figure(signals[`${name}.M`])} ×`));
-      for (const [signal, each] of own) each.update(ifKnown(live.quality, signal, figure(signals[signal])));
+      for (const [signal, each] of own) each.update(ifKnown(live.quality, signal, readingOf(signal, signals)));
       for (const row of rows) row.update(live);
     },
   };

@@ -13,6 +13,7 @@ const STATUS = [
 ];
 const SOURCES = {
   sv: "Sampled Values",
+  raw: "Raw link",
   c37118: "C37.118",
   mqtt: "MQTT phasors",
   modbus: "Modbus phasors",

@@ -1,4 +1,4 @@
-// The phasor diagram and the meters, in secondary or primary values.
+// The phasor diagram and the meters of one terminal at a time, in secondary or primary values.
 
 import { phasorDiagram } from "../charts/phasors.js";
 import { card, h, setText } from "../core/dom.js";
@@ -7,18 +7,18 @@ import { degrees, ifKnown, scaled } from "../core/format.js";
 const PHASORS = ["IA", "IB", "IC", "IN", "VA", "VB", "VC", "VN"];
 const SEQUENCE = ["I1", "3I2", "3I0", "V1", "3V2", "3V0"];
 
+const SECONDARY = PHASORS.map(() => 1);
+
+/** Primary over secondary of a meter, from those of the channels. */
+function ratioOf({ name, unit }, ratios) {
+  const [A, V] = [ratios[0], ratios[4]];
+  return ratios[PHASORS.indexOf(name)] ?? { A, V, W: A * V, var: A * V }[unit] ?? 1;
+}
+
 export function metersCard(settings) {
-  const { ratios } = settings;
-  const [current, voltage] = [ratios[0], ratios[4]];
-  const meters = [
-    ...PHASORS.map((name, place) => ({ name, ratio: ratios[place], angle: true })),
-    ...SEQUENCE.map((name) => ({ name, ratio: name.includes("I") ? current : voltage, angle: true })),
-    { name: "P", ratio: current * voltage },
-    { name: "Q", ratio: current * voltage },
-    { name: "FREQ", ratio: 1 },
-  ].map((meter) => ({
-    ...meter,
-    unit: settings.signals.find(({ name }) => name === meter.name).unit,
+  const meters = [...PHASORS, ...SEQUENCE, "P", "Q", "FREQ"].map((name) => ({
+    name,
+    unit: settings.signals.find((signal) => signal.name === name).unit,
     cells: [h("td"), h("td")],
   }));
   const rows = (list) =>
@@ -33,6 +33,14 @@ export function metersCard(settings) {
     h("option", {}, "Secondary"),
     h("option", {}, "Primary"),
   );
+  const further = Object.keys(settings.terminals);
+  const terminal = h(
+    "select",
+    { "aria-label": "Terminal" },
+    h("option", { value: "" }, "main"),
+    further.map((name) => h("option", {}, name)),
+  );
+  const choices = further.length ? h("div", { class: "row" }, terminal, side) : side;
   const diagram = phasorDiagram();
   const table = h(
     "table",
@@ -43,13 +51,16 @@ export function metersCard(settings) {
     rows(meters.slice(14)),
   );
   return {
-    node: card("Phasors and meters", side, diagram.node, table),
+    node: card("Phasors and meters", choices, diagram.node, table),
     update({ signals, quality }) {
-      const primary = side.value === "Primary";
-      diagram.update(signals, primary ? current : 1, primary ? voltage : 1);
-      for (const { name, ratio, unit, angle, cells } of meters) {
-        setText(cells[0], ifKnown(quality, name, scaled(signals[name] * (primary ? ratio : 1), unit)));
-        const hasAngle = angle && signals[name] >= 0.005 && !(name in quality);
+      const prefix = terminal.value && `${terminal.value}.`;
+      const own = terminal.value ? settings.terminals[terminal.value] : settings.ratios;
+      const ratios = side.value === "Primary" ? own : SECONDARY;
+      diagram.update((name) => signals[prefix + name], ratios[0], ratios[4]);
+      for (const meter of meters) {
+        const [name, { unit, cells }] = [prefix + meter.name, meter];
+        setText(cells[0], ifKnown(quality, name, scaled(signals[name] * ratioOf(meter, ratios), unit)));
+        const hasAngle = `${name}.ANG` in signals && signals[name] >= 0.005 && !(name in quality);
         setText(cells[1], hasAngle ? degrees(signals[`${name}.ANG`]) : "");
       }
     },
