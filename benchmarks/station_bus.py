@@ -63,7 +63,7 @@ def trip_times(
     return times
 
 
-def compared(name: str, ours: list[float], yardstick: str, bare: list[float]) -> Figure:
+def compared(name: str, ours: list[float], yardstick: str, bare: list[float], most: float) -> Figure:
     more = np.median(ours) - np.median(bare)
     beside = f"{yardstick} {np.median(bare):.2f} ms"
     return Figure(
@@ -71,8 +71,8 @@ def compared(name: str, ours: list[float], yardstick: str, bare: list[float]) ->
         f"{np.median(ours):.2f} ms",
         beside,
         f"{more:+.2f} ms",
-        "+2 ms",
-        more <= 2,
+        f"+{most:g} ms",
+        more <= most,
     )
 
 
@@ -99,7 +99,7 @@ def mqtt(trips: int) -> Figure:
 
         bare = [timed(lambda: publisher.publish(TOPIC, "1"), hear) for _ in range(trips)]
         ours = trip_times(trips, lambda _: hear(b"0") or hear, mqtt={"broker": broker.url})
-    return compared("trip to an MQTT subscriber", ours, "bare publish", bare)
+    return compared("trip to an MQTT subscriber", ours, "bare publish", bare, 0.7)
 
 
 def modbus(trips: int) -> Figure:
@@ -120,7 +120,7 @@ def modbus(trips: int) -> Figure:
             read = reader(port)
             bare = [timed(lambda: None, read) for _ in range(trips)]
         ours = trip_times(trips, until_trip, modbus={"listen": 0})
-    return compared("trip to a Modbus read that shows it", ours, "bare pymodbus read", bare)
+    return compared("trip to a Modbus read that shows it", ours, "bare pymodbus read", bare, 2)
 
 
 def figures(quick: bool) -> Iterator[Figure]:

@@ -44,7 +44,7 @@ class Machine:
         # Read for each event and each update; a view is read many times faster than a record's field.
         self._intervals, self._epoch = self._memory["intervals"], self._memory["epoch"]
         self._events_read, self._events_written = self._memory["events_read"], self._memory["events_written"]
-        self._is_live = live
+        self._version, self._is_live = self._memory["version"], live
         self.record.lossless = not live
         self.record.longest_gap = _LONGEST_GAP[live]
         self._memory["tracked"], self._memory["lost_channels"] = program.frequency, rows.ALL_VALID
@@ -73,6 +73,7 @@ class Machine:
             record.demand_gain = -math.expm1(-math.log(10) / (metering.demand_time * program.rate))
         self._attach("word", program.initial_word.copy())
         self._attach("quality", program.initial_quality.copy())
+        self._signals = tuple(self.arrays[name][: len(program.signals)] for name in ("word", "quality"))
         self._attach("code", program.code)
         self._attach("kernels", kernel_table(program))
         self._attach("ports", program.ports.copy())
@@ -144,10 +145,14 @@ class Machine:
         return float(self._epoch.item(0))
 
     def snapshot(self) -> Snapshot:
-        values = np.empty(len(self.program.signals))
-        quality = np.empty(len(values), np.uint8)
-        while (intervals := copy_word(self.address, values, quality)) < 0:
-            time.sleep(0)
+        version = self._version.item(0)
+        fence()
+        values, quality, intervals = self._signals[0].copy(), self._signals[1].copy(), self._intervals.item(0)
+        fence()
+        if version % 2 or version != self._version.item(0):
+            # Compiled code costs more to call, but its copy fits between the intervals of a busy relay.
+            while (intervals := copy_word(self.address, values, quality)) < 0:
+                time.sleep(0)
         return Snapshot(self.program, intervals, values, quality)
 
     def take_events(self) -> list[Event]:
@@ -240,9 +245,10 @@ def _copy_of_ring(ring: Records, first: int, end: int) -> Records:
     """Ordered after the read of the count that gave `end`, and before the one that tells what was spoilt."""
     fence()
     start, stop = first % len(ring), first % len(ring) + end - first
-    copied = ring[start:stop].copy() if stop <= len(ring) else ring[np.arange(start, stop) % len(ring)]
+    # As plain bytes, records are copied many times faster than field by field.
+    copied = bytearray(ring[start:stop].tobytes() + ring[: max(stop - len(ring), 0)].tobytes())
     fence()
-    return copied
+    return np.frombuffer(copied, ring.dtype)
 
 
 def _carry_word(old: Program, old_word: Records, new: Program, new_word: Records) -> None:

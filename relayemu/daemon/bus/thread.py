@@ -3,7 +3,9 @@
 import asyncio
 import contextlib
 import functools
+import itertools
 import logging
+import operator
 import os
 import socket
 import threading
@@ -70,7 +72,12 @@ class Bus(contextlib.ExitStack):
         for name, kind in scratch.items():
             arrays.attach(name, np.zeros(1, kind))
         self.record.max_lag = runtime.max_lag.seconds(self._in_order[0].settings.frequency)
-        self._events_taken = np.zeros(len(relays), np.int64)
+        # Views, since a trip's way to the services is much shorter without NumPy's fields and operators.
+        self._events_seen, self._is_signalled = (
+            self._records["events_seen"],
+            self._memory["news_is_signalled"],
+        )
+        self._events_taken = [0] * len(relays)
         self._may_run, self._has_stopped = threading.Semaphore(0), threading.Semaphore(0)
         self._thread: threading.Thread | None = None
         self._closing = self._wake_is_due = False
@@ -185,12 +192,11 @@ class Bus(contextlib.ExitStack):
     def stations_with_news(self) -> list[Station]:
         with contextlib.suppress(OSError):
             self._doorbell.recv(64)
-        self.record["news_is_signalled"] = False
+        self._is_signalled[0] = False
         fence()  # so either the bus rings again, or its news is read here
-        seen = self._records["events_seen"].copy()
+        taken, self._events_taken = self._events_taken, self._events_seen.tolist()
         fence()
-        places, self._events_taken = np.flatnonzero(seen != self._events_taken), seen
-        return [self._in_order[place] for place in places]
+        return list(itertools.compress(self._in_order, map(operator.ne, taken, self._events_taken)))
 
     @property
     def is_running(self) -> bool:

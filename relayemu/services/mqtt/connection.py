@@ -1,7 +1,9 @@
 """One paho client as a `Wire`, run by the event loop.
 
 aiomqtt's `publish` waits for each message, and leaves those that time out queued without bound. A burst of
-events must not wait a round trip apiece, so this drives paho itself.
+events must not wait a round trip apiece, so this drives paho itself. Messages at QoS 0, nearly all,
+need nothing of paho, which spends several times their cost on each: they go ahead of its queue while that is
+empty.
 """
 
 import asyncio
@@ -13,12 +15,14 @@ from typing import Any, cast
 from paho.mqtt.client import Client, MQTTMessageInfo
 from paho.mqtt.enums import CallbackAPIVersion
 
+from relayemu.formats.mqtt import Message, write_publish
 from relayemu.services.mqtt.topics import OFFLINE, prefix
 from relayemu.services.mqtt.wire import BrokerError, Receiver
 from relayemu.settings.mqtt import MqttSettings
 
 MAX_UNWRITTEN = 500  # packets that the socket has not taken yet
 DIAL_TIMEOUT = 3.0
+_VERSION = 4  # of MQTT, 3.1.1, as paho speaks it
 _CONNACK = -1  # beside the packet ids of the answers that are awaited
 
 
@@ -47,6 +51,8 @@ class Connection:
         # Given an on_publish, paho builds its arguments for each QoS 0 message too, which is slow.
         self._unacknowledged: dict[MQTTMessageInfo, Callable[[], None]] = {}
         self._unwritten = 0
+        self._ahead = bytearray()  # to be written before anything in paho's queue
+        self._awaits_room = False
 
     def dial(self) -> None:
         """Blocks, and raises `OSError` or `ValueError`. Nothing else may be called meanwhile."""
@@ -107,14 +113,28 @@ class Connection:
     def _write_soon(self, *_: object) -> None:
         self._loop.call_soon(self._write)
 
+    def _write_ahead(self) -> None:
+        try:
+            if self._socket and self._ahead:
+                del self._ahead[: self._socket.send(self._ahead)]
+        except (BlockingIOError, ssl.SSLWantReadError, ssl.SSLWantWriteError):
+            pass
+        except OSError:
+            self.drop()
+
     def _write(self) -> None:
-        if self._socket:
+        self._write_ahead()
+        if self._socket and not self._ahead and self._client.want_write():
             self._client.loop_write()
-        if self._socket and self._client.want_write():
+        if not self._socket:
+            return
+        awaited, self._awaits_room = self._awaits_room, bool(self._ahead) or self._client.want_write()
+        if self._awaits_room:
             self._loop.add_writer(self._socket, self._write)
-        elif self._socket:
-            self._loop.remove_writer(self._socket)
+        else:
             self._unwritten = 0
+            if awaited:
+                self._loop.remove_writer(self._socket)
 
     def _keep_alive(self) -> None:
         self._timer = self._loop.call_later(1, self._keep_alive)
@@ -140,14 +160,24 @@ class Connection:
     def congested(self) -> bool:
         return self._unwritten > MAX_UNWRITTEN
 
+    def is_read(self, topic: str) -> bool:
+        return True
+
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
-        if self._socket:
-            self._unwritten += 1
+        if not self._socket:
+            return
+        self._unwritten += 1
+        if self._client.want_write():
             self._client.publish(topic, payload, 0, retain)
+            return
+        if not self._ahead:
+            self._write_soon()
+        self._ahead += write_publish(Message(topic, payload, 0, retain), _VERSION, 0, False, 0.0)
 
     def send_acknowledged(
         self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
     ) -> None:
+        self._write_ahead()  # a trip's bits do not wait while its events are queued
         if self._socket:
             self._unwritten += 1
             if (message := self._client.publish(topic, payload, 1, retain)).rc:

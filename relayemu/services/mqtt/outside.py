@@ -6,7 +6,7 @@ import errno
 import logging
 import ssl
 import threading
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from relayemu.services.mqtt.connection import Connection
 from relayemu.services.mqtt.tls import tls_context
@@ -35,6 +35,9 @@ class OutsideBroker:
     @property
     def reachable(self) -> bool:
         return not self.fault
+
+    def before_subscribing(self, catch_up: Callable[[], None]) -> None:
+        """Every topic counts as read here."""
 
     @contextlib.asynccontextmanager
     async def connect(self, relay: str, receive: Receiver) -> AsyncIterator[Wire]:

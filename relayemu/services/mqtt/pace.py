@@ -20,14 +20,22 @@ class Pace:
     def __init__(self, sessions: Sequence[Session], broker: Broker) -> None:
         self._sessions, self._broker = sessions, broker
         self._ticks = 0  # of relay time
-        self._is_led = False
+        self._is_led = self._has_caught_up = False
+        broker.before_subscribing(self._catch_up)
+
+    def _catch_up(self) -> None:
+        """At most once in a tick, however many subscribe."""
+        if not self._has_caught_up:
+            self._has_caught_up = True
+            for session in self._sessions:
+                session.refresh(in_full=False, even_unread=True)
 
     async def run(self) -> None:
         """Refresh each relay every tick and in full every second, not all in the same tick."""
         due, sessions = clock.now(), self._sessions
         full_due = [due + number / len(sessions) for number in range(len(sessions))]
         while True:
-            busy = time.thread_time()
+            busy, self._has_caught_up = time.thread_time(), False
             for first in range(0, len(sessions), RELAYS_PER_TURN):
                 if first:
                     await asyncio.sleep(0)
@@ -55,7 +63,7 @@ class Pace:
     async def rest(self) -> None:
         self._is_led = False
         for session in self._sessions:
-            session.refresh(in_full=session.meter_lags)
+            session.refresh(in_full=session.meter_lags, even_unread=True)
         waits = [asyncio.create_task(session.delivered()) for session in self._sessions]
         try:
             await asyncio.wait(waits, timeout=_PATIENCE)

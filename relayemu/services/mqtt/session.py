@@ -202,11 +202,11 @@ class Session:
             with contextlib.suppress(BrokerError):
                 await self._wire.round_trip()
 
-    def refresh(self, *, in_full: bool) -> None:
+    def refresh(self, *, in_full: bool, even_unread: bool = False) -> None:
         self._links.catch_up()
         if not self._state:
             return
-        self._state.refresh(in_full=in_full)
+        self._state.refresh(in_full=in_full, even_unread=even_unread)
         if in_full and (count := self._outbox.unreported):
             cause = f"{count} events were dropped while the broker was away or behind; see mqtt.queue"
             if self._send_error({"topic": self._prefix + "event", "error": cause, "dropped": count}):

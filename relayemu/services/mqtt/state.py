@@ -70,9 +70,9 @@ class State:
         """A sender that sets a relay's pace reads the meter's time to see how far the relay has come."""
         return self._lockstep and self._machine.intervals != self._metered
 
-    def refresh(self, *, in_full: bool) -> None:
-        """Send what has moved; `in_full`, also the meter and what has moved only a little."""
-        if self._wire.congested or not (in_full or self.bits_stale or self._may_have_moved()):
+    def refresh(self, *, in_full: bool, even_unread: bool = False) -> None:
+        """Send what has moved; `in_full`, also the meter, and what has moved a little or has no reader."""
+        if self._wire.congested or not (in_full or self.bits_stale or self._may_have_news(even_unread)):
             return
         snapshot = self._relay.snapshot()
         if snapshot.program is not self._program:
@@ -106,11 +106,14 @@ class State:
             self._metered = snapshot.intervals
             self._wire.send(self._prefix + "meter", self._numbers.meter(snapshot, epoch, self._unknown))
 
-    def _may_have_moved(self) -> bool:
+    def _may_have_news(self, even_unread: bool) -> bool:
         """A glance at the word while the bus writes it: far cheaper than a snapshot, and never sent."""
-        if self._seen is None or self._machine.program is not self._program:
+        arrays = self._machine.arrays
+        if self._machine.program is not self._program:
             return True
-        return self._fields(self._machine.arrays["word"], self._machine.arrays["quality"]) != self._seen
+        if not (even_unread or any(map(self._wire.is_read, self._element_topics))):
+            return not arrays["quality"].tobytes().startswith(self._qualities)
+        return self._seen is None or self._fields(arrays["word"], arrays["quality"]) != self._seen
 
     def _fields(self, values: Floats, quality: Levels) -> bytes:
         slots = self._numbers.element_slots

@@ -21,6 +21,9 @@ class Wire(Protocol):
     def congested(self) -> bool:
         """The broker is not taking what it was given, and should get no more for now."""
 
+    def is_read(self, topic: str) -> bool:
+        """False if it is certain that nobody subscribes to it. See `Broker.before_subscribing`."""
+
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """At QoS 0."""
 
@@ -50,6 +53,9 @@ class FailingWire:
     def __getattr__(self, name: str) -> Any:
         return getattr(self._wire, name)
 
+    def is_read(self, topic: str) -> bool:
+        return True  # a late line could not catch up for a new subscriber
+
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._line.send(partial(self._wire.send, topic, payload, retain))
 
@@ -67,6 +73,9 @@ class Broker(Protocol):
     @property
     def has_audience(self) -> bool:
         """False if it is certain that no client is connected."""
+
+    def before_subscribing(self, catch_up: Callable[[], None]) -> None:
+        """Be called before a client gets retained messages, to renew those that nobody was reading."""
 
     def connect(self, relay: str, receive: Receiver) -> AbstractAsyncContextManager[Wire]:
         """Raises `BrokerError`. Leaving by an exception drops the connection, so that the will is sent."""

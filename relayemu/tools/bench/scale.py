@@ -18,7 +18,7 @@ from relayemu.tools.bench.figure import Figure
 from relayemu.tools.bench.process import Process, daemon
 
 FEW = 25
-CORE_PER_RELAY = 0.4 / 250
+CORE_PER_RELAY, _TARGET_FROM = 0.4 / 250, 250  # a smaller lab has the same fixed costs
 _LEAST_UPDATES = 19  # of the 20 a second: a run may begin and end between two
 _SLOW = {"type": "inverse-time", "OQ": "IA", "PU": 1, "TD": 10, "curve": "C4"}  # over half an hour at 1.5 A
 _RELAY = {"source": {"mqtt": {}}, "elements": {"51P": _SLOW}}
@@ -94,7 +94,7 @@ def _cost(count: int, seconds: float, runs: int) -> _Cost:
 
 
 def _figures(count: int, many: _Cost, few: _Cost) -> Iterator[Figure]:
-    name, most = f"{count} timing relays fed by MQTT", count * CORE_PER_RELAY
+    name, most = f"{count} timing relays fed by MQTT", max(count, _TARGET_FROM) * CORE_PER_RELAY
     for who, share in (("no subscriber", many.unheard), ("a subscriber to all topics", many.heard)):
         used = f"{share:.3f} s of CPU a second"
         yield Figure(f"{name}, {who}", used, "one core", f"{share:.0%}", f"{most:.0%}", share <= most)

@@ -7,6 +7,7 @@ import socket
 import pytest
 
 from relayemu.errors import RunError, UserError
+from relayemu.formats.mqtt import Message, Subscription
 from relayemu.services.mqtt import broker
 from relayemu.services.mqtt.broker import router, sessions
 from tests.support.daemon import PATIENCE, wait_for
@@ -33,6 +34,30 @@ def test_a_new_client_gets_nothing_that_only_others_asked_for(daemon):
             publish(daemon.port, "other/b", "last")
             second.wait_for("other/b", "last")
     assert [message.payload for message in second.messages] == ["once", "last"]
+
+
+def test_the_first_reader_of_an_element_gets_its_present_travel(start):
+    element = "{type: inverse-time, OQ: RA01, PU: 1, TD: 10, curve: C4}"
+    daemon = start(f"mqtt: {{listen: 0}}\nrelays: {{T1: {{elements: {{51P: {element}}}}}}}")
+    daemon.write("T1", "RA01", 2)
+    with Subscriber(daemon.port, "relayemu/T1/meter") as meter:
+        metered = wait_for(lambda: meter.objects("relayemu/T1/meter"))[-1]["t"]
+        wait_for(lambda: daemon.host.relays["T1"].snapshot().t > metered + 0.2)
+        with Subscriber(daemon.port, "relayemu/T1/element/51P") as late:
+            first = wait_for(lambda: late.objects("relayemu/T1/element/51P"))[0]
+    assert late.messages[0].retained and first["t"] > metered + 0.1
+
+
+def test_a_topic_reaches_those_who_subscribe_to_it_now():
+    routes, got = router.Router(2), []
+    reader = type("Reader", (), {"deliver": lambda _, message: got.append(message.payload)})()
+    routes.publish(Message("a/b", b"before"))
+    routes.subscribe(reader, "a/+", Subscription(0))
+    routes.publish(Message("a/b", b"during"))
+    assert routes.is_read("a/b") and not routes.is_read("b/b")
+    routes.forget(reader)
+    routes.publish(Message("a/b", b"after"))
+    assert got == [b"during"] and not routes.is_read("a/b")
 
 
 def test_a_frozen_subscriber_is_dropped_and_holds_up_no_other(daemon, monkeypatch):

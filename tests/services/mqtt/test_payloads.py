@@ -106,7 +106,7 @@ class Recording:
     """Stands for both a relay and its wire."""
 
     name, program, congested, intervals = "T1", PROGRAM, False, 1
-    settings = RelaySettings()
+    settings, has_reader = RelaySettings(), True
 
     def __init__(self):
         self.values, self.sent = PROGRAM.initial_word[: len(PROGRAM.signals)].copy(), []
@@ -119,6 +119,9 @@ class Recording:
 
     def send(self, topic, payload, retain=False):
         self.sent.append((topic.removeprefix("relayemu/T1/"), payload))
+
+    def is_read(self, topic):
+        return self.has_reader
 
     def taken(self):
         sent, self.sent = dict(self.sent), []
@@ -139,6 +142,22 @@ def test_noise_in_a_measurement_waits_for_the_meter(shown):
         recording.values[PROGRAM.signal("50P.OQ").slot] = value
         state.refresh(in_full=in_full)
         assert len(recording.taken()) == topics
+
+
+def test_an_element_that_nobody_reads_waits_for_the_meter_or_a_newcomer_but_its_quality_does_not(shown):
+    recording, state = shown
+    recording.has_reader, slot = False, PROGRAM.signal("50P.OQ").slot
+    for value, how, is_sent in [
+        (1, {}, False),
+        (2, {"in_full": True}, True),
+        (3, {"even_unread": True}, True),
+    ]:
+        recording.values[slot] = value
+        state.refresh(**{"in_full": False} | how)
+        assert ("element/50P" in recording.taken()) == is_sent
+    recording.quality[slot] = LOST
+    state.refresh(in_full=False)
+    assert json.loads(recording.taken()["quality"]) == {"50P.OQ": "lost"}
 
 
 def test_what_is_not_finite_still_makes_strict_json(shown):

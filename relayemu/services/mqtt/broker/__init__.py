@@ -31,6 +31,9 @@ class _LocalWire:
     def deliver(self, message: Message) -> None:
         self._receive(message.topic, message.payload, message.retain)
 
+    def is_read(self, topic: str) -> bool:
+        return self._router.is_read(topic)
+
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
         self._router.publish(Message(topic, payload, 0, retain))
 
@@ -71,6 +74,9 @@ class EmbeddedBroker:
     @property
     def has_audience(self) -> bool:
         return bool(self._sessions.present)
+
+    def before_subscribing(self, catch_up: Callable[[], None]) -> None:
+        self._router.catch_up = catch_up
 
     @contextlib.asynccontextmanager
     async def listening(self) -> AsyncIterator[HostPort]:

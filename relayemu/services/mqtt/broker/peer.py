@@ -171,6 +171,9 @@ class Peer:
 
     def _subscribe(self, session: Session, number: int, wanted: list[tuple[str, mqtt.Subscription]]) -> None:
         router, codes, replayed = self._sessions.router, [0] * (self._version == 5), []
+        router.catch_up()
+        if self._has_ended:
+            return
         for text, asked in wanted:
             granted, is_new = asked._replace(qos=min(asked.qos, _HIGHEST_QOS)), not router.has(session, text)
             is_shared = text.startswith("$share/")

@@ -2,7 +2,7 @@
 
 import sys
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 from paho.mqtt.matcher import MQTTMatcher
@@ -58,6 +58,7 @@ class Router:
     def __init__(self, depth: int) -> None:
         """Retained messages are shelved by the first `depth` levels of their topics: by relay."""
         self.counters = Counter({"messages": 0, "not_retained": 0})
+        self.catch_up: Callable[[], None] = lambda: None  # renews the retained topics that nobody reads
         self._depth, self._trie = depth, _Trie()
         self._subscribers: dict[str, dict[Subscriber, Subscription]] = {}
         self._filters: dict[Subscriber, set[str]] = {}
@@ -105,6 +106,9 @@ class Router:
             self._retain(message, shelf)
         for subscriber, asked, identifiers in targets:
             subscriber.deliver(_as_asked(message, asked, identifiers))
+
+    def is_read(self, topic: str) -> bool:
+        return bool((self._routes.get(topic) or self._learn_route(topic)).targets)
 
     def _learn_route(self, topic: str) -> _Route:
         route = self._find_route(topic, None)
