@@ -130,7 +130,6 @@ def step(relay: Record, word: Floats, quality: Levels, element: Record, stage: i
     elif doubt == GOOD or doubt == LOST:
         _drop(word, element)
     common.show_quality(quality, first, doubt, 0.0)
-    quality[first + w.PU] = common.amount_doubt(quality, element.pu_slot)
     for own in range(PHASE, OUTSIDE + 1):
         quality[first + own] = measured if OPERATE <= own < UNRESTRAINED else doubt
     quality[first + w.OQ] = measured
