@@ -1,5 +1,6 @@
 """The live run: one upset after another while the schedule's faults go on, and then the verdict."""
 
+import itertools
 import json
 import random
 import statistics
@@ -10,14 +11,15 @@ from datetime import datetime
 import psutil
 
 from tests.endurance.merging_unit import TIME_TO_LIVE
-from tests.endurance.rig import CABLES, Rig
+from tests.endurance.rig import CABLES, RELAYS, Rig
 from tests.endurance.schedule import PERIOD, PULSE_START
-from tests.endurance.upsets import UPSETS, restart_broker
+from tests.endurance.upsets import GROUPS, UPSETS, restart_broker
 from tests.endurance.verdict import PULSE_DELAY, Verdict
 from tests.support.daemon import relayemu
 
 MOST_GROWTH = 8 * 2**20  # bytes, from the second quarter of the run to the last
 MOST_UTC_ERROR = 0.05  # seconds, at the median; it follows the arrival of frames from a process
+TAG_ERROR = 0.0011  # seconds; a time tag has whole milliseconds
 
 
 def _usage(rig):
@@ -29,20 +31,30 @@ def _usage(rig):
     return memory, descriptors - int(rig.health("modbus")["gauges"]["clients"]), threads
 
 
-def _upset(rig, seconds, longest, chance, say):
-    """Every upset once, and then in further rounds until the time is up."""
-    done, recoveries, usage = Counter(), {}, []
-    while not done or rig.bench.now < seconds:
+def _groups(rig, seconds, chance):
+    """Without `seconds`, every upset once, with few recoveries. Else one at a time until the time is up."""
+    if not seconds:
+        yield from GROUPS
+        return
+    for rounds in itertools.count():
         for upset in chance.sample(UPSETS, len(UPSETS)):
-            if len(done) == len(UPSETS) and rig.bench.now >= seconds:
-                break
+            if rounds and rig.bench.now >= seconds:
+                return
+            yield [upset]
+
+
+def _upset(rig, seconds, longest, chance, say):
+    done, recoveries, usage = Counter(), Counter(), []
+    for group in _groups(rig, seconds, chance):
+        for upset in group:
             say(f"{rig.bench.now:7.1f} s  {_usage(rig)[0] / 2**20:.1f} MB  {upset.__name__}")
-            upset(rig, chance.uniform(PERIOD, longest), chance)
-            ended = time.monotonic()
-            rig.await_recovery()
-            done[upset.__name__] += 1
-            recoveries[upset.__name__] = max(recoveries.get(upset.__name__, 0), time.monotonic() - ended)
+            upset(rig, chance.uniform(min(PERIOD, longest), longest), chance)
             usage.append(_usage(rig))
+        ended, names = time.monotonic(), [upset.__name__ for upset in group]
+        rig.await_recovery()
+        done.update(names)
+        recoveries |= dict.fromkeys(names, time.monotonic() - ended)
+        usage[-1] = _usage(rig)
     return done, recoveries, usage
 
 
@@ -88,6 +100,27 @@ def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
     }
 
 
+def _judge_masters(rig, events):
+    """Each trip must reach both with its own time, but for the first and the last, which they may not see."""
+    trips = [_utc(each) for each in events if (each["name"], each["value"]) == ("TRIP", 1)]
+    problems = []
+    for master in rig.masters:
+        tags = master.trips["PATIENT"]
+        if missed := [trip for trip in trips[1:-1] if all(abs(trip - tag) > TAG_ERROR for tag in tags)]:
+            problems.append(f"the master of {master.protocol} missed the trips at {missed}")
+        if false := [tag for tag in tags if all(abs(trip - tag) > TAG_ERROR for trip in trips)]:
+            problems.append(f"the master of {master.protocol} heard of trips at {false}, which never were")
+    return problems, {master.protocol: len(master.trips["PATIENT"]) for master in rig.masters}
+
+
+def _judge_zone(events):
+    rises = Counter(each["name"] for each in events if each["value"] == 1)
+    problems = [f"BAY: {name} rose {rises[name]} times" for name in ("87B", "50P", "27P") if rises[name]]
+    if rises["87X"] < rises["TRIP"] / 3:
+        problems.append("BAY: its differential elements were blocked most of the time")
+    return problems, {"trips": rises["TRIP"], "through faults that it compared": rises["87X"]}
+
+
 def _judge_usage(usage):
     """The least in each quarter of the run, as a peak that is given back is no leak."""
     size = len(usage) // 4
@@ -125,8 +158,15 @@ def run_live(folder, seconds, seed, longest_upset, say=print):
     figures |= {
         name: {"times": done[name], "slowest recovery, s": round(recoveries[name], 1)} for name in done
     }
-    for relay in CABLES:
-        events = sorted((e for e in json.loads(stored) if e["relay"] == relay), key=lambda e: e["seq"])
-        found, figures[relay] = _judge_relay(rig, relay, events, seed, periods, done[restart_broker.__name__])
+    events = {relay: [] for relay in RELAYS}
+    for event in sorted(json.loads(stored), key=lambda event: event["seq"]):
+        if event["seq"]:  # the others tell of failures on demand
+            events[event["relay"]].append(event)
+    restarts = done[restart_broker.__name__]
+    verdicts = {each: _judge_relay(rig, each, events[each], seed, periods, restarts) for each in CABLES}
+    verdicts["BAY"] = _judge_zone(events["BAY"])
+    verdicts["trips that masters heard"] = _judge_masters(rig, events["PATIENT"])
+    for name, (found, own) in verdicts.items():
+        figures[name] = own
         problems += found
     return problems, figures

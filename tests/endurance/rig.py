@@ -15,8 +15,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.endurance import merging_unit, mutants
-from tests.endurance.schedule import PERIOD, PROTECTION
+from tests.endurance import masters, merging_unit, mutants
+from tests.endurance.schedule import CTR, LOAD, PERIOD, PROTECTION, PTR
 from tests.endurance.stepped_clock import SteppedClock
 from tests.support.daemon import PATIENCE, RunningDaemon, wait_for
 from tests.support.libiec61850 import GooseSubscriber, MmsClient
@@ -25,13 +25,17 @@ from tests.support.namespaces import Network
 from tests.support.peers import need_program
 
 CABLES = {"STOCK": "eth1", "PATIENT": "eth2"}
+RELAYS = (*CABLES, "BAY", "TARGET")
 RECOVERY_PATIENCE = 60  # seconds
 READ_TRIP_COUNT = struct.pack(">HHHBBHH", 1, 0, 6, 1, 4, 1, 1)  # of the first relay
 
 # STOCK has the default timeout. PATIENT outwaits any stall of the bench, so only the samples move its clock.
+# BAY has both streams, so each fault passes through its zone. 87X shows that it would see one inside.
 SETTINGS = f"""
 modbus: {{listen: "127.0.0.1:5020"}}
 mqtt: {{broker: "mqtt://127.0.0.1:1883", keepalive: 2 s}}
+dnp3: {{listen: "127.0.0.1:20000", max_events: 100}}
+iec104: {{listen: "127.0.0.1:2404", max_events: 100}}
 web: {{listen: "127.0.0.1:8080"}}
 recorder: {{keep: 1000000, chatter: {{within: 0}}}}
 relays:
@@ -40,6 +44,13 @@ relays:
     inputs: {{RA01: {{goose: {{gocb: "{merging_unit.GOCB}", member: 0}}}}}}
     reports: {{keep: 10}}
     iec61850: {{mms: {{listen: "127.0.0.1:10102"}}, goose: {{interface: eth2}}}}
+  BAY: {PROTECTION}
+      87B: {{type: differential, PU: {LOAD / 2}, terminals: {{main: {{}}, W2: {{reversed: true}}}}}}
+      87X: {{type: differential, PU: {6 * LOAD}, monitor: true}}
+    source: {{sv: {{interface: eth2, svid: PATIENT}}}}
+    terminals: {{W2: {{ctr: {CTR}, ptr: {PTR}, source: {{sv: {{interface: eth1, svid: STOCK}}}}}}}}
+    reports: {{keep: 10}}
+    iec61850: {{mms: {{listen: "127.0.0.1:10103"}}, goose: {{interface: eth2}}}}
   STOCK: {PROTECTION}
     source: {{sv: {{interface: eth1, svid: STOCK}}}}
     inputs: {{RA01: {{goose: {{gocb: "{merging_unit.GOCB}", member: 0}}}}}}
@@ -135,6 +146,10 @@ class Rig(contextlib.ExitStack):
         self.daemon = keep(
             RunningDaemon(folder, SETTINGS, "--state-dir", self.state, env=self.clock.environment)
         )
+        self.masters = [
+            keep(contextlib.closing(masters.Master(each, self.daemon.addresses[each].port)))
+            for each in masters.PROTOCOLS
+        ]
         self.mms = keep(MmsClient(self.daemon.addresses["mms.PATIENT"]))
         self.mms.enable("PATIENTPROT/LLN0.BR.brcbEvents01")
         self.mms_trips, self.goose_state, self.mqtt_events = 0, [0] * 6, {}
@@ -144,7 +159,9 @@ class Rig(contextlib.ExitStack):
     def ask(self, route, method="GET", body=None):
         with contextlib.closing(http.client.HTTPConnection("127.0.0.1", 8080, timeout=PATIENCE)) as web:
             web.request(method, route, body)
-            return json.load(web.getresponse())
+            response = web.getresponse()
+            assert response.status < 400, response.read()
+            return json.load(response)
 
     def connect(self, service):
         address = self.daemon.addresses[service]
@@ -182,10 +199,10 @@ class Rig(contextlib.ExitStack):
 
     def fill_event_memory(self):
         """The front panel's would else take 20 minutes to fill, and look like a leak meanwhile."""
-        for relay in (*CABLES, "TARGET"):
+        for relay in RELAYS:
             self.ask(f"/api/relays/{relay}/signals/RB01", "PUT", "1")
         self.until(lambda: self.latest_event()["seq"] > 11_000, "the relays do not chatter")
-        for relay in (*CABLES, "TARGET"):
+        for relay in RELAYS:
             self.ask(f"/api/relays/{relay}/signals/RB01", "PUT", "0")
 
     def await_recovery(self):
@@ -193,11 +210,13 @@ class Rig(contextlib.ExitStack):
         trips = {relay: self.signal(relay, "TRIP.COUNT") for relay in CABLES}
         seq = self.latest_event()["seq"]
         period, reports = self.bench.now // PERIOD, set(self.state.glob("PATIENT/*.cfg"))
+        told = [(each, len(each)) for master in self.masters for each in master.trips.values()]
         wanted = {
             "web": lambda: all(self.signal(relay, "TRIP.COUNT") > trips[relay] for relay in CABLES),
             "Modbus": lambda: self.modbus_trips() > trips["PATIENT"],
             "MQTT": lambda: max(self.mqtt_events.get("PATIENT", [0])) > seq,
             "MMS": lambda: self.mms_trips > trips["PATIENT"],
+            "DNP3 or IEC 104": lambda: all(len(each) > before for each, before in told),
             "GOOSE out": lambda: self.goose_state[2] > trips["STOCK"],
             "GOOSE in": lambda: self.goose_state[4] > period,
             "event reports": lambda: set(self.state.glob("PATIENT/*.cfg")) - reports,

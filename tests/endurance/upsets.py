@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import json
 import signal
 import socket
 import struct
@@ -9,6 +10,7 @@ import time
 from datetime import datetime
 
 from tests.endurance.rig import READ_TRIP_COUNT, read_trip_count
+from tests.endurance.schedule import PERIOD
 
 
 @contextlib.contextmanager
@@ -41,7 +43,7 @@ def freeze_broker(rig, seconds, _):
 
 def freeze_subscribers(rig, seconds, _):
     with (
-        _frozen(rig.mqtt.process, rig.mms.process),
+        _frozen(rig.mqtt.process, rig.mms.process, *(each.process for each in rig.masters)),
         rig.connect("web") as browser,
     ):
         browser.sendall(b"GET /api/events.csv HTTP/1.1\r\nHost: localhost\r\n\r\n" * 20)
@@ -99,7 +101,7 @@ def _impair(rig, seconds, how, counter, kind="sv", relay="PATIENT"):
 
 
 def lose_frames(rig, seconds, _):
-    _impair(rig, seconds, "lose", "lost")
+    _impair(rig, max(seconds, PERIOD), "lose", "lost")
 
 
 def repeat_frames(rig, seconds, _):
@@ -152,17 +154,39 @@ def fill_disk(rig, seconds, _):
     rig.until(lambda: not rig.signal("PATIENT", "RELAY.ALARM"), "the alarm did not clear")
 
 
-UPSETS = [
-    restart_broker,
-    freeze_broker,
-    freeze_subscribers,
-    flood_modbus,
-    take_interface_down,
-    lose_frames,
-    repeat_frames,
-    reorder_frames,
-    mutate_frames,
-    stop_daemon,
-    step_clock,
-    fill_disk,
+def _fail(rig, relay, protocol, mode):
+    failure = {"mode": mode} | ({"time": "0.3 s"} if mode == "delay" else {})
+    standing = rig.ask(f"/api/relays/{relay}/failures/{protocol}", "PUT", json.dumps(failure))
+    assert standing["dnp3" if protocol == "all" else protocol]["mode"] == mode
+
+
+def fail_on_demand(rig, seconds, chance):
+    """BAY in every mode. PATIENT only in those that must cost its masters no event."""
+    modes = ["silent", "delay", "busy", "frozen", "disconnect"]
+    for protocol in ("dnp3", "iec104"):
+        _fail(rig, "PATIENT", protocol, chance.choice([each for each in modes if each != "frozen"]))
+    for mode in chance.sample(modes, len(modes)):
+        _fail(rig, "BAY", "all", mode)
+        time.sleep(seconds / len(modes))
+        assert rig.modbus_trips(), "a failure of one relay reached its neighbour"
+    for relay in ("PATIENT", "BAY"):
+        rig.ask(f"/api/relays/{relay}/failures/all", "DELETE")
+
+
+def force_and_restart(rig, seconds, _):
+    told = [(each.trips["BAY"], len(each.trips["BAY"])) for each in rig.masters]
+    for name, value in (("IA", 7.5), ("TRIP", 0), ("TRIP", 1)):
+        rig.ask(f"/api/relays/BAY/forced/{name}", "PUT", json.dumps({"value": value}))
+        time.sleep(seconds / 3)
+    rig.until(lambda: all(len(each) > before for each, before in told), "a forced trip was not sent")
+    rig.ask("/api/relays/BAY/forced", "DELETE")
+    rig.ask("/api/relays/BAY/restart", "POST")
+
+
+# Those of a group do not hide each other's effect, so one may follow the other with no recovery between.
+GROUPS = [
+    (restart_broker, lose_frames, flood_modbus, fail_on_demand, mutate_frames),
+    (force_and_restart, freeze_subscribers, repeat_frames, stop_daemon, freeze_broker),
+    (step_clock, reorder_frames, take_interface_down, fill_disk),
 ]
+UPSETS = [upset for group in GROUPS for upset in group]

@@ -3,6 +3,7 @@
 import datetime
 import os
 import sys
+import threading
 import time
 
 import c104
@@ -22,6 +23,13 @@ class Master:
         while not self.connection.is_connected:
             time.sleep(0.01)
         self.connection.unmute()
+        threading.Thread(target=self._start_new_connections, daemon=True).start()
+
+    def _start_new_connections(self):
+        while True:
+            time.sleep(0.2)
+            if self.connection.state == c104.ConnectionState.OPEN_MUTED:
+                self.connection.unmute()
 
     def _raw(self, connection: c104.Connection, data: bytes) -> None:
         if len(data) > 6 and data[6] >= 45:  # `transmit` can return true for a refused command

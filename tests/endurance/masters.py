@@ -1,0 +1,35 @@
+"""opendnp3 and lib60870, connected to the first two relays all through the live run."""
+
+import json
+import subprocess
+import threading
+
+from tests.support.telecontrol import ROOT, master_command
+
+_TRIP_EVENT = {"dnp3": {"object": "g2v2", "index": 1}, "iec104": {"type": "M_SP_TB_1", "address": 100_001}}
+_TICKS_A_SECOND = {"dnp3": 1000, "iec104": 1}
+PROTOCOLS = tuple(_TRIP_EVENT)
+STATIONS = {"PATIENT": 1, "BAY": 2}
+
+
+class Master:
+    """`trips` has the time tags of the trips that each relay has sent unasked."""
+
+    def __init__(self, protocol, port):
+        self.protocol, self.trips = protocol, {relay: set() for relay in STATIONS}
+        command, pipe = master_command(protocol, port, *STATIONS.values()), subprocess.PIPE
+        self.process = subprocess.Popen(command, stdin=pipe, stdout=pipe, cwd=ROOT)
+        self._reader = threading.Thread(target=self._read, daemon=True)
+        self._reader.start()
+
+    def _read(self):
+        for line in self.process.stdout:
+            news = json.loads(line) if line.startswith(b"{") else {}
+            for relay, station in STATIONS.items():
+                if (_TRIP_EVENT[self.protocol] | {"station": station, "value": True}).items() <= news.items():
+                    self.trips[relay].add(news["time"] / _TICKS_A_SECOND[self.protocol])
+
+    def close(self):
+        self.process.kill()
+        self._reader.join()
+        self.process.communicate()
