@@ -75,7 +75,9 @@ def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
     problems, heard = verdict.problems, rig.mqtt_events[relay]
     if [event["seq"] for event in events] != list(range(1, len(events) + 1)):
         problems.append("the stored log has a gap")
-    if any(heard[e["seq"]] | {"relay": relay} != e for e in events if e["seq"] in heard):
+    if any(
+        not e.items() <= (heard[e["seq"]] | {"relay": relay}).items() for e in events if e["seq"] in heard
+    ):
         problems.append("MQTT and the stored log differ")
     # A broker that is killed takes with it what it held, and its subscriber may be back later than the relay.
     if (gaps := sum(seq - 1 not in heard for seq in heard if seq > 1)) > 2 * broker_restarts:

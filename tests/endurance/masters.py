@@ -23,11 +23,17 @@ class Master:
         self._reader.start()
 
     def _read(self):
+        """A change of quality is an event too, and one that was not confirmed comes again."""
+        relays, states, seen = {station: relay for relay, station in STATIONS.items()}, {}, set()
         for line in self.process.stdout:
             news = json.loads(line) if line.startswith(b"{") else {}
-            for relay, station in STATIONS.items():
-                if (_TRIP_EVENT[self.protocol] | {"station": station, "value": True}).items() <= news.items():
-                    self.trips[relay].add(news["time"] / _TICKS_A_SECOND[self.protocol])
+            if _TRIP_EVENT[self.protocol].items() <= news.items():
+                relay, state, tag = event = relays[news["station"]], news["value"], news["time"]
+                if event not in seen:
+                    if state and not states.get(relay):
+                        self.trips[relay].add(tag / _TICKS_A_SECOND[self.protocol])
+                    states[relay] = state
+                seen.add(event)
 
     def close(self):
         self.process.kill()

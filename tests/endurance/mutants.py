@@ -57,7 +57,7 @@ def _items(content):
     return found
 
 
-def _damage_an_item(content, chance):
+def damage_an_item(content, chance):
     """The lengths around it stay true, so that the damage reaches the innermost readers."""
     found = _items(content)
     place = chance.randrange(len(found))
@@ -66,7 +66,7 @@ def _damage_an_item(content, chance):
     (tag, inner), how = found[place], chance.random()
     parts = [item(*each) for each in found]
     if tag & _CONSTRUCTED and inner and how < 0.9:
-        parts[place] = item(tag, _damage_an_item(inner, chance))
+        parts[place] = item(tag, damage_an_item(inner, chance))
         return b"".join(parts)
     parts[place] = chance.choice(
         [
@@ -88,7 +88,7 @@ def mutate(datagram, header, chance):
     """A frame with `header` that differs from the good one."""
     while True:
         if chance.random() < 0.6:
-            message = _damage_an_item(datagram[ethernet.HEADER_SIZE :], chance)
+            message = damage_an_item(datagram[ethernet.HEADER_SIZE :], chance)
             frame = header + enveloped(message, int.from_bytes(datagram[:2]), datagram[4] > 0)
         else:
             frame = header + datagram

@@ -1,9 +1,17 @@
+import contextlib
+import json
+import random
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
+from relayemu.records.replay import Replay
+from relayemu.records.replay.summary import as_json
 from tests.support import records as r
+from tests.support.damage import CASES, mistyped
 
 FEEDER = "{ctr: 120, ptr: 120, elements: {50P: {type: instantaneous, OQ: IMAX, PU: 90}}}"
 AFTER = """
@@ -70,3 +78,15 @@ def test_a_damaged_row_is_refused(saved, play, cut, message):
     lines[11] = lines[11][:cut]
     with pytest.raises(UserError, match=message):
         play(saved("\r\n".join(lines)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_mutated_reports_give_only_our_own_errors(saved):
+    chance, played, lab = random.Random(1), 0, lab_from_text(f"relays: {{R: {FEEDER}}}")
+    seeds = [report(), report(marks=False, bits="1.. b.4"), report(16, command="EVE 1 R")]
+    for _ in range(CASES):
+        with contextlib.suppress(UserError):
+            outcomes = Replay(lab, saved(mistyped(chance.choice(seeds), chance)), warn=lambda _: None).run()
+            json.dumps(as_json(outcomes), allow_nan=False)
+            played += 1
+    assert 0 < played < CASES

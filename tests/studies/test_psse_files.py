@@ -1,5 +1,8 @@
 """RAW networks and dyr relays, against the circuits that they describe."""
 
+import contextlib
+import random
+
 import numpy as np
 import pytest
 from scipy.optimize import fsolve
@@ -10,6 +13,7 @@ from relayemu.studies.contingency.cascade import Study
 from relayemu.studies.contingency.network import load_network
 from relayemu.studies.contingency.raw_case import read_raw_case
 from relayemu.studies.contingency.relays import place_relays
+from tests.support.damage import CASES, mistyped
 
 BASE_AMPERES = 1e5 / np.sqrt(3) / np.array([230, 230, 69, 13.8])
 TWO_WINDINGS = "2,3,0,'T',1,1,1,0.001,-0.004\n0.004,0.08,100\n1.025,0,5,60\n0.98,0"
@@ -238,3 +242,24 @@ def test_the_titles_of_a_psse_spreadsheet(network, tmp_path):
     table = "From Bus  Number,From Bus  Name,To Bus  Number,Id,Pickup (kA),Curve,TD\n1,x,2,A,0.5,IEEE-VI,0.4"
     (relay,) = place_relays(network, written(tmp_path, table, "relays.csv"))
     assert (relay.name, relay.threshold, relay.dial) == ("1-2:A at 1", 500, 0.4)
+
+
+@pytest.mark.filterwarnings("error")
+def test_mutated_raw_files_give_only_our_own_errors(tmp_path):
+    chance, solved = random.Random(1), 0
+    for _ in range(CASES):
+        (file := tmp_path / "net.raw").write_bytes(mistyped(raw(chance.randint(30, 35)), chance).encode())
+        with contextlib.suppress(UserError):
+            assert np.isfinite(load_network(str(file)).base.amperes).all()
+            solved += 1
+    assert 0 < solved < CASES
+
+
+def test_mutated_dyr_files_give_only_our_own_errors(network, tmp_path):
+    chance, placed = random.Random(1), 0
+    for _ in range(CASES):
+        (file := tmp_path / "net.dyr").write_bytes(mistyped(DYR, chance).encode())
+        with contextlib.suppress(UserError):
+            assert all(0 < each.threshold < np.inf for each in place_relays(network, file))
+            placed += 1
+    assert 0 < placed < CASES

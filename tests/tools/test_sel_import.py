@@ -1,4 +1,6 @@
+import contextlib
 import json
+import random
 import re
 
 import pytest
@@ -8,6 +10,7 @@ from relayemu.compiler import lab_from_text
 from relayemu.errors import UserError
 from relayemu.tools.sel_import import import_sel
 from tests.support import peers
+from tests.support.damage import CASES, mistyped
 
 OLDER = """=>>SHO 1
 Group 1
@@ -147,3 +150,14 @@ def test_the_sel_710_trips_on_its_own_event_when_it_did(tmp_path, command):
     assert (rises["50Q1"], rises["50Q1T"], rises["TRIP"]) == approx(
         (135 / 240, 159 / 240, 159 / 240), abs=1 / 240
     )
+
+
+def test_mutated_settings_give_only_our_own_errors(tmp_path):
+    chance, taken = random.Random(1), 0
+    for _ in range(CASES):
+        (file := tmp_path / "show.txt").write_bytes(
+            mistyped(chance.choice([OLDER, FREE_FORM, "".join(FILED.values())]), chance).encode()
+        )
+        with contextlib.suppress(UserError):
+            taken += bool(import_sel(file))
+    assert 0 < taken < CASES

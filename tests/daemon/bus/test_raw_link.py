@@ -15,7 +15,9 @@ import pytest
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.host import Daemon
 from tests.support.bench import mistakes, one_relay
+from tests.support.damage import CASES, damaged
 from tests.support.peers import free_port
+from tests.support.stepped_host import eventually
 
 DOCS = Path(__file__).parents[3] / "docs"
 CURVE = 0.05 * (19.61 / (5**2 - 1) + 0.491)
@@ -183,3 +185,25 @@ async def test_the_manuals_simulator_is_cleared_on_the_curve():
 )
 def test_mistakes(keys, cause):
     assert cause in mistakes(one_relay(f"source: {{raw: {{udp: 7000, rate: 4800, {keys}}}}}"))[0][1]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+async def test_mutated_records_leave_the_relay_measuring(link, layout):
+    chance, (keys, record, *_) = random.Random(layout), LAYOUTS[layout]
+    async with link(f"udp: 0, rate: 4800, {keys}") as (daemon, peer):
+        sent = 0
+
+        async def deliver(records):
+            nonlocal sent
+            sent += len([peer.send(each) for each in records])
+            kinds = ("records", "repeated", "malformed")
+            await eventually(lambda: sum(health(daemon).counters[each] for each in kinds) >= sent)
+            await daemon.settled()
+            return daemon.relays["R"].snapshot()
+
+        for first in range(0, 2 * CASES, 40):
+            batch = [damaged(record(n, wave(n)), chance, b".") for n in range(first, first + 40)]
+            assert all(map(math.isfinite, (await deliver(batch)).values))
+        for first in range(0, 1000, 100):
+            present = await deliver(record(n, wave(n, 250)) for n in range(first, first + 100))
+        assert present["IA"] == pytest.approx(2.5, rel=0.01) and present.is_known("IA")

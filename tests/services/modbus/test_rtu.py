@@ -11,7 +11,8 @@ from relayemu.errors import RunError
 from relayemu.services import modbus
 from relayemu.services.modbus.rtu import RequestFinder
 from tests.support.daemon import wait_for
-from tests.support.modbus import mbpoll
+from tests.support.damage import CASES, damaged
+from tests.support.modbus import connected, mbpoll
 from tests.support.peers import need_program
 from tests.support.stepped_host import eventually, serving
 
@@ -130,3 +131,25 @@ def test_requests_are_found_among_noise_and_the_answers_of_other_units(piece):
         each for start in range(0, len(line), piece) for each in finder.feed(line[start : start + piece])
     ]
     assert found == [(17, KNOWN_REQUEST[1:-2])] * 4
+
+
+async def test_mutated_frames_over_tcp_leave_the_next_request_answered(caplog):
+    """Half of them have a true checksum, and so reach the decoder."""
+    chance, text = random.Random(4), "modbus: {listen: 0}\nrelays: {R: {modbus: {listen: 0, framing: rtu}}}"
+    seeds = [
+        "01 0000 0020",
+        "05 0064 ff00",
+        "0f 0064 0009 02 ff01",
+        "10 238c 0002 04 40000000",
+        "2b 0e 02 00",
+    ]
+    seeds += ["17 0000 0002 238c 0002 04 40000000", "16 238c 0000 0001", "14 07 06 0001 0000 0001", "11"]
+    async with serving(modbus, text) as host, connected(host.addresses["modbus.R"]) as client:
+        for number in range(5 * CASES):
+            request = chance.choice(["01", "01", "00"]) + chance.choice(seeds)
+            before = with_checksum(damaged(bytes.fromhex(request), chance, b".").hex())
+            after = damaged(with_checksum(request), chance, b".")
+            echo = with_checksum(f"01 08 0000 {number % 2**16:04x}")
+            client.writer.write(chance.choice([before, after]) + echo)
+            await asyncio.wait_for(client.reader.readuntil(echo), 30)
+        assert host.health()[-1].counters["requests"] > 5 * CASES and not caplog.records

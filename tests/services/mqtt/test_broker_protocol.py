@@ -13,6 +13,7 @@ from paho.mqtt.properties import Properties
 from relayemu.formats import mqtt
 from relayemu.services.mqtt.broker import EmbeddedBroker, sessions
 from relayemu.settings.mqtt import MqttSettings
+from tests.support.damage import CASES
 from tests.support.stepped_host import eventually
 
 PING, PONG = b"\xc0\0", b"\xd0\0"
@@ -215,9 +216,10 @@ async def test_mutated_packets_raise_nothing(broker):
     sound += packet(0x82, b"\0\1", block(b"\x0b\1"), text("#"), b"\1")
     sound += packet(0x35, text("t"), b"\0\1", properties, b"x") + packet(0x62, b"\0\1")
     sound += packet(0x40, b"\0\1") + packet(0xA2, b"\0\2", block(), text("#")) + packet(0xE0, b"\0", block())
-    for _ in range(300):
+    for _ in range(cases := 3 * CASES):
         data = bytearray(sound)
-        data[chance.randrange(len(data))] = chance.randrange(256)
+        for _ in range(chance.choice([1, 1, 3])):
+            data[chance.randrange(len(data))] = chance.choice([chance.randrange(256), chance.randrange(43)])
         reader, writer = await asyncio.open_connection("127.0.0.1", broker.port)
         writer.write(data)
         writer.write_eof()
@@ -225,7 +227,7 @@ async def test_mutated_packets_raise_nothing(broker):
             await reader.read()
         writer.close()
     assert (await broker.client(connect("z"))).welcome == b"\x20\2\0\0"
-    assert 100 < broker.health().counters["connections"] < 300
+    assert cases / 4 < broker.health().counters["connections"] < cases
 
 
 def test_a_packet_is_taken_only_once_it_is_whole():

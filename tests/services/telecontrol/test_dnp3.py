@@ -8,6 +8,7 @@ from py1815 import link
 
 from relayemu.system.net.failures import Forced
 from tests.support.clock import Clock
+from tests.support.damage import CASES
 from tests.support.telecontrol import RELAYS, Dnp3Client, lab
 
 CLASS_0, CLASS_1, CLASS_2 = "01 3c0106", "01 3c0206", "01 3c0306"
@@ -221,16 +222,17 @@ async def test_mutated_requests_and_a_client_that_never_reads_harm_nobody(caplog
         for _ in range(100):
             frozen.request(CLASS_0)
         client.writer.write(chance.randbytes(3000) + b"\x05\x64" * 50)
-        for number in range(1200):
+        for number in range(10 * CASES):
             request = bytearray([0xC0 | number % 16]) + bytes.fromhex(chance.choice(seeds))
             for _ in range(chance.randrange(3)):
                 request[chance.randrange(len(request))] = chance.choice([chance.randrange(256), number % 9])
             client.send(
                 request[: chance.choice([99, 99, chance.randrange(20)])], chance.choice([1, 1, 0xFFFF])
             )
-        client.writer.write(link.build(0xC9, 2, 3))
-        while (await client.frame()).source != 2:
-            pass
+            if number % 10 == 9:
+                client.writer.write(link.build(0xC9, 2, 3))
+                while (await client.frame()).source != 2:
+                    pass
         assert len(client.frames) > 300 and not caplog.records
 
 

@@ -13,6 +13,7 @@ from relayemu.services.iec104.link import Link
 from relayemu.settings.telecontrol import Iec104Settings
 from relayemu.system.net.failures import Forced
 from tests.support.clock import Clock
+from tests.support.damage import CASES
 from tests.support.telecontrol import RELAYS, Iec104Client, lab, unit
 
 RB01, RB01_INPUT, BREAKER, RA01 = 400_037, 100_083, 500_000, 600_000
@@ -232,7 +233,7 @@ async def test_mutated_requests_harm_nobody(caplog):
     seeds += [unit(63, RA01, bytes(12)), unit(50, RA01, b"\xff\xff\x7f\x7f\0"), unit(103, 0, bytes(7))]
     seeds += [unit(101, 0, [5])]
     async with lab("iec104") as daemon:
-        for _ in range(100):
+        for _ in range(CASES):
             async with Iec104Client(daemon) as client:
                 await client.start()
                 with contextlib.suppress(ConnectionError, asyncio.IncompleteReadError):

@@ -3,9 +3,7 @@
 import contextlib
 import gzip
 import json
-import os
 import random
-import re
 
 import numpy as np
 import pytest
@@ -18,29 +16,14 @@ from relayemu.records.replay import Replay
 from relayemu.records.replay.summary import as_json, as_tables
 from tests.support import captures as c
 from tests.support import records as r
+from tests.support.damage import CASES, damaged
 
-CASES = int(os.environ.get("RELAYEMU_FUZZ_CASES", 120))
 T = np.arange(32) / 960
 WAVES, BITS = r.three_phase(T, 5.0) | {"VA": r.sine(T, 66)}, {"IN101": T > 0.01}
 PACKETS = [*c.sv_packets(SvStream("MU"), 5, 0.002), (1000.003, c.goose("block", 1, 1))]
 PACKETS += [
     (1000.004, c.udp(b"\xaa\x01" * 9)),
     (1000.005, c.tcp(b"\xaa" * 9, 1, source="::1", destination="::2")),
-]
-WORDS = [
-    b"",
-    b"0",
-    b"-1",
-    b"1e308",
-    b"1e-300",
-    b"nan",
-    b"inf",
-    b"4294967295",
-    b"9" * 400,
-    b",",
-    b'"',
-    b"\n",
-    b"\xff",
 ]
 
 
@@ -62,22 +45,6 @@ SEEDS = {
     "pcapng": {"r": c.pcapng(PACKETS)},
     "gzip": {"r": gzip.compress(c.pcap(PACKETS), mtime=0)},
 }
-
-
-def damaged(data, chance):
-    for _ in range(chance.randint(1, 4)):
-        at = int(len(data) * chance.random() ** 2)
-        start, end = chance.choice([field.span() for field in re.finditer(rb"[^,\r\n]+", data)] or [(0, 0)])
-        data = chance.choice(
-            [
-                data[:at] + chance.randbytes(1) + data[at + 1 :],
-                data[:at] + chance.choice([b"\0", b"\xff"]) * 4 + data[at + 4 :],
-                data[:at] + data[at + chance.choice([1, 20, 10**6]) :],
-                data[:start] + chance.choice(WORDS) + data[end:],
-                data[:start] + chance.choice(WORDS) + data[end:],
-            ]
-        )
-    return data
 
 
 @pytest.mark.filterwarnings("error")
