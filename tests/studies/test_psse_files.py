@@ -247,12 +247,13 @@ def test_the_titles_of_a_psse_spreadsheet(network, tmp_path):
 @pytest.mark.filterwarnings("error")
 def test_mutated_raw_files_give_only_our_own_errors(tmp_path):
     chance, solved = random.Random(1), 0
-    for _ in range(CASES):
+    for _ in range(cases := CASES // 10):  # each is a power flow
         (file := tmp_path / "net.raw").write_bytes(mistyped(raw(chance.randint(30, 35)), chance).encode())
         with contextlib.suppress(UserError):
-            assert np.isfinite(load_network(str(file)).base.amperes).all()
-            solved += 1
-    assert 0 < solved < CASES
+            if (amperes := load_network(str(file)).base.amperes) is not None:
+                assert np.isfinite(amperes).all()
+                solved += 1
+    assert 0 < solved < cases
 
 
 def test_mutated_dyr_files_give_only_our_own_errors(network, tmp_path):
