@@ -11,7 +11,7 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from relayemu.formats import mqtt
-from relayemu.services.mqtt.broker import EmbeddedBroker, sessions
+from relayemu.services.mqtt.broker import EmbeddedBroker, router, sessions
 from relayemu.settings.mqtt import MqttSettings
 from tests.support.damage import CASES
 from tests.support.stepped_host import eventually
@@ -234,3 +234,24 @@ def test_a_packet_is_taken_only_once_it_is_whole():
     data, buffer = b"\x30\x80\x01" + bytes(128), bytearray()
     taken = [buffer.append(byte) or mqtt.take_packet(buffer, 128) for byte in data]
     assert taken == [None] * 130 + [(3, 0, bytes(128))] and not buffer
+
+
+async def test_expired_retained_messages_give_their_room_back(clock, broker, monkeypatch):
+    monkeypatch.setattr(router, "MAX_RETAINED_BYTES", 1000)
+    brief = [packet(0x31, text(f"t/{n}"), block(b"\2\0\0\0\x0a"), b"x") for n in range(4)]
+    client = await broker.client(connect("a", 2, b""), *brief)
+    clock.advance(11)
+    lasting = packet(0x31, text("u"), block(), b"x")
+    assert (await client.says(lasting, packet(0x82, b"\0\1", block(), text("#"), b"\0"))).endswith(lasting)
+    assert broker.health().ok
+
+
+async def test_a_will_may_push_out_the_next_of_hundreds_of_frozen_clients(broker, monkeypatch):
+    monkeypatch.setattr(sessions, "MAX_BACKLOG", 100)
+    frozen = []
+    for n in range(200):
+        hello = connect(f"c{n}", 0x0E, None, text(f"t/{n + 1}") + text("x" * 60))
+        frozen.append(await broker.client(hello, packet(0x82, b"\0\1", text(f"t/{n}"), b"\1")))
+    sender = await broker.client(connect("s"))
+    assert await sender.says(packet(0x32, text("t/0"), b"\0\1", bytes(60))) == b"\x40\2\0\1"
+    assert broker.health().counters["too_slow"] == 200

@@ -14,6 +14,7 @@ MAX_LEVELS = 64  # of a filter
 MAX_FILTERS = 10_000  # of one client
 MAX_RETAINED_BYTES = 128 * 2**20  # 2000 relays retain about 60 MB, counted as below
 _MAX_ROUTES, _LONGEST_ROUTED = 2**15, 200  # topics whose routes are remembered, and characters in one
+_SWEEP_SECONDS = 10.0  # between searches of a full store for expired messages
 _ENTRY_BYTES = 200  # what a retained message costs beside its topic and payload
 
 _Trie: Any = MQTTMatcher  # has no type annotations
@@ -64,6 +65,7 @@ class Router:
         self._filters: dict[Subscriber, set[str]] = {}
         self._retained: dict[str, dict[str, Message]] = {}
         self._retained_bytes = 0
+        self._next_sweep = 0.0
         self._routes: dict[str, _Route] = {}  # until the subscriptions change
         self._has_no_local = False  # once it has, a route depends on the sender
 
@@ -131,10 +133,12 @@ class Router:
         return "/".join(topic.split("/", self._depth)[: self._depth])
 
     def _retain(self, message: Message, key: str) -> None:
+        size = message.size + _ENTRY_BYTES
+        if self._retained_bytes + size > MAX_RETAINED_BYTES and clock.now() >= self._next_sweep:
+            self._drop_expired()
         shelf = self._retained.setdefault(key, {})
         if old := shelf.pop(message.topic, None):
             self._retained_bytes -= old.size + _ENTRY_BYTES
-        size = message.size + _ENTRY_BYTES
         if message.payload and self._retained_bytes + size > MAX_RETAINED_BYTES:
             self.counters["not_retained"] += 1
         elif message.payload:
@@ -142,6 +146,12 @@ class Router:
             self._retained_bytes += size
         if not shelf:
             del self._retained[key]
+
+    def _drop_expired(self) -> None:
+        self._next_sweep = clock.now() + _SWEEP_SECONDS
+        for key, shelf in list(self._retained.items()):
+            for message in list(filter(has_expired, shelf.values())):
+                self._retain(message._replace(payload=b""), key)
 
     def retained(self, topic_filter: str, subscription: Subscription) -> Iterator[Message]:
         trie, key = _Trie(), self._shelf(topic_filter)

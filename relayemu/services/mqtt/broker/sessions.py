@@ -133,7 +133,7 @@ class Session:
         will, self.will = self.will, None
         if will:
             expires = mqtt.expiry(self._connect.will_properties, clock.now())
-            self._all.router.publish(will._replace(expires=expires), self)
+            self._all.publish_will(will._replace(expires=expires), self)
 
     def _stop_timers(self) -> None:
         while self._timers:
@@ -146,6 +146,15 @@ class Sessions:
         self.counters = Counter(connections=0, too_slow=0, not_kept=0)
         self.present: dict[str, Session] = {}
         self.away: dict[str, Session] = {}  # the one that left first comes first
+        self._wills: deque[tuple[Message, Session]] = deque()
+
+    def publish_will(self, will: Message, session: Session) -> None:
+        """In turn: each may be too much for another frozen client, and nested calls would fill the stack."""
+        self._wills.append((will, session))
+        if len(self._wills) == 1:
+            while self._wills:
+                self.router.publish(*self._wills[0])
+                self._wills.popleft()
 
     def open(self, name: str, connect: Connect) -> tuple[Session, bool]:
         """The session, and whether it was there before."""
