@@ -113,7 +113,10 @@ class Connection:
         }
         for address, station in self._port.stations.items():
             known = [at for host, at in station.journal.listening_masters() if host == self._client.host]
-            for master in known[-_MOST_CALLED:]:
+            del known[:-_MOST_CALLED]
+            for key in [key for key in self._calls if key[0] == address and key[1] not in known]:
+                self._calls.pop(key).close()
+            for master in known:
                 if (address, master) not in present and (address, master) not in self._calls:
                     self._call(address, master)
 
@@ -143,7 +146,9 @@ class Connection:
     def receive(self, data: bytes) -> None:
         for frame in self._frames.feed(data):
             station, source = self._port.stations.get(frame.destination), frame.source
-            is_welcome = link.is_valid_address(source) and self._settings.master in (None, source)
+            taken = self._associations.get(frame.destination)
+            expected = taken.master_address if taken else self._settings.master
+            is_welcome = link.is_valid_address(source) and expected in (None, source)
             if not (is_welcome and frame.from_master and (station or frame.is_broadcast)):
                 self._port.counters["ignored"] += 1
                 continue

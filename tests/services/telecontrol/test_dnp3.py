@@ -312,3 +312,28 @@ async def test_a_forced_value_is_flagged_even_if_it_is_the_true_one(tmp_path):
         await daemon.set_failure("A", None)
         assert (await client.ask(CLASS_1))[8:10] == bytes([RB01_INPUT, 0x01])
         assert (await client.ask(state))[4:].hex() == "010100535300"
+
+
+async def test_a_silent_connection_is_called_for_the_last_four_masters_only(monkeypatch):
+    clock = Clock(monkeypatch)
+    async with lab("dnp3") as daemon, Dnp3Client(daemon) as silent:
+        for source in range(10, 20):
+            async with Dnp3Client(daemon) as client:
+                client.source = source
+                client.writer.write(link.build(0xC9, 1, source))
+                while (await client.frame()).control != 0x0B:  # it is called too, until it speaks
+                    pass
+                await subscribe(client)
+            assert (await silent.frame()).destination == source
+        clock.advance(5)
+        called = {(await silent.frame()).destination for _ in range(4)}
+        assert called == {16, 17, 18, 19} and await silent.hears_nothing(2)
+
+
+async def test_a_second_master_on_one_connection_is_counted_as_ignored():
+    async with lab("dnp3") as daemon, Dnp3Client(daemon) as client:
+        await client.ask(CLEAR_RESTART)
+        client.source = 4
+        client.request(CLEAR_RESTART)
+        assert await client.hears_nothing(2)
+        assert (daemon.counters("dnp3")["requests"], daemon.counters("dnp3").get("ignored")) == (2, 1)
