@@ -27,7 +27,7 @@ class Master:
         relays, states, seen = {station: relay for relay, station in STATIONS.items()}, {}, set()
         for line in self.process.stdout:
             news = json.loads(line) if line.startswith(b"{") else {}
-            if _TRIP_EVENT[self.protocol].items() <= news.items():
+            if _TRIP_EVENT[self.protocol].items() <= news.items() and news["station"] in relays:
                 relay, state, tag = event = relays[news["station"]], news["value"], news["time"]
                 if event not in seen:
                     if state and not states.get(relay):
