@@ -57,8 +57,10 @@ class LiveRelay:
             self._queued.clear()
         if not self.station.put(batch):
             return False
-        self.bus.wake_soon()
-        if rows.WRITE in batch["kind"].tolist():
+        kinds = batch["kind"].tolist()
+        if kinds != [rows.HELD] or not self.bus.tends_each_interval(self.station):
+            self.bus.wake_soon()
+        if rows.WRITE in kinds:
             writes = batch[batch["kind"] == rows.WRITE]
             self._queued.update(zip(writes["port"].tolist(), writes["values"][:, 0].tolist(), strict=True))
         return True

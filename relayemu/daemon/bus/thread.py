@@ -9,6 +9,7 @@ import operator
 import os
 import socket
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from types import ModuleType
 
@@ -30,6 +31,7 @@ from relayemu.system.native.layout import address
 from relayemu.system.net.failures import FailurePlan, Line
 
 _PAUSE_PATIENCE = 10.0
+_BUSY_MARGIN = 1.0  # seconds
 log = logging.getLogger(__name__)
 
 
@@ -176,6 +178,11 @@ class Bus(contextlib.ExitStack):
                 raise RunError(
                     f"runtime.priority: there is no right to real-time priority; {remedy}"
                 ) from None
+
+    def tends_each_interval(self, station: Station) -> bool:
+        """Then what only counts from the relay's next interval needs no round of its own."""
+        is_busy = self._memory["busy_until"].item() > time.monotonic() + _BUSY_MARGIN
+        return is_busy and not (station.record["lockstep"] or station.record["streaming"])
 
     def wake_soon(self) -> None:
         """Once for everything that this turn of the event loop queues."""
