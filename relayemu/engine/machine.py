@@ -2,6 +2,7 @@
 
 import math
 import time
+import weakref
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -25,6 +26,7 @@ _TRACE_LINES = 512
 _MIN_EVENTS = 4096
 # A longer gap in a source's time stamps is a stepped clock. Live, crossing it holds up other relays.
 _LONGEST_GAP = {False: 3600.0, True: 10.0}
+_TABLES: weakref.WeakValueDictionary[tuple[str, bytes], Records] = weakref.WeakValueDictionary()
 
 
 def compile_for(programs: Iterable[Program], *more: Use) -> int:
@@ -63,6 +65,10 @@ class Machine:
         self.arrays[name] = array
         self.record[f"{name}_at"], self.record[f"{name}_length"] = address(array), len(array)
 
+    def _attach_shared(self, name: str, table: Records) -> None:
+        """For what is only read. In a large lab, most of an interval's time is spent waiting for memory."""
+        self._attach(name, _TABLES.setdefault((name, table.tobytes()), table))
+
     def _install(self, program: Program) -> None:
         self.program = program
         self.record.signal_count, self.record.port_bits = len(program.signals), program.port_bits
@@ -74,11 +80,11 @@ class Machine:
         self._attach("word", program.initial_word.copy())
         self._attach("quality", program.initial_quality.copy())
         self._signals = tuple(self.arrays[name][: len(program.signals)] for name in ("word", "quality"))
-        self._attach("code", program.code)
-        self._attach("kernels", kernel_table(program))
+        self._attach_shared("code", program.code)
+        self._attach_shared("kernels", kernel_table(program))
         self._attach("ports", program.ports.copy())
         self._attach("blocks", program.block_memory.copy())
-        self._attach("bits", np.array([signal.slot for signal in program.event_order], np.int64))
+        self._attach_shared("bits", np.array([signal.slot for signal in program.event_order], np.int64))
         capacity = max(_MIN_EVENTS, 2 * ROW_INTERVALS * len(program.bits))
         self._attach("events", np.zeros(capacity, state.EVENT))
         if self._trace:

@@ -25,6 +25,7 @@ from relayemu.system.native.compiled import fence
 from relayemu.system.native.layout import Records
 from relayemu.system.net.failures import Forced, Line
 
+_ROW_SIZE = rows.ROW.itemsize
 INLET_ROWS = 1024
 PLAYBACK_INLET_ROWS = 16384
 LATE_FRAMES = 1024  # of GOOSE that a delay holds back; further ones are lost
@@ -54,7 +55,7 @@ class Station:
         record.lockstep = bool(source and source.lockstep)
         record.timeout = record.patience = _timeout(settings)
         capacity = PLAYBACK_INLET_ROWS if settings.feed.played or record.lockstep else INLET_ROWS
-        self._inlet = self.arrays.attach("inlet", np.zeros((capacity, rows.ROW.itemsize), np.uint8))
+        self._inlet = self.arrays.attach("inlet", np.zeros((capacity, _ROW_SIZE), np.uint8)).data.cast("B")
         self._arrivals = self.arrays.attach("arrivals", np.zeros(capacity))
         self.goose = self.arrays.attach("goose", goose_source.subscribe(machine.program, settings))
         views = list(settings.by_terminal().values()) if source and source.sv else []
@@ -140,16 +141,18 @@ class Station:
 
     def put(self, batch: Records) -> bool:
         """Queue rows for the bus thread, all or none."""
-        written, capacity, count = self._written.item(), len(self._inlet), len(batch)
+        written, capacity, count = self._written.item(), len(self._arrivals), len(batch)
         if written - self._read.item() + count > capacity:
             return False
         first = written % capacity
-        fits = first + count <= capacity
-        places = slice(first, first + count) if fits else np.arange(first, first + count) % capacity
-        fence()  # the bus has finished with the places that it has counted as read
+        wrapped = max(first + count - capacity, 0)
         # As plain bytes, rows are copied many times faster than field by field.
-        self._inlet[places] = np.frombuffer(batch.tobytes(), np.uint8).reshape(count, rows.ROW.itemsize)
-        self._arrivals[places] = time.monotonic()
+        data, split, now = batch.tobytes(), (count - wrapped) * _ROW_SIZE, time.monotonic()
+        fence()  # the bus has finished with the places that it has counted as read
+        self._inlet[first * _ROW_SIZE : first * _ROW_SIZE + split] = data[:split]
+        self._arrivals[first : first + count] = now
+        if wrapped:
+            self._inlet[: wrapped * _ROW_SIZE], self._arrivals[:wrapped] = data[split:], now
         fence()
         self._written[0] = written + count
         return True

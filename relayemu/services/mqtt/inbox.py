@@ -4,6 +4,8 @@ import asyncio
 from collections import Counter, deque
 from collections.abc import Callable, Mapping
 
+import numpy as np
+
 from relayemu.engine import rows
 from relayemu.engine import word as w
 from relayemu.engine.word import Signal
@@ -41,6 +43,8 @@ class Inbox:
         self._waiting: deque[tuple[str, bytes, bool]] = deque()
         self._waiting_bytes = 0
         self._arrived = asyncio.Event()
+        self._is_idle = False  # `run` has begun, and has nothing to do
+        self._held = rows.held(np.zeros(len(rows.CHANNELS)))
         self._stamps = stamps
         self.replays = Replays(prefix + "set/#")
         self.counters = Counter({"received": 0, "refused": 0})
@@ -63,12 +67,25 @@ class Inbox:
             self._answer(topic, f"the message is larger than the limit of {MAX_PAYLOAD // 1024} KB")
         elif self._waiting_bytes > MAX_WAITING_BYTES:
             self._answer(topic, "messages arrive faster than the relay can take them")
-        else:
+        elif retained or not self._took_at_once(topic, payload):
             self._waiting.append((topic, payload, retained))
             self._waiting_bytes += len(topic) + len(payload) + _ENTRY_BYTES
+            self._is_idle = False
             self._arrived.set()
 
+    def _took_at_once(self, topic: str, payload: bytes) -> bool:
+        """Phasors without a time wait for nothing, and so need no turn of the event loop."""
+        source = self._relay.settings.source
+        if not (self._is_idle and topic == self._prefix + "phasors" and source and not source.lockstep):
+            return False
+        try:
+            return self._relay.submit(self._untimed_rows(self._read_phasors(payload)))
+        except RelayemuError as error:
+            self._answer(topic, str(error))
+            return True
+
     async def run(self) -> None:
+        self._is_idle = not self._waiting
         while await self._arrived.wait():
             for _ in range(min(len(self._waiting), _TURN)):
                 topic, payload, retained = self._waiting.popleft()
@@ -81,6 +98,7 @@ class Inbox:
                 await asyncio.sleep(0)
             else:
                 self._arrived.clear()
+                self._is_idle = True
 
     def _answer(self, topic: str, cause: str) -> None:
         self.counters["refused"] += 1
@@ -108,14 +126,28 @@ class Inbox:
             raise UserError(_RETAINED)
         await self._submit(rows.write(self._relay.program.checked_write(signal.name, value), value))
 
-    async def _take_phasors(self, payload: bytes) -> None:
+    def _read_phasors(self, payload: bytes) -> Phasors:
         source, program = self._relay.settings.source, self._relay.program
         if not (source and source.mqtt):
             raise UserError(f"{program.name} takes no phasors by MQTT; give it `source: {{mqtt: {{}}}}`")
-        message = read_phasors(payload, program, source.channels)
-        if not source.lockstep:
-            writes = [rows.write(port, value) for port, value in message.writes]
-            await self._submit(*writes, rows.held(message.values, message.valid, frequency=message.frequency))
+        return read_phasors(payload, program, source.channels)
+
+    def _untimed_rows(self, message: Phasors) -> Records:
+        """Good until the next call: filling a row costs a fraction of making one."""
+        held, values = self._held, message.values
+        held["valid"], held["frequency"] = message.valid, message.frequency
+        held["values"] = [each.real for each in values] + [each.imag for each in values]
+        writes = [rows.write(port, value) for port, value in message.writes]
+        return rows.join(*writes, held) if writes else held
+
+    async def _take_phasors(self, payload: bytes) -> None:
+        message, source, program = (
+            self._read_phasors(payload),
+            self._relay.settings.source,
+            self._relay.program,
+        )
+        if not (source and source.lockstep):
+            await self._submit(self._untimed_rows(message))
         elif message.t is None:
             raise UserError(f'{program.name} runs in lockstep, so each message needs a time "t" in seconds')
         else:
