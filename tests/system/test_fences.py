@@ -42,5 +42,22 @@ def test_an_event_whose_count_arrives_before_its_content_is_read_whole(monkeypat
         event.seq, event.slot, event.value = 1, machine.program.signal("TRIP").slot, 1
 
     machine.record.events_written = 1
-    monkeypatch.setattr(machines, "fence", let_the_content_arrive)
+    monkeypatch.setattr(machines, "_order_reads", let_the_content_arrive)
     assert [(each.name, each.value) for each in machine.take_events()] == [("TRIP", 1)]
+
+
+def test_a_snapshot_that_an_interval_ran_through_is_taken_again(monkeypatch):
+    machine = machines.Machine(LAB.programs["T1"], live=True)
+    steps = iter([lambda: None, lambda: machine.feed(rows.advance(1))])
+    monkeypatch.setattr(machines, "_order_reads", lambda: next(steps, lambda: None)())
+    assert machine.snapshot().t == 1
+
+
+def test_rows_keep_their_order_across_the_end_of_the_inlet():
+    relay = LAB.settings.relays["T1"], machines.Machine(LAB.programs["T1"], live=True)
+    station = Bus(0, {"T1": relay}, LAB.settings.runtime).stations["T1"]
+    station.record.inlet_written = station.record.inlet_read = wiring.INLET_ROWS - 2
+    assert station.put(rows.join(*map(rows.advance, [1, 2, 3, 4, 5])))
+    places = [-3, -2, -1, 0, 1, 2, 3]
+    assert station.arrays["inlet"].view(rows.ROW)["t"][places, 0].tolist() == [0, 1, 2, 3, 4, 5, 0]
+    assert (station.arrays["arrivals"][places] > 0).tolist() == [False, *[True] * 5, False]

@@ -10,7 +10,7 @@ from relayemu.services.mqtt.wire import Broker
 from relayemu.system import clock
 
 TICKS_PER_SECOND = 20
-RELAYS_PER_TURN = 25  # refreshed before events and commands get the event loop again
+RELAYS_PER_TURN = 50  # refreshed before events and commands get the event loop again
 _PATIENCE = 2.0  # seconds that a test waits for an outside broker to have the present values
 
 
