@@ -29,7 +29,7 @@ _MIN_EVENTS = 4096
 _LONGEST_GAP = {False: 3600.0, True: 10.0}
 _TABLES: weakref.WeakValueDictionary[tuple[str, bytes], Records] = weakref.WeakValueDictionary()
 # An x86 processor keeps its reads in order, and a fence costs Python more than the copy that it guards.
-_order_reads: Callable[[], None] = (lambda: None) if platform.machine() in ("x86_64", "AMD64") else fence
+order_reads: Callable[[], None] = (lambda: None) if platform.machine() in ("x86_64", "AMD64") else fence
 
 
 def compile_for(programs: Iterable[Program], *more: Use) -> int:
@@ -155,9 +155,9 @@ class Machine:
 
     def snapshot(self) -> Snapshot:
         version = self._version.item(0)
-        _order_reads()
+        order_reads()
         values, quality, intervals = self._signals[0].copy(), self._signals[1].copy(), self._intervals.item(0)
-        _order_reads()
+        order_reads()
         if version % 2 or version != self._version.item(0):
             # Compiled code costs more to call, but its copy fits between the intervals of a busy relay.
             while (intervals := copy_word(self.address, values, quality)) < 0:
@@ -198,13 +198,13 @@ class Machine:
         record, size = self.record, len(self.program.signals)
         while True:
             version = int(record.version)
-            _order_reads()
+            order_reads()
             number, count, known = int(record.trips), int(record.trip_lines_written), self._trip
             if not count or (known and (known.number, len(known.lines)) == (number, count)):
                 return known
             lines = self.arrays["trip_lines"][: count * size].reshape(count, size).copy()
             trip = Trip(self.program, number, float(record.trip_utc), lines)
-            _order_reads()
+            order_reads()
             if version % 2 == 0 and version == record.version:
                 self._trip = trip
                 return trip
@@ -252,11 +252,11 @@ class Machine:
 
 def _copy_of_ring(ring: Records, first: int, end: int) -> Records:
     """Ordered after the read of the count that gave `end`, and before the one that tells what was spoilt."""
-    _order_reads()
+    order_reads()
     start, stop = first % len(ring), first % len(ring) + end - first
     # As plain bytes, records are copied many times faster than field by field.
     copied = bytearray(ring[start:stop].tobytes() + ring[: max(stop - len(ring), 0)].tobytes())
-    _order_reads()
+    order_reads()
     return np.frombuffer(copied, ring.dtype)
 
 

@@ -42,14 +42,14 @@ def test_an_event_whose_count_arrives_before_its_content_is_read_whole(monkeypat
         event.seq, event.slot, event.value = 1, machine.program.signal("TRIP").slot, 1
 
     machine.record.events_written = 1
-    monkeypatch.setattr(machines, "_order_reads", let_the_content_arrive)
+    monkeypatch.setattr(machines, "order_reads", let_the_content_arrive)
     assert [(each.name, each.value) for each in machine.take_events()] == [("TRIP", 1)]
 
 
 def test_a_snapshot_that_an_interval_ran_through_is_taken_again(monkeypatch):
     machine = machines.Machine(LAB.programs["T1"], live=True)
     steps = iter([lambda: None, lambda: machine.feed(rows.advance(1))])
-    monkeypatch.setattr(machines, "_order_reads", lambda: next(steps, lambda: None)())
+    monkeypatch.setattr(machines, "order_reads", lambda: next(steps, lambda: None)())
     assert machine.snapshot().t == 1
 
 

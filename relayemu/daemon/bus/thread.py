@@ -21,7 +21,7 @@ from relayemu.daemon.bus.plain_loop import PlainLoop
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.wiring import Station, wire_links
 from relayemu.engine import rows
-from relayemu.engine.machine import Machine
+from relayemu.engine.machine import Machine, order_reads
 from relayemu.errors import RunError
 from relayemu.formats import ethernet, goose, sv
 from relayemu.settings.relay import RelaySettings
@@ -148,7 +148,7 @@ class Bus(contextlib.ExitStack):
                 log.exception("the engine thread died")
                 loop.call_soon_threadsafe(on_death, RunError(f"the engine thread died: {error!r}"))
 
-        loop.add_reader(self._doorbell, on_news)
+        loop.add_reader(self._doorbell, self._answer_doorbell, on_news)
         self.callback(loop.remove_reader, self._doorbell)
         self._thread = threading.Thread(target=work, name=f"relayemu-bus-{self.number}", daemon=True)
         self._thread.start()
@@ -196,13 +196,17 @@ class Bus(contextlib.ExitStack):
             with contextlib.suppress(OSError):  # a full doorbell is ringing already
                 self._doorbell.send(b"!")
 
-    def stations_with_news(self) -> list[Station]:
+    def _answer_doorbell(self, on_news: Callable[[], None]) -> None:
+        on_news()  # first, since it may be a trip
         with contextlib.suppress(OSError):
             self._doorbell.recv(64)
         self._is_signalled[0] = False
         fence()  # so either the bus rings again, or its news is read here
+        on_news()
+
+    def stations_with_news(self) -> list[Station]:
         taken, self._events_taken = self._events_taken, self._events_seen.tolist()
-        fence()
+        order_reads()
         return list(itertools.compress(self._in_order, map(operator.ne, taken, self._events_taken)))
 
     @property

@@ -113,7 +113,7 @@ class Connection:
     def _write_soon(self, *_: object) -> None:
         self._loop.call_soon(self._write)
 
-    def _write_ahead(self) -> None:
+    def flush(self) -> None:
         try:
             if self._socket and self._ahead:
                 del self._ahead[: self._socket.send(self._ahead)]
@@ -123,7 +123,7 @@ class Connection:
             self.drop()
 
     def _write(self) -> None:
-        self._write_ahead()
+        self.flush()
         if self._socket and not self._ahead and self._client.want_write():
             self._client.loop_write()
         if not self._socket:
@@ -177,7 +177,6 @@ class Connection:
     def send_acknowledged(
         self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
     ) -> None:
-        self._write_ahead()  # a trip's bits do not wait while its events are queued
         if self._socket:
             self._unwritten += 1
             if (message := self._client.publish(topic, payload, 1, retain)).rc:

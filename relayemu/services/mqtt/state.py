@@ -64,6 +64,7 @@ class State:
         for event in events:
             self._send_bit(event.name, event.value)
         self._send_quality(unknown)
+        self._wire.flush()  # a trip's bits do not wait while its events are queued and logged
 
     @property
     def meter_lags(self) -> bool:

@@ -27,6 +27,9 @@ class Wire(Protocol):
     def send(self, topic: str, payload: bytes, retain: bool = False) -> None:
         """At QoS 0."""
 
+    def flush(self) -> None:
+        """Write now what `send` would leave for the end of this turn of the event loop."""
+
     def send_acknowledged(
         self, topic: str, payload: bytes, done: Callable[[], None], retain: bool = False
     ) -> None:

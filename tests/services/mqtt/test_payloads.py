@@ -123,6 +123,9 @@ class Recording:
     def is_read(self, topic):
         return self.has_reader
 
+    def flush(self):
+        pass
+
     def taken(self):
         sent, self.sent = dict(self.sent), []
         return sent

@@ -24,8 +24,8 @@ _AT_LEAST_ONCE = Subscription(1)
 class _LocalWire:
     congested = False
 
-    def __init__(self, router: Router, receive: Receiver) -> None:
-        self._router, self._receive = router, receive
+    def __init__(self, sessions: Sessions, receive: Receiver) -> None:
+        self._router, self._receive, self.flush = sessions.router, receive, sessions.flush
         self._loop = asyncio.get_running_loop()
 
     def deliver(self, message: Message) -> None:
@@ -96,7 +96,7 @@ class EmbeddedBroker:
 
     @contextlib.asynccontextmanager
     async def connect(self, relay: str, receive: Receiver) -> AsyncIterator[Wire]:
-        wire = _LocalWire(self._router, receive)
+        wire = _LocalWire(self._sessions, receive)
         try:
             yield wire
         finally:

@@ -73,7 +73,7 @@ class Peer:
     def send(self, data: bytes) -> int:
         """A turn's packets share one system call. A client that is behind needs none, and is watched."""
         if data and not self._unwritten and not self._unread:
-            asyncio.get_running_loop().call_soon(self.flush)
+            self._sessions.flush_soon(self)
         self._unwritten += data
         if self._unread or len(self._unwritten) > _BATCH:
             self._write()

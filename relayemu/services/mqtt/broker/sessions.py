@@ -25,6 +25,9 @@ class Attendant(Protocol):
     def send(self, data: bytes) -> int:
         """Returns how many bytes the client has yet to read."""
 
+    def flush(self) -> None:
+        """Write what `send` has gathered."""
+
     def end(self, reason: int | None = None, *, at_once: bool = False) -> None:
         """Calls `Session.leave`."""
 
@@ -147,6 +150,16 @@ class Sessions:
         self.present: dict[str, Session] = {}
         self.away: dict[str, Session] = {}  # the one that left first comes first
         self._wills: deque[tuple[Message, Session]] = deque()
+        self._unflushed: list[Attendant] = []
+
+    def flush_soon(self, attendant: Attendant) -> None:
+        if not self._unflushed:
+            asyncio.get_running_loop().call_soon(self.flush)
+        self._unflushed.append(attendant)
+
+    def flush(self) -> None:
+        while self._unflushed:
+            self._unflushed.pop().flush()
 
     def publish_will(self, will: Message, session: Session) -> None:
         """In turn: each may be too much for another frozen client, and nested calls would fill the stack."""
