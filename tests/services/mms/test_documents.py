@@ -53,8 +53,12 @@ async def ied():
     async def ungrouped(*_):
         return "ungrouped"
 
-    attributes = [("XB/PHPTOC1.Op.general", "bit", ["51PT"], [], 1, 0, 0)]
-    return Ied(Tree(DOCUMENT, "X"), {"attributes": attributes, "controls": [], "read_only": False}, ungrouped)
+    attributes = [("XB/PHPTOC1.Op.general", "bit", ["51PT"], [], 1, 0, 0, 0)]
+    return Ied(
+        Tree(DOCUMENT, "X"),
+        {"attributes": attributes, "controls": [], "points": {}, "read_only": False},
+        ungrouped,
+    )
 
 
 async def ask(ied, tag, content):
