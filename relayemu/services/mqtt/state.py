@@ -27,6 +27,7 @@ class State:
         self._seen: bytes | None = None  # the elements' fields, at a look that found nothing to send
         self._unknown: dict[str, str] = {}  # as last sent
         self._quality_sent = False
+        self._has_reader = False  # of an element; once true, it is asked again only after the next meter
         self._qualities = b""  # of the last snapshot whose numbers were sent
         self._lockstep = bool(relay.settings.source and relay.settings.source.lockstep)
         self._metered = -1  # intervals that had run at the last meter
@@ -104,7 +105,7 @@ class State:
             has_moved = True
         self._seen = None if has_moved else self._fields(snapshot.values, snapshot.quality)
         if in_full:
-            self._metered = snapshot.intervals
+            self._metered, self._has_reader = snapshot.intervals, False
             self._wire.send(self._prefix + "meter", self._numbers.meter(snapshot, epoch, self._unknown))
 
     def _may_have_news(self, even_unread: bool) -> bool:
@@ -112,7 +113,8 @@ class State:
         arrays = self._machine.arrays
         if self._machine.program is not self._program:
             return True
-        if not (even_unread or any(map(self._wire.is_read, self._element_topics))):
+        self._has_reader = self._has_reader or any(map(self._wire.is_read, self._element_topics))
+        if not (even_unread or self._has_reader):
             return not arrays["quality"].tobytes().startswith(self._qualities)
         return self._seen is None or self._fields(arrays["word"], arrays["quality"]) != self._seen
 
