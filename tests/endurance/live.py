@@ -102,13 +102,14 @@ def _judge_relay(rig, relay, events, seed, periods, broker_restarts):
     }
 
 
-def _judge_masters(rig, events):
-    """Each trip must reach both with its own time, but for the first and the last, which they may not see."""
-    trips = [_utc(each) for each in events if (each["name"], each["value"]) == ("TRIP", 1)]
+def _judge_masters(rig, events, first_seq):
+    """Each trip must reach both with its own time. The last may not, nor those that chatter pushed out."""
+    rises = [each for each in events if (each["name"], each["value"]) == ("TRIP", 1)]
+    trips, due = [*map(_utc, rises)], [_utc(each) for each in rises[:-1] if each["seq"] > first_seq]
     problems = []
     for master in rig.masters:
         tags = master.trips["PATIENT"]
-        if missed := [trip for trip in trips[1:-1] if all(abs(trip - tag) > TAG_ERROR for tag in tags)]:
+        if missed := [trip for trip in due if all(abs(trip - tag) > TAG_ERROR for tag in tags)]:
             problems.append(f"the master of {master.protocol} missed the trips at {missed}")
         if false := [tag for tag in tags if all(abs(trip - tag) > TAG_ERROR for trip in trips)]:
             problems.append(f"the master of {master.protocol} heard of trips at {false}, which never were")
@@ -144,6 +145,7 @@ def run_live(folder, seconds, seed, longest_upset, say=print):
         if seconds:
             rig.fill_event_memory()
         rig.await_recovery()
+        first_seq = rig.latest_event()["seq"]
         done, recoveries, usage = _upset(rig, seconds, longest_upset, random.Random(seed), say)
         periods = int(rig.bench.now // PERIOD)
         rig.await_recovery()
@@ -167,7 +169,7 @@ def run_live(folder, seconds, seed, longest_upset, say=print):
     restarts = done[restart_broker.__name__]
     verdicts = {each: _judge_relay(rig, each, events[each], seed, periods, restarts) for each in CABLES}
     verdicts["BAY"] = _judge_zone(events["BAY"])
-    verdicts["trips that masters heard"] = _judge_masters(rig, events["PATIENT"])
+    verdicts["trips that masters heard"] = _judge_masters(rig, events["PATIENT"], first_seq)
     for name, (found, own) in verdicts.items():
         figures[name] = own
         problems += found

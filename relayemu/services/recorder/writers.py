@@ -17,6 +17,7 @@ from relayemu.records.store.event_log import EventLog, is_damage
 from relayemu.services.recorder.chatter import MOST_UNSAVED, Unsaved
 from relayemu.services.recorder.report import Order, Report, make_report
 from relayemu.settings.recorder import RecorderSettings
+from relayemu.system import heap
 
 RETRY_SECONDS = 1.0
 STUCK_SECONDS = 30.0  # a disk that answers nothing for this long is as good as failed
@@ -184,10 +185,18 @@ class ReportWriter(_Writer):
             (folder / self._unswept[-1]).mkdir(exist_ok=True)
             tempfile.TemporaryFile(dir=folder / self._unswept[-1]).close()
             reports.sweep(folder / self._unswept.pop())
+        before = self.written
+        self._write_reports()
+        if self.written > before:
+            heap.give_back()
+
+    def _write_reports(self) -> None:
         while made := self._made or self._make_next():
             self._made, (order, report) = made, made
             self._busy_since = time.monotonic()
-            file = reports.save_report(folder, report.summary, report.files, order.settings.reports.keep)
+            file = reports.save_report(
+                self._claim.folder, report.summary, report.files, order.settings.reports.keep
+            )
             self._made, self._failure = None, ""
             self.written += 1
             log.log(logging.INFO if order.is_trip else logging.DEBUG, "wrote %s", file)

@@ -62,8 +62,8 @@ async def main() -> None:
                 servers[name].disconnect()
             link.tell("obeying")
         elif kind in ("serve", "close"):
-            if old := servers.pop(fields[0], None):
-                old.stop()
+            if fields[0] in servers:
+                servers.pop(fields[0]).stop()  # a name for it would keep its whole model
             if kind == "serve" and (server := await _serve(link, *fields)):
                 servers[fields[0]] = server
         if kind == "ping" or time.monotonic() - last_heard > 2:  # a ping may be far back in the queue
