@@ -62,4 +62,4 @@ def compare(count: int, seconds: int, allowed: float) -> Figure:
 
 def figures(quick: bool) -> Iterator[Figure]:
     yield compare(1, 1 if quick else 15, 2.0)
-    yield compare(32, 1 if quick else 15, 1.0)
+    yield compare(32, 1 if quick else 15, 0.6)

@@ -85,7 +85,7 @@ def figure(protocol: str, name: str, start_up: Callable[..., list[bytes]], trips
             return wait
 
         ours = trip_times(trips, connected, **{protocol: {"listen": 0}})
-    return compared(f"trip to {name} master", ours, "a ready frame sent to it", bare)
+    return compared(f"trip to {name} master", ours, "a ready frame sent to it", bare, 2)
 
 
 def figures(quick: bool) -> Iterator[Figure]:
