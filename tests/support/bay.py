@@ -3,6 +3,7 @@
 import numpy as np
 
 from relayemu.engine import rows
+from relayemu.sources.terminal_rows import interleaved
 
 RATE = 4800
 TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -10,11 +11,8 @@ TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
 
 def together(t, *terminals, valid=rows.ALL_VALID):
     """Rows from each terminal's instantaneous values, the main one's first."""
-    batch = np.zeros((len(t), len(terminals)), rows.ROW)
-    for number, values in enumerate(terminals):
-        own = rows.samples(t, np.pad(values, ((0, 0), (0, 8 - values.shape[1]))), t[1] - t[0], valid)
-        batch[:, -1 - number] = rows.of_terminal(number, own) if number else own
-    return batch.ravel()
+    padded = (np.pad(values, ((0, 0), (0, 8 - values.shape[1]))) for values in terminals)
+    return interleaved(*(rows.samples(t, values, t[1] - t[0], valid) for values in padded))
 
 
 def waves(t, phasors, start=0.0, end=np.inf, tau=0.0, frequency=60):

@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from relayemu.errors import UserError
+from relayemu.system.files.descriptors import allow_open_files
 
 if TYPE_CHECKING:
     from relayemu.daemon.host import Daemon
 
 MAX_ADDRESSES_SHOWN = 200
+OPEN_FILES = 65536
 
 
 def run(
@@ -38,20 +40,11 @@ def run(
     lab = load_lab(file)
     from relayemu.daemon.host import Daemon
 
-    _allow_many_files()
+    allow_open_files(OPEN_FILES)
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         daemon = Daemon(lab, only, state_dir)
         daemon.read_again = lambda: load_lab(file)
         runner.run(_serve(daemon))
-
-
-def _allow_many_files() -> None:
-    with contextlib.suppress(ImportError, OSError, ValueError):
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        wanted = 65536 if hard == resource.RLIM_INFINITY else min(hard, 65536)
-        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, wanted), hard))
 
 
 async def _serve(daemon: "Daemon") -> None:

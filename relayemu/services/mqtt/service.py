@@ -13,6 +13,7 @@ from relayemu.services.mqtt.pace import Pace
 from relayemu.services.mqtt.session import Session, Shared
 from relayemu.services.mqtt.wire import Broker
 from relayemu.settings.mqtt import MqttSettings
+from relayemu.system.files.descriptors import allow_open_files
 
 STOP_TIMEOUT, STOP_TIMEOUT_PER_RELAY = 2.0, 0.01
 SPARE_FILES = 8192  # beside a connection for each relay
@@ -24,7 +25,7 @@ log = logging.getLogger(__name__)
 async def running(host: Host) -> AsyncIterator[None]:
     settings = host.lab.settings.mqtt
     assert settings is not None
-    _allow_open_files(len(host.relays) + SPARE_FILES)
+    allow_open_files(len(host.relays) + SPARE_FILES)
     async with _broker(host, settings) as broker:
         shared = Shared(broker, settings, lockstep_relays(host), asyncio.Lock())
         sessions = {name: Session(host, relay, shared) for name, relay in host.relays.items()}
@@ -74,13 +75,3 @@ def _hook_up(host: Host, sessions: dict[str, Session]) -> None:
     host.on_changes(publish)
     host.on_settings(settings_changed)
     host.add_health(lambda: [report for session in sessions.values() for report in session.health()])
-
-
-def _allow_open_files(count: int) -> None:
-    """The usual soft limit of 1024 is less than a large lab needs."""
-    with contextlib.suppress(ImportError, ValueError, OSError):
-        import resource
-
-        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-        if 0 <= soft < count:
-            resource.setrlimit(resource.RLIMIT_NOFILE, (count if hard < 0 else min(count, hard), hard))

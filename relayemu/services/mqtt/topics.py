@@ -2,11 +2,11 @@
 
 import functools
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 from relayemu.compiler.catalogue import BIT, catalogue
 from relayemu.engine import word as w
 from relayemu.engine.program import Program
+from relayemu.records.store.formats import iso_time
 from relayemu.settings.relay import RelaySettings
 
 ONLINE, OFFLINE = b"online", b"offline"
@@ -18,9 +18,8 @@ def prefix(root: str, relay: str) -> str:
     return f"{root}/{relay}/"
 
 
-@functools.lru_cache(64)  # the relays that follow the wall clock are at the same instant
-def utc_text(utc: float) -> str:
-    return datetime.fromtimestamp(utc, UTC).strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+# The relays that follow the wall clock are at the same instant.
+utc_text = functools.lru_cache(64)(iso_time)
 
 
 def topic_list(program: Program, settings: RelaySettings) -> Iterator[tuple[str, str, str]]:
