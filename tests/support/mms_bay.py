@@ -86,8 +86,8 @@ class Bay(contextlib.ExitStack):
     def signal(self, name):
         return self.call(lambda: self.daemon.relays["T1"].snapshot()[name])
 
-    def health(self):
-        return next(each for each in self.call(self.daemon.health) if each.kind == "mms")
+    def health(self, relay="T1"):
+        return next(e for e in self.call(self.daemon.health) if (e.kind, e.relay) == ("mms", relay))
 
     def event(self, name, value=1, after=0):
         return wait_for(lambda: [e for e in self.events[after:] if (e.name, e.value) == (name, value)])[0]

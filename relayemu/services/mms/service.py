@@ -246,8 +246,8 @@ class Service:
         self.tasks.add(follow())
 
     def _follow_settings(self) -> None:
-        while self._stale:
-            name = self._stale.pop()
+        stale, self._stale = self._stale, set()
+        for name in sorted(stale):
             relay, server = self._relays.get(name), self._servers.get(name)
             if not (relay and (mms := mms_settings(relay.settings))):
                 self._servers.pop(name, None)

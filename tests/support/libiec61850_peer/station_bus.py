@@ -2,12 +2,15 @@
 
 import ctypes as c
 import queue
+import threading
+import time
 
 from binding import Pointer, Refused, call, decoded, encoded, items, say, strings
 
 RPT_ENA, TRG_OPS, INTG_PD, PURGE_BUF, ENTRY_ID = 2, 256, 512, 2048, 4096
 REASONS = {1: "dchg", 2: "qchg", 4: "dupd", 8: "integrity", 16: "gi"}
 SBO_NORMAL, DIRECT_ENHANCED, SBO_ENHANCED = 2, 3, 4
+CONNECTING, CONNECTED = 1, 2
 
 
 class LastApplError(c.Structure):
@@ -16,12 +19,27 @@ class LastApplError(c.Structure):
 
 class MmsClient:
     def start(self, host, port, source):
-        self.connection, self.callbacks, self.controls = call("IedConnection_create"), [], {}
-        self.terminations = queue.Queue()
+        # The library's own thread can finish the association before `connect` has noted that it began,
+        # and then refuses every request as "connection-lost". Ours starts afterwards.
+        self.connection = call("IedConnection_createEx", None, c.c_bool(False))
+        self.callbacks, self.controls, self.terminations = [], {}, queue.Queue()
         call("IedConnection_setRequestTimeout", self.connection, 20000)
         if source:
             call("IedConnection_setLocalAddress", self.connection, source, 0)
-        self._ask("connect", host, port)
+        self._ask("connectAsync", host, port)
+        while (state := call("IedConnection_getState", self.connection, returns=c.c_int)) == CONNECTING:
+            self._tick()
+        if state != CONNECTED:
+            raise Refused("connection-rejected")
+        threading.Thread(target=self._keep_ticking, daemon=True).start()
+
+    def _tick(self):
+        if call("IedConnection_tick", self.connection, returns=c.c_bool):
+            time.sleep(0.01)
+
+    def _keep_ticking(self):
+        while True:
+            self._tick()
 
     def _ask(self, service, *arguments):
         error = c.c_int()
