@@ -68,6 +68,8 @@ def test_keep_serves_the_panel_which_can_take_the_test_set_over():
                 assert line, output
             assert_on_time(output)
             assert "\x1b" not in output and "travel ####" in output
+            for fault in output.split("a fault draws")[1:]:
+                assert re.search(r"T1 .* 100% TRIP", fault) and "100% timing" not in fault
             panel = re.search(r"http://\S+/", line)[0]
             client = urllib.request.build_opener(urllib.request.ProxyHandler({}))
 

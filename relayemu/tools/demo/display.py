@@ -24,6 +24,7 @@ class Display:
         self._relays: Mapping[str, Relay] = {}
         self._live: Live | None = None
         self._due = 0.0
+        self._tripped: set[str] = set()
 
     def say(self, line: str) -> None:
         self._console.print(line)
@@ -51,7 +52,9 @@ class Display:
             yield
 
     def tick(self, t: float) -> None:
-        if t < self._due:
+        tripped = {name for name, relay in self._relays.items() if relay.snapshot()["TRIP"]}
+        fresh, self._tripped = tripped - self._tripped, tripped
+        if t < self._due and not fresh:  # a fault can be cleared between two pictures
             return
         self._due = t + _PERIODS[self._moving] - 1e-9
         if self._live:
@@ -63,7 +66,8 @@ class Display:
 
     def _bar(self, relay: Relay) -> Text:
         now = relay.snapshot()
-        travel, filled = now["51P.TRAVEL"], round(now["51P.TRAVEL"] * _BAR_WIDTH)
+        travel = now["51P.TRAVEL"]
+        filled = int(travel * _BAR_WIDTH)  # rounded down, so that only a trip shows as full
         state, colour = (
             ("TRIP", "red") if now["TRIP"] else ("timing", "yellow") if now["51P"] else ("", "green")
         )
@@ -71,7 +75,7 @@ class Display:
             f"    {relay.name} {now['IMAX']:5.1f} A  dial {now['51P.TD']:.1f}  travel ",
             (self._marks[0] * filled, colour),
             (self._marks[1] * (_BAR_WIDTH - filled), "dim"),
-            f" {travel:4.0%} ",
+            f" {int(100 * travel):3}% ",
             (state, f"bold {colour}"),
         )
 
