@@ -3,7 +3,9 @@
 F1 saw 15 A at 59.5 Hz for 0.3 s, load for 0.5 s, and then 15 A until it tripped. Its latch LT01 had been set.
 """
 
+import json
 import shutil
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -40,3 +42,19 @@ def test_its_report_is_listed_drawn_and_replayed(state):
     assert [event.t for event in rerun.events if event.name == "TRIP"] == [summary.trigger]
     assert summary.trigger < 0.5  # from cold it would take 0.654 s
     assert (rerun.notes, rerun.final["FREQ"]) == ([], pytest.approx(59.5, abs=0.02))
+
+
+def test_a_replay_says_so_if_that_release_tripped_at_another_time(state):
+    (summary,) = list_reports(state)
+    path, later = Path(summary.file).with_suffix(".replay"), summary.trigger + 1 / 480
+    with zipfile.ZipFile(path) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()}
+    description = json.loads(members["report.json"])
+    description["summary"]["trigger"] = later
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in (members | {"report.json": json.dumps(description)}).items():
+            archive.writestr(name, content)
+    lab = load_lab(state / "lab.yaml")
+    (note,) = rerun_report(lab, Path(summary.file)).notes
+    assert f"report has a trip at {later:.4f} s" in note and f"has a trip at {summary.trigger:.4f} s:" in note
+    assert rerun_report(lab, Path(summary.file), inputs={"IN101": 1}).notes == []

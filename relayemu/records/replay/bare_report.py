@@ -16,7 +16,7 @@ from relayemu.engine.readings import Event
 from relayemu.formats.comtrade import Comtrade
 from relayemu.formats.comtrade_writer import DEVICE
 from relayemu.records.store.recording import MAX_SECONDS, Traced
-from relayemu.records.store.rerun import Rerun, held_inputs, relay_of_report
+from relayemu.records.store.rerun import Rerun, held_inputs, relay_of_report, trips_in_words
 from relayemu.sources.records import Record, Request
 from relayemu.sources.records.sampled import SampledRecord
 from relayemu.system.native.layout import Floats, Records
@@ -124,8 +124,7 @@ def _events(program: Program, lines: Floats) -> list[Event]:
 
 def _verdict(path: Path, program: Program, recorded: Floats, replayed: Floats) -> str:
     def trips(bit: Floats) -> str:
-        times = [f"{(at + 1) / program.rate:.4f} s" for at in np.flatnonzero(np.diff(bit) > 0)[:5]]
-        return f"a trip at {', '.join(times)}" if times else "no trip"
+        return trips_in_words((np.flatnonzero(np.diff(bit) > 0) + 1) / program.rate)
 
     same = trips(recorded) == trips(replayed)
     outcome = "as does this replay" if same else f"but this replay has {trips(replayed)}"

@@ -99,7 +99,7 @@ def description_of(archive: zipfile.ZipFile, path: Path) -> dict[str, Any]:
     return description
 
 
-def _describe(cfg: Path) -> tuple[ReportSummary, dict[str, Any]]:
+def describe(cfg: Path) -> tuple[ReportSummary, dict[str, Any]]:
     path = cfg.with_suffix(".replay")
     with reading(path), zipfile.ZipFile(path) as archive:
         description = description_of(archive, path)
@@ -136,7 +136,7 @@ def list_reports(
         each.append([])
         for _, cfg in _numbered(relay_folder)[-(last or 0) :]:
             try:
-                each[-1].append(_describe(cfg)[0])
+                each[-1].append(describe(cfg)[0])
             except NewerFormatError:
                 raise
             except UserError as error:
@@ -163,7 +163,7 @@ def comtrade_files(relay_folder: Path) -> list[tuple[int, Path]]:
 
 def read_waveforms(folder: Path, relay: str, name: str) -> Waveforms:
     cfg = report_file(folder, relay, name)
-    summary, description = _describe(cfg)
+    summary, description = describe(cfg)
     with reading(cfg.with_suffix(".dat")):
         units, bits = description["analogs"], description["bits"]
         samples = np.frombuffer(cfg.with_suffix(".dat").read_bytes(), sample_layout(len(units), len(bits)))

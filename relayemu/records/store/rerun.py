@@ -1,7 +1,8 @@
 """Replays one of our own event reports, from the state that the relay was in."""
 
+import itertools
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -16,7 +17,7 @@ from relayemu.errors import SettingsError, UserError
 from relayemu.records.store import recording as stored
 from relayemu.records.store.checkpoint import port_names, restore_named
 from relayemu.records.store.recording import Recording, Segment, Traced
-from relayemu.records.store.reports import reading
+from relayemu.records.store.reports import ReportSummary, describe, reading
 from relayemu.settings.document import dump_tree, find_key, parse_document, plain
 from relayemu.system.native.layout import Floats, Levels, Records
 
@@ -54,7 +55,26 @@ def rerun_report(
             raise UserError(
                 f"{record} was recorded at {recording.frequency} Hz, but {name} is set to {frequency} Hz"
             )
-        return _run(lab, name, recording, inputs or {})
+        rerun = _run(lab, name, recording, inputs or {})
+        if not inputs and not rerun.notes:
+            rerun.notes.extend(_disagreement(describe(path)[0], rerun))
+        return rerun
+
+
+def trips_in_words(times: Iterable[float]) -> str:
+    shown = [f"{t:.4f} s" for t in itertools.islice(times, 5)]
+    return f"a trip at {', '.join(shown)}" if shown else "no trip"
+
+
+def _disagreement(summary: ReportSummary, rerun: Rerun) -> Iterator[str]:
+    trips = [event for event in rerun.events if event.name == "TRIP" and event.value]
+    recorded = round(summary.trigger * rerun.program.rate)
+    if summary.cause == "TRIP" and all(trip.interval != recorded for trip in trips):
+        yield (
+            f"the report has {trips_in_words([summary.trigger])}, but this replay of the same settings has "
+            f"{trips_in_words(trip.t for trip in trips)}: "
+            "another release recorded it, or a curve's file has changed"
+        )
 
 
 def relay_of_report(lab: Lab, recorded: str, asked: str | None) -> str | None:
