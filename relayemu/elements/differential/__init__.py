@@ -136,6 +136,7 @@ _STATES = (
     (".OUTSIDE", "Outside fault", "warn"),
     (None, "Restraining", "quiet"),
 )
+_SHOWN = ("MVA", "vector_group", "terminals.*.kV", "second_harmonic", "fifth_harmonic")
 TYPE = ElementType(
     "differential",
     Settings,
@@ -145,7 +146,5 @@ TYPE = ElementType(
     protection=True,
     measuring=True,
     node="PDIF",
-    display=Display(
-        "none", _STATES, ("MVA", "vector_group", "second_harmonic", "fifth_harmonic"), "plane", PLANE
-    ),
+    display=Display("none", _STATES, _SHOWN, "plane", PLANE),
 )

@@ -110,6 +110,7 @@ _STATES = (
     (".LOAD", "Load", "quiet"),
     (None, "Reset", "quiet"),
 )
+_SHOWN = ("Z1", "Z0", "length", *(f"zones.*.{key}" for key in ("delay", "direction", "loops")))
 TYPE = ElementType(
     "distance",
     Settings,
@@ -121,5 +122,5 @@ TYPE = ElementType(
     locates=True,
     phasors=(w.SEQUENCE,),
     node="PDIS",
-    display=Display("bar", _STATES, ("length",), "plane", PLANE, (("Last fault at", ".LOC"),)),
+    display=Display("bar", _STATES, _SHOWN, "plane", PLANE, (("Last fault at", ".LOC"),)),
 )

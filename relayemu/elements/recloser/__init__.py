@@ -71,5 +71,5 @@ TYPE = ElementType(
     equation_keys=("initiate", "permit", "lockout", "stall"),
     facts=True,
     node="RREC",
-    display=Display(states=_STATES, keys=("reclaim", "fast")),
+    display=Display(states=_STATES, keys=("shots", "reclaim", "fast")),
 )

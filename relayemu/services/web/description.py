@@ -1,7 +1,12 @@
 """What the page needs to know of a relay's settings in order to draw it."""
 
+import cmath
+import math
 import re
+from fnmatch import fnmatchcase
 from typing import Any
+
+from pydantic import BaseModel
 
 from relayemu.compiler import Lab
 from relayemu.compiler.catalogue import BIT, catalogue
@@ -37,28 +42,48 @@ def _spelt(span: Span) -> str:
 
 
 def _plain(value: object) -> str:
+    if isinstance(value, list):
+        return ", ".join(map(_plain, value))
+    if isinstance(value, complex):
+        return f"{abs(value):g} @ {math.degrees(cmath.phase(value)):g}"
     return _spelt(value) if isinstance(value, Span) else str(value).removesuffix(".0")
+
+
+def _texts(section: BaseModel | dict[str, Any], defaults: bool, prefix: str = "") -> dict[str, str]:
+    """Every setting by its dotted key, but for curves, which go by their names."""
+    texts: dict[str, str] = {}
+    for key, value in dict(section).items():
+        given = isinstance(section, dict) or key in section.model_fields_set
+        if value is None or key == "curve" or not (given or defaults):
+            continue
+        if isinstance(value, BaseModel | dict):
+            texts |= _texts(value, defaults, f"{prefix}{key}.")
+        else:
+            texts[prefix + key] = _plain(value)
+    return texts
+
+
+def _curve(element: Element) -> dict[str, str]:
+    return {"curve": element.curve.name} if element.curve else {}
 
 
 def _fixed_settings(settings: RelaySettings, element: Element, by_group: set[str]) -> dict[str, str]:
     """The settings that are not equations, less any that the active group replaces."""
-    fixed = {}
-    for key in element.kind.display.keys:
-        outer, _, inner = key.rpartition(".")
-        own: Any = settings.elements[element.name]
-        own = getattr(own, outer) if outer else own
-        if own and inner in own.model_fields_set and (outer or inner).lower() not in by_group:
-            fixed[inner] = _plain(getattr(own, inner))
-    return ({"curve": element.curve.name} if element.curve else {}) | fixed
+    texts = _texts(settings.elements[element.name], defaults=False)
+    return _curve(element) | {
+        key.removeprefix("backup."): texts[key]
+        for pattern in element.kind.display.keys
+        for key in texts
+        if fnmatchcase(key, pattern) and key.lower().partition(".")[0] not in by_group
+    }
 
 
 def changed_live(relay: Relay, filed: Lab) -> dict[str, dict[str, str | None]]:
     """By element and key: what the file has, where that is not what runs; None if it has nothing."""
 
     def texts(settings: RelaySettings, element: Element) -> dict[str, str]:
-        own = settings.elements[element.name]
-        plain = {key: _plain(value) for key, value in own if isinstance(value, str | float | int | Span)}
-        return plain | _fixed_settings(settings, element, set()) | dict(element.equations)
+        own = _texts(settings.elements[element.name], defaults=True)
+        return own | _curve(element) | dict(element.equations)
 
     settings, changed = filed.settings.relays[relay.name], {}
     if settings is relay.settings:

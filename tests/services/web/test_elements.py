@@ -101,6 +101,27 @@ async def test_every_type_of_element_shows_its_equations_values():
         assert (await panel.ask("GET", "/api/relays/T1/elements/SV1/curve"))[0] == 404
 
 
+async def test_settings_in_sections_and_lists_are_shown_and_marked_when_changed():
+    relay = f"""
+        {STEPPED}
+        live_settings: true
+        elements:
+          21: {{type: distance, Z1: 10 @ 80, Z0: 30 @ 75, zones: {{Z1: 8, Z2: {{reach: 12, delay: 0.3 s}}}}}}
+          79: {{type: recloser, shots: [0.5 s, 20 cycles]}}
+    """
+    async with running_panel({"T1": relay}) as panel:
+        assert [each["fixed"] for each in (await panel.get("/api/relays/T1/settings"))["elements"]] == [
+            {"Z1": "10 @ 80", "Z0": "30 @ 75", "zones.Z2.delay": "0.3 s"},
+            {"shots": "0.5 s, 20 cycles"},
+        ]
+        await panel.host.change_element("T1", "21", {"zones.Z1.delay": "0.1 s", "Z1": "11 @ 80"})
+        await panel.host.change_element("T1", "79", {"shots": "1 s"})
+        assert (await panel.get("/api/relays/T1/settings"))["changed"] == {
+            "21": {"Z1": "10 @ 80", "zones.Z1.delay": "0 s"},
+            "79": {"shots": "0.5 s, 20 cycles"},
+        }
+
+
 async def test_a_change_takes_effect_and_a_wrong_one_says_why():
     locked = TRANSFORMER.replace("live_settings: true", "live_settings: false")
     async with running_panel({"T1": TRANSFORMER, "T2": locked}) as panel:

@@ -270,10 +270,12 @@ async def test_a_distance_element_shows_its_plane_and_the_place_of_the_fault(pag
 
 async def test_a_further_terminal_has_meters_and_waveforms(page, opened, tmp_path):
     (sequence := tmp_path / "load.yaml").write_text("states: [{duration: 1 h, I: 1, W2.I: 2}]")
-    relay = f"source: {{file: {sequence}}}\nterminals: {{W2: {{ctr: 240}}}}"
+    relay = f"source: {{file: {sequence}}}\nterminals: {{W2: {{ctr: 240}}}}\n"
+    relay += "elements: {50: {type: instantaneous, OQ: IG + 1e-7, PU: 5 - 5 * CMD.REPORT + 1e-8}}"
     async with opened("relay/T1", {"T1": relay}, "listen: 0", tmp_path) as panel:
         meter = page.locator('[data-meter="IA"]')
         await expect(meter).to_contain_text("1.000 A")
+        await expect(page.locator('[data-key="OQ"] .value')).to_have_text("0")
         await page.get_by_label("Terminal", exact=True).select_option("W2")
         await page.get_by_label("Side of the instrument transformers").select_option("Primary")
         await expect(meter).to_contain_text("480.0 A")
@@ -281,6 +283,8 @@ async def test_a_further_terminal_has_meters_and_waveforms(page, opened, tmp_pat
         [report] = await until(lambda: panel.get("/api/reports"))
         await page.goto(f"{panel.url}/#/report/T1/{report['name']}")
         await expect(page.locator("[data-channel] text")).to_contain_text(["IA", "IC", "W2.IA", "W2.IC"])
+        bits = await page.locator("[data-bit]").evaluate_all("rows => rows.map((row) => row.dataset.bit)")
+        assert bits.index("TRIP") < bits.index("50") == bits.index("50T") - 1
 
 
 async def test_failing_forcing_and_a_live_change_are_plainly_shown(page, opened):

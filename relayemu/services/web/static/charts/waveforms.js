@@ -79,6 +79,13 @@ function drawBit(name, { initial, changes }, x, middle) {
   );
 }
 
+/** An object puts keys such as 21 first; such an element belongs before its own 21T. */
+function inRecordedOrder(bits) {
+  const names = Object.keys(bits);
+  const place = (name) => (/^\d+$/.test(name) ? names.indexOf(`${name}T`) - 0.5 : names.indexOf(name));
+  return Object.entries(bits).sort(([a], [b]) => place(a) - place(b));
+}
+
 /** `pointAt` gets the time under the pointer. */
 export function waveformChart(whole, pointAt) {
   const chart = svg("svg", {
@@ -88,7 +95,7 @@ export function waveformChart(whole, pointAt) {
   });
   const cursor = svg("path", { class: "cursor" });
   const layout = panes(whole);
-  const bits = Object.entries(whole.bits);
+  const bits = inRecordedOrder(whole.bits);
   const changing = bits.filter(([, bit]) => bit.changes.length);
   const steady = bits.filter(([, bit]) => bit.initial && !bit.changes.length).map(([name]) => name);
   let [x, drawn, width, bottom, readouts] = [];

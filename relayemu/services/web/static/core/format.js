@@ -13,6 +13,9 @@ export function figure(value) {
 /** The same, without trailing zeros. */
 export const brief = (value) => (Number.isFinite(value) ? String(Number(value.toPrecision(4))) : "—");
 
+/** The same, for what may be a measurement: the filter's rounding noise reads 0. */
+export const briefReading = (value) => brief(Math.abs(value) < 5e-5 ? 0 : value);
+
 /** The text for a signal's value, unless the relay does not know it. */
 export const ifKnown = (quality, name, text) => (name in quality ? "unknown" : text);
 

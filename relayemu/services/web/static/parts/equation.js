@@ -2,7 +2,7 @@
 
 import { readOnly, relayUrl, send } from "../core/api.js";
 import { h, setAttribute, setText } from "../core/dom.js";
-import { brief, ifKnown } from "../core/format.js";
+import { brief, briefReading, ifKnown } from "../core/format.js";
 
 const MAX_OPERANDS = 12;
 
@@ -41,6 +41,7 @@ function editor(label, text, save, close) {
 export function equationRow(relay, element, key, equation) {
   const label = `${key} of ${element}`;
   const value = h("span", { class: "value" });
+  const format = key === "OQ" ? briefReading : brief;
   const bareName = equation.reads.length === 1 && /^[\w.]+$/.test(equation.text);
   const operands = (bareName ? [] : equation.reads.slice(0, MAX_OPERANDS)).map((name) => [name, h("b")]);
   const edit = h(
@@ -75,11 +76,11 @@ export function equationRow(relay, element, key, equation) {
     node,
     update(live) {
       const result = live.equations[element][key];
-      const text = result === undefined ? "" : result === null ? "not finite" : brief(result);
+      const text = result === undefined ? "" : result === null ? "not finite" : format(result);
       setText(value, ifKnown(live.quality, bareName ? equation.reads[0] : `${element}.${key}`, text));
       setAttribute(value, "data-broken", result === null);
       for (const [name, shown] of operands) {
-        setText(shown, ifKnown(live.quality, name, brief(live.signals[name])));
+        setText(shown, ifKnown(live.quality, name, briefReading(live.signals[name])));
       }
     },
   };
