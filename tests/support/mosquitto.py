@@ -1,6 +1,5 @@
 """A real Mosquitto on loopback, and its command-line clients."""
 
-import getpass
 import json
 import signal
 import socket
@@ -43,8 +42,8 @@ class Mosquitto(Freezable):
         self.port = port or free_port()
         self.url = f"mqtt://127.0.0.1:{self.port}"
         self.file, self.log_file = (folder / f"mosquitto-{self.port}.{end}" for end in ("conf", "log"))
-        # Started by root, Mosquitto would become a user who cannot read the test's files.
-        common = f"user {getpass.getuser()}\nset_tcp_nodelay true\nmax_queued_messages 1000000"
+        # Started by root, Mosquitto would become a user who cannot read the test's files. Others ignore this.
+        common = "user root\nset_tcp_nodelay true\nmax_queued_messages 1000000"
         self.file.write_text(f"{common}\nlistener {self.port} 127.0.0.1\n{config}\n")
 
     def start(self):

@@ -1,5 +1,4 @@
 import base64
-import getpass
 import os
 import re
 import subprocess
@@ -263,7 +262,7 @@ def test_the_exported_mosquitto_starts_and_asks_for_the_password(file, tmp_path)
         return text.replace("/tmp/", f"{folder}/").replace("listener 1883", f"listener {port} 127.0.0.1")
 
     config = folder / "mosquitto.conf"
-    config.write_text(f"user {getpass.getuser()}\n{on_this_host(config.read_text())}")
+    config.write_text(f"user root\n{on_this_host(config.read_text())}")
     command = [on_this_host(word.replace("$$", "$")) for word in service["command"]]
     path = f"{os.environ['PATH']}:{Path(need_program('mosquitto')).parent}"
     variables = SECRETS | {"PATH": path, "MQTT_USER": service["environment"]["MQTT_USER"]}
