@@ -40,6 +40,8 @@ def _take_samples(bus: Record, receiver: Record, data: Bytes, envelope: Record) 
     for place in range(count):
         asdu, claimed_before = asdus[place], claims
         for route in array_at(receiver.routes_at, receiver.routes_length, ROUTE):
+            if route.svid != asdu.svid and route.svid != sv_source.ANY:
+                continue
             subscription = record_at(route.subscription_at, _SV)
             if route.kind != ethernet.SV or not sv_source.is_addressed(subscription, envelope, asdu):
                 continue

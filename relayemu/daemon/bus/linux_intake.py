@@ -77,26 +77,29 @@ def open_ring(opened: socket.socket, receiver: Record, streams: int) -> mmap.mma
 
 @kernel
 def _ring_slot_at(receiver: Record, ahead: int) -> int:
-    return int(receiver.ring_at + (receiver.ring_place + ahead) % receiver.ring_slots * _RING_SLOT_SIZE)
+    place = receiver.ring_place + ahead  # wrapped without a division, which every frame would pay thrice
+    return int(
+        receiver.ring_at + (place - receiver.ring_slots * (place >= receiver.ring_slots)) * _RING_SLOT_SIZE
+    )
 
 
 @kernel
 def _from_ring(intake: Record, receiver: Record) -> int:
-    frames = array_at(intake.frames_at, BATCH, FRAME)
-    for count in range(BATCH):
-        slot_at = _ring_slot_at(receiver, count)
-        slot, frame = record_at(slot_at, _RING_SLOT), frames[count]
-        if not slot.status & _FILLED:
-            return count
-        fence()
+    frames, count = array_at(intake.frames_at, BATCH, FRAME), 0
+    while count < BATCH and record_at(_ring_slot_at(receiver, count), _RING_SLOT).status & _FILLED:
+        count += 1
+    fence()
+    for place in range(count):
+        slot_at = _ring_slot_at(receiver, place)
+        slot, frame = record_at(slot_at, _RING_SLOT), frames[place]
         frame.at, frame.length = slot_at + int(np.int64(slot.start)), slot.kept
         frame.stamp = slot.seconds + slot.nanoseconds * 1e-9
         if slot.status & _ALSO_QUEUED:
-            frame.at = intake.buffers_at + count * LARGEST_FRAME
+            frame.at = intake.buffers_at + place * LARGEST_FRAME
             frame.length = libc.recv(receiver.descriptor, frame.at, LARGEST_FRAME, libc.DONT_WAIT)
             if frame.length < 0:  # that call only reported that the interface had been down
                 frame.length = max(libc.recv(receiver.descriptor, frame.at, LARGEST_FRAME, libc.DONT_WAIT), 0)
-    return BATCH
+    return count
 
 
 @kernel
@@ -132,4 +135,4 @@ def release_batch(receiver: Record, count: int) -> None:
         fence()
         for ahead in range(count):
             record_at(_ring_slot_at(receiver, ahead), _RING_SLOT).status = 0
-        receiver.ring_place += count
+        receiver.ring_place = (receiver.ring_place + count) % receiver.ring_slots

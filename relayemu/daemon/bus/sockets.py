@@ -39,7 +39,7 @@ def media_of(relay: RelaySettings) -> Iterator[tuple[int, Medium, SvSource | Goo
 @dataclass
 class Receiver:
     medium: Medium
-    routes: list[tuple[int, int, int]] = field(default_factory=list)
+    routes: list[tuple[int, int, int, int]] = field(default_factory=list)
     wanted: list[SvSource | GooseMember] = field(default_factory=list)
     listeners: set[str] = field(default_factory=set)  # such as sv.T1
     is_paced: bool = False
@@ -74,7 +74,8 @@ def _plan(stations: Iterable[Station]) -> list[Receiver]:
             listener = f"{'sv' if kind == ethernet.SV else 'goose'}.{station.name}"
             takes_any_port = isinstance(medium, HostPort) and medium.port == 0
             receiver = plan.setdefault(listener if takes_any_port else medium, Receiver(medium))
-            receiver.routes.append((station.place, address(subscription), kind))
+            svid = subscription["svid"][0] if kind == ethernet.SV else 0
+            receiver.routes.append((station.place, address(subscription), kind, svid))
             receiver.wanted.append(wanted)
             receiver.listeners.add(listener)
             receiver.is_paced |= not station.record.lockstep
@@ -100,14 +101,14 @@ class Sockets(contextlib.ExitStack):
             record.descriptor, record.is_paced = opened.fileno(), receiver.is_paced
             record.is_datagram = isinstance(receiver.medium, HostPort)
             record.has_samples = bool(receiver.raw) or any(
-                kind == ethernet.SV for _, _, kind in receiver.routes
+                kind == ethernet.SV for _, _, kind, _ in receiver.routes
             )
             if receiver.raw:
                 record.raw_at = address(receiver.raw.memory)
                 self.callback(receiver.raw.close)
             arrays.attach("routes", np.array(receiver.routes, tables.ROUTE))
             strays = arrays.attach("strays", np.zeros(MOST_STRAYS, tables.STRAY))
-            for place, subscription_at, _ in receiver.routes:
+            for place, subscription_at, *_ in receiver.routes:
                 self._stations[place].strays[subscription_at] = strays
             if isinstance(receiver.medium, HostPort):
                 self.addresses |= dict.fromkeys(receiver.listeners, HostPort(*opened.getsockname()[:2]))

@@ -15,7 +15,8 @@ def _arrays(*names: str) -> dict[str, str]:
 # A write that waits for its place among a relay's rows. `due` is a relay time, for relays in lockstep.
 NOTE = record(due="f8", arrival="f8", port="i8", value="f8", quality="i8")
 LINK = record(slot="i8", station="i8", port="i8")
-ROUTE = record(station="i8", subscription_at="i8", kind="i8")
+# `svid` repeats the subscription's, so that a frame need not visit every relay's memory to find its own.
+ROUTE = record(station="i8", subscription_at="i8", kind="i8", svid="i8")
 
 STATION = record(
     **_arrays("inlet", "arrivals", "notes", "links", "goose", "publishers", "time_left_slots"),

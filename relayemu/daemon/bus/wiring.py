@@ -18,6 +18,7 @@ from relayemu.engine.machine import Machine
 from relayemu.engine.quality import GOOD, LOST
 from relayemu.formats import goose, goose_writer
 from relayemu.settings.relay import RelaySettings
+from relayemu.settings.source import SourceSettings
 from relayemu.sources import goose as goose_source
 from relayemu.sources import sv as sv_source
 from relayemu.sources.aligner import Aligner
@@ -32,11 +33,15 @@ LATE_FRAMES = 1024  # of GOOSE that a delay holds back; further ones are lost
 _PLAYBACK_PATIENCE = 86400.0  # this process plays the record itself, and says when it has ended
 
 
+def _silence_limit(source: SourceSettings, frequency: int) -> float:
+    return source.silence_limit(frequency, 1 / source.raw.rate if source.raw else 0.0)
+
+
 def _timeout(settings: RelaySettings) -> float:
     source = settings.source
     if not source or source.lockstep or (source.feed.held and not source.timeout):
         return math.inf
-    limit = source.silence_limit(settings.frequency, 1 / source.raw.rate if source.raw else 0.0)
+    limit = _silence_limit(source, settings.frequency)
     return max(limit, _PLAYBACK_PATIENCE) if source.feed.played else limit
 
 
@@ -65,9 +70,7 @@ class Station:
         self.aligner = Aligner(self.sv, settings.longest_wait) if views[1:] else None
         self.raw: RawLink | None = None
         if source and source.raw:
-            self.raw = RawLink(
-                place, settings, source.raw, source.silence_limit(settings.frequency, 1 / source.raw.rate)
-            )
+            self.raw = RawLink(place, settings, source.raw, _silence_limit(source, settings.frequency))
         self.points = Points()
         self.publications = sent_by(settings, machine.program)
         self.publishers = self.arrays.attach("publishers", np.zeros(len(self.publications), tables.PUBLISHER))

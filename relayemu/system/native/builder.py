@@ -1,8 +1,8 @@
 """The one user of Numba: a program that turns entries into object files, which need only the C library."""
 
 import contextlib
+import gc
 import importlib
-import os
 import pickle
 import signal
 import sys
@@ -12,14 +12,17 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import cgutils, config, registry, types
+from numba.core import cgutils, registry, types
 from numba.extending import lower_builtin, overload, register_jitable, type_callable, typeof_impl
 
 from relayemu.system.native import cache, compiled, loader
 from relayemu.system.native.compiled import array_at, call_at, fence, record_at
+from relayemu.system.native.unlinked import keep_unlinked
 
 # Without reference counting, passing an array costs nothing; in return kernels cannot allocate.
-_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_OPTIONS = {"_nrt": False, "error_model": "numpy"} | dict.fromkeys(
+    ("no_cpython_wrapper", "no_cfunc_wrapper", "no_rewrites"), True
+)
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 
 
@@ -95,10 +98,11 @@ def lowered(job: loader.Job) -> Any:
         plain, body = compiled.OTHER_BODIES.popitem()
         overload(plain, jit_options=_OPTIONS, strict=False)(body)
     signature = tuple(map(_type_of, job.kinds))
-    dispatcher = numba.njit(signature, **_OPTIONS)(function)
-    module = llvm.parse_assembly(dispatcher.inspect_llvm(signature))
+    keep_unlinked()
+    result = numba.njit(signature, **_OPTIONS)(function).overloads[signature]
+    module = result.library.linked()
     for each in (*module.functions, *module.global_variables):
-        if each.name == dispatcher.overloads[signature].fndesc.llvm_func_name:
+        if each.name == result.fndesc.llvm_func_name:
             each.name = loader.SYMBOL
         elif not each.is_declaration:
             each.linkage = "internal"
@@ -131,9 +135,7 @@ def _claim(file: Path, wait: bool) -> Iterator[bool]:
 
 
 def main(jobs: list[loader.Job]) -> None:
-    # Numba would optimise each function again in every caller; once, over the whole, is enough.
-    os.environ |= {"NUMBA_OPT": "0", "NUMBA_LOOP_VECTORIZE": "0"}
-    config.reload_config()
+    gc.disable()  # Numba keeps nearly all that it makes, and this process soon ends
     for wait in (False, True):
         for job in jobs:
             job.file.parent.mkdir(parents=True, exist_ok=True)
