@@ -4,11 +4,12 @@ import re
 import socket
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from relayemu.formats.sv import SvStream
 from relayemu.sources.link import raw_sender
 from relayemu.tools.bench import workload
-from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.figure import RUNS, Figure
 from relayemu.tools.bench.footprint import fetch
 from relayemu.tools.bench.process import daemon
 from tests.support.libiec61850 import SvReceiver
@@ -26,7 +27,14 @@ def stream_for(sender: socket.socket, frames: list[tuple[bytes, ...]], seconds: 
     return time.monotonic() - start
 
 
-def compare(count: int, seconds: int, allowed: float) -> Figure:
+class Run(NamedTuple):
+    ours: float  # of a core
+    theirs: float
+    we_lost: int
+    they_lost: int
+
+
+def one_run(count: int, seconds: int) -> Run:
     streams = [SvStream(f"MU{number:02}", 0x4000 + number) for number in range(count)]
     frames = list(
         zip(*([s.header + frame for frame in workload.one_second(s)] for s in streams), strict=True)
@@ -49,17 +57,24 @@ def compare(count: int, seconds: int, allowed: float) -> Figure:
     taken = sum(
         map(float, re.findall(r'^relayemu_frames_total\{[^}]*kind="sv"[^}]*\} (\S+)', metrics, re.MULTILINE))
     )
-    ours = (end - start) / took
+    return Run((end - start) / took, theirs, sent - round(taken), they_lost)
+
+
+def compare(count: int, allowed: float, quick: bool) -> Figure:
+    runs = [one_run(count, 1 if quick else 10) for _ in range(1 if quick else RUNS)]
+    runs.sort(key=lambda run: run.ours / run.theirs)
+    ratios, lost = [run.ours / run.theirs for run in runs], sum(run.we_lost for run in runs)
+    middle = runs[len(runs) // 2]
     return Figure(
-        f"CPU for {count} relay{'s' * (count > 1)} on Ethernet, {sent / took:.0f} frames a second",
-        f"{ours:.1%} of a core, {sent - taken:.0f} frames lost",
-        f"libiec61850 {theirs:.1%}, {they_lost} lost",
-        f"{ours / theirs:.2f} times",
+        f"CPU for {count} relay{'s' * (count > 1)} on Ethernet, median of {len(runs)}",
+        f"{middle.ours:.1%} of a core, {lost} frames lost in all",
+        f"libiec61850 {middle.theirs:.1%}, {sum(run.they_lost for run in runs)} lost",
+        f"{middle.ours / middle.theirs:.2f} times ({ratios[0]:.2f} to {ratios[-1]:.2f})",
         f"{allowed:g} times, none lost",
-        ours <= allowed * theirs and taken == sent,
+        middle.ours <= allowed * middle.theirs and not lost,
     )
 
 
 def figures(quick: bool) -> Iterator[Figure]:
-    yield compare(1, 1 if quick else 15, 2.0)
-    yield compare(32, 1 if quick else 15, 0.6)
+    yield compare(1, 2.0, quick)
+    yield compare(32, 0.6, quick)

@@ -8,6 +8,7 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.errors import quoted
 from relayemu.formats import goose
+from relayemu.formats.scl.basic_types import TEXTS
 from relayemu.settings.goose import GoosePublication, control_block_reference, dataset_reference
 from relayemu.settings.relay import RelaySettings
 
@@ -116,8 +117,6 @@ def _own(given: GoosePublication, program: Program) -> Publication:
 
 def obstacle(block: "Block") -> str:
     """Why a relay cannot publish this block; empty if it can."""
-    from relayemu.formats.scl.attributes import TEXTS
-
     if not block.is_goose:
         return "a relay sends no Sampled Values"
     if block.obstacle:

@@ -12,7 +12,7 @@ from relayemu.engine import word as w
 from relayemu.engine.program import Program
 from relayemu.errors import UserError
 from relayemu.formats import goose
-from relayemu.formats.scl.attributes import FLOATS, RANGES
+from relayemu.formats.scl.basic_types import FLOATS, RANGES
 from relayemu.formats.scl.ied import ON, Attribute, Ied
 from relayemu.settings.relay import RelaySettings
 

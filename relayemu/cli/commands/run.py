@@ -1,5 +1,6 @@
 import contextlib
 import gc
+import importlib
 import os
 import signal
 from pathlib import Path
@@ -40,11 +41,24 @@ def run(
     lab = load_lab(file)
     from relayemu.daemon.host import Daemon
 
+    if lab.settings.web:
+        _import_aiohttp()
     allow_open_files(OPEN_FILES)
     with asyncio.Runner(loop_factory=asyncio.SelectorEventLoop) as runner:
         daemon = Daemon(lab, only, state_dir)
         daemon.read_again = lambda: load_lab(file)
         runner.run(_serve(daemon))
+
+
+def _import_aiohttp() -> None:
+    """Else it reads the host's CA certificates twice, a tenth of the start, for its unused client."""
+    before = os.environ.get("SSL_CERT_FILE")
+    os.environ["SSL_CERT_FILE"] = os.devnull
+    try:
+        importlib.import_module("aiohttp")
+    finally:
+        del os.environ["SSL_CERT_FILE"]
+        os.environ.update({} if before is None else {"SSL_CERT_FILE": before})
 
 
 async def _serve(daemon: "Daemon") -> None:

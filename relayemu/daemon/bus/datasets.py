@@ -12,7 +12,7 @@ from relayemu.engine.quality import GOOD
 from relayemu.engine.readings import Snapshot
 from relayemu.formats import ber, goose
 from relayemu.formats import goose_writer as writer
-from relayemu.formats.scl.attributes import OCTETS, RANGES, TEXTS
+from relayemu.formats.scl.basic_types import OCTETS, RANGES, TEXTS
 from relayemu.system.native.layout import Record, Records
 
 _KINDS = {name: writer.UNSIGNED if name.endswith("U") else writer.INTEGER for name in RANGES}

@@ -6,7 +6,6 @@ import functools
 import itertools
 import logging
 import operator
-import os
 import socket
 import threading
 import time
@@ -17,6 +16,7 @@ import numpy as np
 
 from relayemu.daemon.bus import linux_loop, plain_loop, tables
 from relayemu.daemon.bus.arrays import Arrays
+from relayemu.daemon.bus.placing import place_thread
 from relayemu.daemon.bus.plain_loop import PlainLoop
 from relayemu.daemon.bus.sockets import Sockets
 from relayemu.daemon.bus.wiring import Station, wire_links
@@ -155,29 +155,7 @@ class Bus(contextlib.ExitStack):
         self.callback(self.stop)
         self._may_run.release()
         self.thread_id = self._thread.native_id or 0
-        self._place_thread(self.thread_id)
-
-    def _place_thread(self, thread: int) -> None:
-        cpus, priority = self._runtime.cpus, self._runtime.priority
-        if (cpus or priority) and not hasattr(os, "sched_setscheduler"):
-            raise RunError("runtime.cpus and runtime.priority need Linux; remove them")
-        if cpus:
-            cpu = cpus[self.number % len(cpus)]
-            try:
-                os.sched_setaffinity(thread, {cpu})
-            except OSError:
-                allowed = ", ".join(map(str, sorted(os.sched_getaffinity(0))))
-                raise RunError(
-                    f"runtime.cpus: this process may not use CPU {cpu}; choose from {allowed}"
-                ) from None
-        if priority:
-            try:
-                os.sched_setscheduler(thread, os.SCHED_FIFO, os.sched_param(priority))
-            except OSError:
-                remedy = "grant CAP_SYS_NICE, raise `ulimit -r`, or remove the setting"
-                raise RunError(
-                    f"runtime.priority: there is no right to real-time priority; {remedy}"
-                ) from None
+        place_thread(self.thread_id, self.number, self._runtime)
 
     def tends_each_interval(self, station: Station) -> bool:
         """Then what only counts from the relay's next interval needs no round of its own."""

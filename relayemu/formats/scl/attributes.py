@@ -8,20 +8,13 @@ from typing import NamedTuple
 from relayemu.errors import UserError, quoted
 from relayemu.formats import goose
 from relayemu.formats.number_rows import finite
+from relayemu.formats.scl.basic_types import FLOATS, OCTETS, RANGES, TEXTS
 from relayemu.formats.scl.datasets import MAX_NESTING, Templates
 from relayemu.formats.scl.document import Tag
 
 Value = bool | int | float | str  # a quality is its two bytes, and a time POSIX seconds
 
 MAX_ATTRIBUTES = 300_000  # in one IED, with each element of an array; the largest relays have a tenth
-FLOATS = ("FLOAT32", "FLOAT64")
-RANGES = {f"INT{bits}": (-(2 ** (bits - 1)), 2 ** (bits - 1) - 1) for bits in (8, 16, 24, 32)}
-RANGES |= {f"INT{bits}U": (0, 2**bits - 1) for bits in (8, 16, 24, 32)}
-RANGES |= dict.fromkeys(("INT64", "INT128"), (-(2**53), 2**53))  # what a signal holds exactly
-RANGES |= {"Enum": (-128, 127), "Dbpos": (0, 3), "Tcmd": (0, 3)}
-TEXTS = {f"VisString{length}": length for length in (32, 64, 65, 129, 255)}
-TEXTS |= {"ObjRef": 129, "Currency": 3, "Unicode255": 255}
-OCTETS = ("Octet6", "Octet16", "Octet64", "OctetString", "EntryID", "PhyComAddr")
 _OTHERS = ("BOOLEAN", "Quality", "Timestamp", "EntryTime", "Check", "TrgOps", "OptFlds", "SvOptFlds")
 _KNOWN = {*FLOATS, *RANGES, *TEXTS, *OCTETS, *_OTHERS}
 _WORDS = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from relayemu.errors import UserError, quoted
-from relayemu.formats.scl.attributes import FLOATS, OCTETS, RANGES
+from relayemu.formats.scl.basic_types import FLOATS, OCTETS, RANGES
 from relayemu.formats.scl.datasets import node_name
 from relayemu.formats.scl.document import Tag
 from relayemu.formats.scl.ied import Attribute, Ied

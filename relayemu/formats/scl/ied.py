@@ -8,16 +8,15 @@ from weakref import WeakKeyDictionary, WeakValueDictionary
 from relayemu.errors import UserError, closest, quoted
 from relayemu.formats import goose
 from relayemu.formats.scl.attributes import (
-    FLOATS,
     MAIN,
     MAX_ATTRIBUTES,
-    TEXTS,
     Declared,
     Value,
     flatten,
     value_for,
     words_of,
 )
+from relayemu.formats.scl.basic_types import FLOATS, TEXTS
 from relayemu.formats.scl.station import Station
 
 ON = 1  # a mode; as a health, Ok

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 
 from relayemu.compiler.stand_in import StandIn
 from relayemu.errors import UserError
-from relayemu.formats.scl.attributes import FLOATS, RANGES, Value
+from relayemu.formats.scl.attributes import Value
+from relayemu.formats.scl.basic_types import FLOATS, RANGES
 from relayemu.formats.scl.ied import STATES, Attribute, Ied
 
 _VALUE = re.compile(r"\.Oper\.ctlVal(\.[if])?$")

@@ -7,7 +7,6 @@ from collections.abc import AsyncIterator
 from relayemu.engine.readings import Event
 from relayemu.services.host import Host, ServedRelay
 from relayemu.services.modbus.history import History
-from relayemu.services.modbus.poller import Poller
 from relayemu.services.modbus.requests import Responder
 from relayemu.services.modbus.rtu import RtuServer
 from relayemu.services.modbus.tcp import TcpServer
@@ -29,6 +28,8 @@ async def serve(host: Host) -> AsyncIterator[None]:
             await _start_servers(host, settings, stack)
         for relay in host.relays.values():
             if (source := relay.settings.source) and source.modbus and source.modbus.tcp:
+                from relayemu.services.modbus.poller import Poller
+
                 poller = Poller(relay, source.modbus)
                 host.add_health(poller.health)
                 await stack.enter_async_context(host.spawn(poller.run()))

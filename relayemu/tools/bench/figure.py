@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+RUNS = 5  # behind each figure, unless it is asked for quickly
+
 
 @dataclass(frozen=True)
 class Figure:

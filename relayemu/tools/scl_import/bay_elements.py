@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Collection
 
-from relayemu.formats.scl.attributes import FLOATS, RANGES
+from relayemu.formats.scl.basic_types import FLOATS, RANGES
 from relayemu.tools.scl_import.proposal import Keys, Proposal
 from relayemu.tools.scl_import.yaml_text import Typed
 

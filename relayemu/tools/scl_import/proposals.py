@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Collection
 
-from relayemu.formats.scl.attributes import FLOATS, RANGES
+from relayemu.formats.scl.basic_types import FLOATS, RANGES
 from relayemu.formats.scl.ied import Ied
 from relayemu.tools.scl_import.bay_elements import add_bay_elements
 from relayemu.tools.scl_import.proposal import Keys, Proposal

@@ -2,8 +2,12 @@
 
 import asyncio
 import os
+import platform
+import re
 import socket
+import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -192,6 +196,15 @@ async def test_the_bus_thread_can_be_pinned():
     with pytest.raises(RunError, match="may not use CPU 4095"):
         async with LiveLab("runtime: {cpus: 4095}\nrelays: {R: {}}"):
             pass
+
+
+async def test_the_bus_thread_has_a_short_slice_where_the_kernel_gives_one():
+    release = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
+    if sys.platform != "linux" or release < (6, 12) or not Path("/proc/self/sched").exists():
+        pytest.skip("only Linux 6.12 and later shows a thread's slice")
+    async with LiveLab("relays: {R: {}}") as lab:
+        shown = Path(f"/proc/self/task/{lab.relays['R'].bus.thread_id}/sched").read_text()
+    assert re.search(r"se\.slice +: +100000\n", shown)
 
 
 async def test_real_time_priority_is_taken_or_refused_with_the_remedy():

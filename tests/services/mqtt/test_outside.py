@@ -1,5 +1,6 @@
 """A broker that is late, restarts, stalls or refuses."""
 
+import os
 import signal
 import socket
 import subprocess
@@ -211,6 +212,20 @@ def test_tls_checks_both_ends(start, certificates, host, tls, fault):
     with Mosquitto(certificates, config + "require_certificate true\nallow_anonymous true") as broker:
         daemon = start(f"mqtt: {{broker: 'mqtts://{host}:{broker.port}', tls: {{{tls}}}}}\n{RELAY}")
         wait_for(lambda: fault in daemon.health("T1").detail if fault else daemon.health("T1").ok)
+
+
+def test_beside_the_panel_the_hosts_own_certificates_are_still_trusted(certificates):
+    config = f"certfile {certificates}/broker.pem\nkeyfile {certificates}/broker.key\nallow_anonymous true"
+    trusting = os.environ | {"SSL_CERT_FILE": str(certificates / "broker.pem")}
+    with Mosquitto(certificates, config) as broker:
+        lab = f"web: {{listen: 0}}\nmqtt: {{broker: 'mqtts://127.0.0.1:{broker.port}'}}\n{RELAY}"
+        with (
+            RunningDaemon(certificates, lab, env=trusting),
+            Subscriber(
+                broker.port, T1 + "status", options=["--cafile", certificates / "broker.pem"]
+            ) as heard,
+        ):
+            heard.wait_for(T1 + "status", "online")
 
 
 def test_behind_a_frozen_broker_the_socket_fills_and_nothing_more_piles_up(start, mosquitto, monkeypatch):
