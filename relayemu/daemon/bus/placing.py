@@ -1,5 +1,6 @@
 """Where a bus thread runs, and how soon it gets a CPU."""
 
+import contextlib
 import ctypes
 import os
 import platform
@@ -11,7 +12,8 @@ from relayemu.settings.runtime import RuntimeSettings
 
 _SCHED_SETATTR = {"x86_64": 314, "aarch64": 274}  # the C library names it only from glibc 2.41
 _ATTRIBUTES = struct.Struct("IIQiIQQQ")  # size, policy, flags, nice, priority, runtime, deadline, period
-SHORT_SLICE = 100_000  # nanoseconds; the least that Linux allows
+SHORT_SLICE = 100_000  # nanoseconds; the least that Linux allows, and heeded from 6.12
+NICENESS = -15
 
 
 def place_thread(thread: int, number: int, runtime: RuntimeSettings) -> None:
@@ -21,8 +23,8 @@ def place_thread(thread: int, number: int, runtime: RuntimeSettings) -> None:
         _pin(thread, runtime.cpus[number % len(runtime.cpus)])
     if runtime.priority:
         _make_real_time(thread, runtime.priority)
-    elif sys.platform == "linux" and hasattr(os, "sched_getscheduler"):
-        _shorten_slice(thread)
+    elif sys.platform == "linux" and os.sched_getscheduler(thread) == os.SCHED_OTHER:
+        _go_first(thread)
 
 
 def _pin(thread: int, cpu: int) -> None:
@@ -41,10 +43,12 @@ def _make_real_time(thread: int, priority: int) -> None:
         raise RunError(f"runtime.priority: there is no right to real-time priority; {remedy}") from None
 
 
-def _shorten_slice(thread: int) -> None:
-    """From Linux 6.12 it then goes before busy threads on waking. That needs no right, and adds no share."""
-    call = _SCHED_SETATTR.get(platform.machine()) if sys.maxsize > 2**32 else None
-    if call and os.sched_getscheduler(thread) == os.SCHED_OTHER:
+def _go_first(thread: int) -> None:
+    """As far as the host lets it. Unlike a real-time thread, it cannot then starve the others."""
+    if os.getpriority(os.PRIO_PROCESS, thread) == 0:  # else the user has chosen
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, thread, NICENESS)
+    if sys.maxsize > 2**32 and (call := _SCHED_SETATTR.get(platform.machine())):
         nice = os.getpriority(os.PRIO_PROCESS, thread)
         attributes = _ATTRIBUTES.pack(_ATTRIBUTES.size, os.SCHED_OTHER, 0, nice, 0, SHORT_SLICE, 0, 0)
         ctypes.CDLL(None).syscall(ctypes.c_long(call), ctypes.c_long(thread), attributes, ctypes.c_long(0))

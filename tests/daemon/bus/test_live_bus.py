@@ -5,9 +5,11 @@ import os
 import platform
 import re
 import socket
+import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -205,6 +207,19 @@ async def test_the_bus_thread_has_a_short_slice_where_the_kernel_gives_one():
     async with LiveLab("relays: {R: {}}") as lab:
         shown = Path(f"/proc/self/task/{lab.relays['R'].bus.thread_id}/sched").read_text()
     assert re.search(r"se\.slice +: +100000\n", shown)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a niceness for each thread")
+async def test_the_bus_thread_is_less_nice_only_where_that_is_allowed(monkeypatch):
+    async def niceness():
+        async with LiveLab("relays: {R: {}}") as lab:
+            return os.getpriority(os.PRIO_PROCESS, lab.relays["R"].bus.thread_id)
+
+    own = os.nice(0)
+    is_allowed = subprocess.check_output(["nice", "-n", "-15", "nice"], text=True).strip() == "-15"
+    assert await niceness() == (-15 if is_allowed and own == 0 else own)
+    monkeypatch.setattr(os, "setpriority", mock.Mock(side_effect=PermissionError))
+    assert await niceness() == own
 
 
 async def test_real_time_priority_is_taken_or_refused_with_the_remedy():
