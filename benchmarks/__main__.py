@@ -4,7 +4,15 @@ import sys
 
 import pytest
 
-from benchmarks import ethernet_cpu, ethernet_latency, record_length, replay_speed, station_bus, telecontrol
+from benchmarks import (
+    ethernet_cpu,
+    ethernet_latency,
+    first_start,
+    record_length,
+    replay_speed,
+    station_bus,
+    telecontrol,
+)
 from relayemu.tools.bench.figure import show
 
 PARTS = {
@@ -14,6 +22,7 @@ PARTS = {
     "telecontrol": telecontrol,
     "replay": replay_speed,
     "records": record_length,
+    "start": first_start,
 }
 
 parser = argparse.ArgumentParser(description="Exits 1 if a target is missed. cpu and latency need root.")

@@ -15,7 +15,7 @@ from paho.mqtt.enums import CallbackAPIVersion
 from pymodbus.client import ModbusTcpClient
 
 from relayemu.tools.bench import latency, workload
-from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.figure import RUNS, Figure
 from relayemu.tools.bench.process import Process, daemon
 from tests.support.daemon import wait_for
 from tests.support.mosquitto import Mosquitto
@@ -63,17 +63,15 @@ def trip_times(
     return times
 
 
-def compared(name: str, ours: list[float], yardstick: str, bare: list[float], most: float) -> Figure:
-    more = np.median(ours) - np.median(bare)
-    beside = f"{yardstick} {np.median(bare):.2f} ms"
-    return Figure(
-        f"{name}, median of {len(ours)}",
-        f"{np.median(ours):.2f} ms",
-        beside,
-        f"{more:+.2f} ms",
-        f"+{most:g} ms",
-        more <= most,
-    )
+Times = tuple[list[float], list[float]]  # ours, and the yardstick's
+
+
+def compared(name: str, yardstick: str, most: float, run: Callable[[int], Times], quick: bool) -> Figure:
+    """The middle one of the runs, each of which gives the medians of its trips."""
+    medians = [tuple(map(np.median, run(15 if quick else 100))) for _ in range(1 if quick else RUNS)]
+    ours, bare = sorted(medians, key=lambda pair: pair[0] - pair[1])[len(medians) // 2]
+    beside, more = f"{yardstick} {bare:.2f} ms", ours - bare
+    return Figure(name, f"{ours:.2f} ms", beside, f"{more:+.2f} ms", f"+{most:g} ms", more <= most)
 
 
 def connected(port: int) -> Client:
@@ -84,7 +82,7 @@ def connected(port: int) -> Client:
     return client
 
 
-def mqtt(trips: int) -> Figure:
+def mqtt(trips: int) -> Times:
     config = "allow_anonymous true\nset_tcp_nodelay true"
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder), config) as broker:
         subscriber, publisher, heard = connected(broker.port), connected(broker.port), []
@@ -99,10 +97,10 @@ def mqtt(trips: int) -> Figure:
 
         bare = [timed(lambda: publisher.publish(TOPIC, "1"), hear) for _ in range(trips)]
         ours = trip_times(trips, lambda _: hear(b"0") or hear, mqtt={"broker": broker.url})
-    return compared("trip to an MQTT subscriber", ours, "bare publish", bare, 0.7)
+    return ours, bare
 
 
-def modbus(trips: int) -> Figure:
+def modbus(trips: int) -> Times:
     with contextlib.ExitStack() as stack:
 
         def reader(port: int) -> Callable[[], int]:
@@ -120,9 +118,9 @@ def modbus(trips: int) -> Figure:
             read = reader(port)
             bare = [timed(lambda: None, read) for _ in range(trips)]
         ours = trip_times(trips, until_trip, modbus={"listen": 0})
-    return compared("trip to a Modbus read that shows it", ours, "bare pymodbus read", bare, 2)
+    return ours, bare
 
 
 def figures(quick: bool) -> Iterator[Figure]:
-    yield mqtt(15 if quick else 300)
-    yield modbus(15 if quick else 300)
+    yield compared("trip to an MQTT subscriber", "bare publish", 0.7, mqtt, quick)
+    yield compared("trip to a Modbus read that shows it", "bare pymodbus read", 2, modbus, quick)

@@ -1,6 +1,7 @@
 """From the last sample that a trip needs to a DNP3 or IEC 104 master, beside a frame that is only sent."""
 
 import contextlib
+import functools
 import json
 import queue
 import socket
@@ -11,7 +12,7 @@ from collections.abc import Callable, Iterator
 
 from py1815 import link
 
-from benchmarks.station_bus import compared, timed, trip_times
+from benchmarks.station_bus import Times, compared, timed, trip_times
 from relayemu.tools.bench.figure import Figure
 from relayemu.tools.bench.process import Process
 from tests.support.telecontrol import PATIENCE, ROOT, master_command
@@ -70,7 +71,7 @@ def bare_iec104(peer: socket.socket, trips: int) -> list[bytes]:
     return [struct.pack("<BBHH", 0x68, 4 + len(event), number << 1, 0) + event for number in range(trips)]
 
 
-def figure(protocol: str, name: str, start_up: Callable[..., list[bytes]], trips: int) -> Figure:
+def one_run(protocol: str, start_up: Callable[..., list[bytes]], trips: int) -> Times:
     with socket.create_server(("127.0.0.1", 0)) as server, master(protocol, server.getsockname()[1]) as wait:
         server.settimeout(PATIENCE)
         with server.accept()[0] as peer:
@@ -85,9 +86,10 @@ def figure(protocol: str, name: str, start_up: Callable[..., list[bytes]], trips
             return wait
 
         ours = trip_times(trips, connected, **{protocol: {"listen": 0}})
-    return compared(f"trip to {name} master", ours, "a ready frame sent to it", bare, 2)
+    return ours, bare
 
 
 def figures(quick: bool) -> Iterator[Figure]:
-    yield figure("dnp3", "a DNP3", bare_dnp3, 15 if quick else 300)
-    yield figure("iec104", "an IEC 104", bare_iec104, 15 if quick else 300)
+    for protocol, name, start_up in (("dnp3", "a DNP3", bare_dnp3), ("iec104", "an IEC 104", bare_iec104)):
+        run = functools.partial(one_run, protocol, start_up)
+        yield compared(f"trip to {name} master", "a ready frame sent to it", 2, run, quick)

@@ -37,6 +37,7 @@ def catalogue(program: Program, settings: RelaySettings) -> dict[str, Point]:
     of_elements = {slot for each in program.elements for slot in each.slots}
     measured = {each.slot + part for each in program.elements for part in (w.OQ, w.M)}
     for each in program.elements:
+        measured |= {each.slot + w.TRAVEL} if each.kind.drifts else set()
         measured |= {slot for slot, own in enumerate(each.own, each.slot + w.EXTRA) if own.noisy}
     notes = {name: each.description for name, each in (settings.inputs | settings.outputs).items()}
     points = {}

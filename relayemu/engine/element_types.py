@@ -75,6 +75,7 @@ class ElementType:
     protection: bool = False  # has a target, and is in the default trip
     measuring: bool = False  # blocked while the relay is not ENABLED, and may differ by settings group
     timer: bool = False  # it is no protection, but its travel is a delay that may lead to a trip
+    drifts: bool = False  # its travel follows the load and never rests, so protocols give it a deadband
     facts: bool = False  # its signals are known whatever it reads
     retained: bool = False  # its pickup bit is a state, which outlives a restart
     locates: bool = False  # while its .LOCATED is set, .LOC, .A, .B, .C and .G describe the present fault

@@ -37,7 +37,11 @@ def bench(
             "engine": offline.engine(10 if quick else 120),
             "replay": offline.replay(Path(folder), 10 if quick else 120),
             "latency": latency.over_udp(15 if quick else 1000),
-            "idle": footprint.one_relay(*((1, 1) if quick else (20, 5))),
-            "scale": scale.many_relays(relays or [50 if quick else 250], *((0.5, 1) if quick else (2, 5))),
+            "idle": footprint.one_relay(*((1, 1) if quick else (20, figure.RUNS))),
+            "scale": scale.many_relays(
+                relays or [50 if quick else 250], *((0.5, 1) if quick else (2, figure.RUNS))
+            ),
         }
-        figure.show(itertools.chain.from_iterable(figures[part] for part in dict.fromkeys(chosen)))
+        if not figure.show(itertools.chain.from_iterable(figures[part] for part in dict.fromkeys(chosen))):
+            doubt = "--quick takes too few samples to judge by" if quick else "it may be busy or slow"
+            print(f"NO marks a target that this host missed; {doubt}.", file=sys.stderr)

@@ -1,5 +1,6 @@
 """A bus's counters, read as the health of the bus, its streams and its subscriptions."""
 
+import math
 import time
 from collections.abc import Iterator
 
@@ -70,7 +71,10 @@ class BusHealth:
         for station in bus.stations.values():
             yield from (_stream_health(station, terminal) for terminal in range(len(station.sv)))
             if station.raw:
-                yield station.raw.health(station.name, bool(station.record.streaming))
+                yield station.raw.health(
+                    station.name, bus.sockets.addresses[f"raw.{station.name}"], bool(station.record.streaming)
+                )
+            yield from _phasor_health(station)
             yield from _subscription_health(station)
             for wanted, publisher in zip(station.publications, station.publishers, strict=True):
                 went = not publisher.is_failing
@@ -80,6 +84,16 @@ class BusHealth:
                 yield Health(
                     "goose-out", name, went, station.name, cause, counters, {"stnum": int(publisher.state)}
                 )
+
+
+def _phasor_health(station: Station) -> Iterator[Health]:
+    """Of phasors that clients write. Until the first, or with no timeout, silence is no failure."""
+    source, record = station.settings.source, station.record
+    if not (source and source.timeout and source.feed.held) or (source.modbus and source.modbus.tcp):
+        return
+    if station.machine.record.mode != rows.SAMPLE and record.timeout < math.inf:
+        cause = "" if record.heard < math.inf else f"none have come for over {record.timeout:g} s"
+        yield Health("phasors", "from clients", not cause, station.name, cause)
 
 
 def _strays(station: Station, subscriptions: Records, place: int, kind: int) -> Records:

@@ -63,6 +63,7 @@ TYPE = ElementType(
     equation_keys=("OQ", "PU"),
     protection=True,
     measuring=True,
+    drifts=True,
     node="PTTR",
     display=Display(states=_STATES, keys=("time_constant", "cooling", "alarm", "release")),
 )

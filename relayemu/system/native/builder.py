@@ -20,9 +20,7 @@ from relayemu.system.native.compiled import array_at, call_at, fence, record_at
 from relayemu.system.native.unlinked import keep_unlinked
 
 # Without reference counting, passing an array costs nothing; in return kernels cannot allocate.
-_OPTIONS = {"_nrt": False, "error_model": "numpy"} | dict.fromkeys(
-    ("no_cpython_wrapper", "no_cfunc_wrapper", "no_rewrites"), True
-)
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 _SCALARS = {bool: types.boolean, int: types.int64, float: types.float64}
 
 

@@ -14,7 +14,7 @@ from relayemu.engine.machine import Machine
 from relayemu.formats.sv import SvStream
 from relayemu.records.replay import Replay
 from relayemu.tools.bench import workload
-from relayemu.tools.bench.figure import Figure
+from relayemu.tools.bench.figure import RUNS, Figure
 
 SETTINGS = workload.settings({"R": workload.relay()})
 
@@ -22,12 +22,14 @@ SETTINGS = workload.settings({"R": workload.relay()})
 def _against_real_time(name: str, seconds: float, took: float, least: int) -> Figure:
     speed = seconds / took
     beside = f"{seconds:g} s of samples"
-    return Figure(name, f"{took:.3f} s", beside, f"{speed:.0f} times", f"{least} times", speed >= least)
+    return Figure(
+        name, f"{took:.3f} s", beside, f"{speed:.0f} times real time", f"{least} times", speed >= least
+    )
 
 
 def _median_time(work: Callable[[], object]) -> float:
-    """Of five runs, so that the first may load or compile."""
-    return statistics.median(timeit.repeat(work, number=1, repeat=5))
+    """The first run may load or compile."""
+    return statistics.median(timeit.repeat(work, number=1, repeat=RUNS))
 
 
 def engine(seconds: int) -> Iterator[Figure]:

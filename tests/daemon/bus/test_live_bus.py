@@ -139,6 +139,7 @@ async def test_held_phasors_run_on_the_wall_clock_and_time_out_only_if_told_to()
     relays = f"{{A: {{source: {{timeout: 0.1 s}}, {ELEMENT}}}, B: {{{ELEMENT}}}}}"
     async with LiveLab(f"relays: {relays}") as lab:
         began = time.time()
+        assert [each.kind for each in lab.health()] == ["bus"]
         for relay in lab.relays.values():
             relay.submit(rows.held(rows.from_polar(balanced(15))))
         assert await lab.rise("B", "TRIP") - lab.times("B", "51P")[0] == pytest.approx(
@@ -150,6 +151,9 @@ async def test_held_phasors_run_on_the_wall_clock_and_time_out_only_if_told_to()
             0.1, abs=1.01 * INTERVAL
         )
         assert lab.times("A", "TRIP") == []
+        silent = [(each.kind, each.relay, each.detail) for each in lab.health() if each.relay and not each.ok]
+        assert silent == [("phasors", "A", "none have come for over 0.1 s")]
+        await lab.until(lambda: lab.relays["A"].submit(rows.held([0] * 8)) and lab.entry("phasors", "A").ok)
 
 
 @pytest.mark.parametrize("clock", ["realtime", "lockstep"])

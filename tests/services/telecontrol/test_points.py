@@ -109,7 +109,7 @@ def test_deadbands():
     assert reported({"IA": 10.04, "IA.ANG": -179.8, "FREQ": 60.02}) == set()
     second = {"IA": 10.06, "IA.ANG": -179, "FREQ": 60.04, "RA02": 0.6}
     assert reported(second) == second.keys()
-    of_elements = {"25.SLIP": 0.05, "25.DV": 0.1, "49.LEVEL": 0.05}
+    of_elements = {"25.SLIP": 0.05, "25.DV": 0.1, "49.LEVEL": 0.05, "49.TRAVEL": 0.05}
     assert reported({name: value / 20 for name, value in of_elements.items()}) == set()
     assert reported(of_elements) == of_elements.keys()
     word.quality[program.signal("IA").slot] = quality.LOST

@@ -20,6 +20,7 @@ from relayemu.settings.raw import RawField, RawSource
 from relayemu.settings.relay import RelaySettings
 from relayemu.sources.link import udp_receiver
 from relayemu.system.native.layout import Records
+from relayemu.system.net.address import HostPort
 from relayemu.system.net.listeners import bind, listen_error
 
 _ROLES = {name: getattr(tables, name) for name in ("SKIP", "VALUE", "SEQUENCE", "LENGTH", "TIME")}
@@ -115,7 +116,7 @@ class RawLink:
                 packed = struct.pack("=H", family) + target.port.to_bytes(2) + place
                 self.arrays["peer"][:] = list(packed.ljust(PEER_ROOM, b"\0") + struct.pack("=q", len(packed)))
 
-    def health(self, relay: str, is_streaming: bool) -> Health:
+    def health(self, relay: str, address: HostPort, is_streaming: bool) -> Health:
         link, trouble = self.record, ""
         if not is_streaming:
             trouble = "the simulator is silent" if link.records else "no records yet"
@@ -126,4 +127,4 @@ class RawLink:
                     f"; {link.wrong_size} bytes came, and the fields make records of {link.record_size}"
                 )
         counters = {name: int(link[name]) for name in _COUNTERS}
-        return Health("raw", str(self.wanted.udp or self.wanted.tcp), not trouble, relay, trouble, counters)
+        return Health("raw", str(address), not trouble, relay, trouble, counters)
