@@ -21,6 +21,7 @@ from relayemu.services.web.pacing import Pacer
 from relayemu.system import clock
 
 WRITE_PATIENCE = 0.25  # seconds; a debounce may be longer, and a relay's stream may just have stopped
+_LONGEST_LOOK = 0.05  # the rest is a stall of the host, in which the relay could not run either
 _PULSE_TAKES = 0.025  # seconds of relay time, which may be a few intervals behind as the write comes
 
 
@@ -46,9 +47,11 @@ async def _until_shown(relay: Relay, signal: Signal, value: float) -> None:
     """So that a client which reads next finds what it has written. In lockstep no interval may come."""
     if relay.settings.source and relay.settings.source.lockstep:
         return
-    pulse_ends, give_up = relay.snapshot().t + _PULSE_TAKES, clock.now() + WRITE_PATIENCE
-    while clock.now() < give_up:
+    pulse_ends, waited = relay.snapshot().t + _PULSE_TAKES, 0.0
+    while waited < WRITE_PATIENCE:
+        began = clock.now()
         await asyncio.sleep(0.001)
+        waited += min(clock.now() - began, _LONGEST_LOOK)
         now = relay.snapshot()
         if now.t >= pulse_ends if signal.slot in PULSED else now[signal.name] == value:
             return

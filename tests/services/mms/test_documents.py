@@ -1,5 +1,7 @@
 """What another maker's document may hold and the standard model does not, served without a daemon."""
 
+import asyncio
+
 import pytest
 from open61850 import ber
 from open61850.data import IntData, UIntData, decode_data_sequence
@@ -107,6 +109,15 @@ async def test_a_log_in_another_device_is_read_in_pages_though_the_type_has_no_t
         more = any(page[1])
         assert 0 < len(new) < 40
     assert len(ids) == 40 and ids == sorted(set(ids))
+
+
+async def test_a_command_still_waits_for_the_relay_after_a_stall_of_the_host(ied, clock):
+    waiting = asyncio.create_task(ied.values.until(lambda: ied.values.signals["51PT"], 100))
+    await asyncio.sleep(0.01)
+    clock.advance(200)
+    await asyncio.wait([waiting], timeout=0.01)
+    ied.values.change(1.7e9, {"51PT": 1})
+    assert await waiting
 
 
 async def test_a_recorder_node_follows_the_reports_without_a_binding(ied):

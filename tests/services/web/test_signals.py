@@ -1,3 +1,4 @@
+import asyncio
 import json
 
 import pytest
@@ -39,6 +40,19 @@ async def test_a_read_that_follows_a_put_shows_it(monkeypatch):
         assert [(await after("RA01", number))["RA01"] for number in range(20)] == list(range(20))
         assert (await after("RB01", 1))["LT01"] == (await after("RB01", 0))["LT01"] == 1
         assert (await after("TRGTR", 1))["LT01"] == 0
+
+
+async def test_a_put_still_waits_for_the_relay_after_a_stall_of_the_host(monkeypatch, clock):
+    monkeypatch.setattr("relayemu.services.web.signals.WRITE_PATIENCE", 30)
+    async with running_panel({"T1": "ctr: 1"}) as panel:
+        relay, path = panel.host.relays["T1"], "/api/relays/T1/signals/RB01"
+        with relay.bus.paused():
+            put = asyncio.create_task(panel.ask("PUT", path, data="1"))
+            await until(lambda: relay.commanded("RB01"))
+            clock.advance(60)
+            assert await panel.get(path) == 0 and not put.done()
+        await put
+        assert relay.snapshot()["RB01"] == 1
 
 
 async def test_a_wrong_write_is_refused_with_its_cause_and_changes_nothing():

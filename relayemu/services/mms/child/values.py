@@ -14,6 +14,7 @@ from open61850.server.model import to_data
 from relayemu.services.mms.bindings import MODE_BITS, UNKNOWN, Binding, Mode
 from relayemu.services.mms.child.nodes import put, stamp
 
+_PARTS_OF_A_WAIT = 5  # a stall of the host, in which the relay cannot run either, uses up only one
 _LARGEST_FLOAT = 3.4028234e38
 INVALID, TEST = 0x4000, 0x0010
 
@@ -109,8 +110,10 @@ class Values:
         happened = asyncio.Event()
         watch(0.0)
         self.watchers.append(watch)
-        with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(happened.wait(), seconds)
+        for _ in range(_PARTS_OF_A_WAIT):
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(happened.wait(), seconds / _PARTS_OF_A_WAIT)
+                break
         self.watchers.remove(watch)
         return happened.is_set()
 
