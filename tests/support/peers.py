@@ -1,7 +1,9 @@
 """Real peers. One that is missing skips the test for a user and fails it in CI."""
 
+import errno
 import importlib
 import importlib.util
+import itertools
 import os
 import shutil
 import socket
@@ -37,7 +39,24 @@ def field_data(*parts):
     return Path(folder, *parts)
 
 
+def _own_ports():
+    """Below those that the system gives to port 0 and to clients, and apart from any other worker's."""
+    worker = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+    ports = list(range(21_000 + worker, 32_768, int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 1))))
+    first = os.getpid() * 101 % len(ports)  # another run of the suite starts elsewhere
+    return itertools.cycle(ports[first:] + ports[:first])
+
+
+_PORTS = _own_ports()
+
+
 def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(socket.AF_INET, kind) as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+    """It stays free until the test uses it, and while its server is away."""
+    while True:
+        with socket.socket(socket.AF_INET, kind) as probe:
+            try:
+                probe.bind(("127.0.0.1", port := next(_PORTS)))
+                return port
+            except OSError as error:
+                if error.errno != errno.EADDRINUSE:
+                    raise
