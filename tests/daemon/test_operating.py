@@ -18,6 +18,7 @@ relays:
     elements: {51P: {type: inverse-time, OQ: IMAX, PU: 3, TD: 1, curve: IEEE-VI}}
   T2: {source: {sv: {udp: 0}}}
   T3: {source: {file: bad-day.yaml}}
+runtime: {max_lag: 60 s}  # or a busy host adds a line to the status
 """
 BAD_DAY = """
 states:

@@ -238,6 +238,7 @@ def test_a_failure_shows_while_protection_and_the_neighbour_go_on(bay, kind, mod
             peer.command(patience)
             if mode in ("delay", "frozen"):
                 wait_for(lambda: step(bay, "A")["RB02"])
+            assert peer.sees("B") == 1  # so the server has read the command too, before it is mended
         fail(bay, kind.protocol, None)
         wait_for(lambda: peer.sees("A") == 1)
         assert step(bay, "A")["RB02"] == (peer.has_commands and mode in ("delay", "frozen"))

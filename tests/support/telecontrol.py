@@ -15,6 +15,7 @@ from py1815 import link, transport
 from relayemu.compiler import lab_from_text
 from relayemu.daemon.host import Daemon
 from relayemu.engine import rows
+from relayemu.services.telecontrol.server import SCAN_PERIOD
 from relayemu.system.net.failures import Failure
 from tests.support import captures
 from tests.support.peers import missing, need_program
@@ -41,6 +42,9 @@ class Lab(Daemon):
         await super().__aenter__()
         for name in self.relays:
             await self.run(name)
+        if self.lab.settings.iec104:
+            # First values that a scan finds once a master has come are sent, amid whatever the test awaits.
+            await asyncio.sleep(SCAN_PERIOD)
         return self
 
     async def run(self, name="A", seconds=0.02, **writes):

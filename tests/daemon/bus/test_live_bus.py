@@ -83,12 +83,18 @@ async def test_silence_blocks_the_elements_while_timers_go_on_and_the_stream_may
           SV01: {{type: timer, input: SRCOK, DO: 0.4 s}}
     """
     async with LiveLab(settings) as lab:
+        now = lab.relays["R"].snapshot
         await send(lab, "sv.R", FAULT[:480])
-        assert await lab.rise("R", "SV01T", 0) - lab.times("R", "SRCOK", 0)[-1] == pytest.approx(0.4)
-        assert lab.relays["R"].snapshot()["VA"] == 0
+        await lab.settled()
+        ended = now().t  # a sender that stalls has made other silences before this one
+        await lab.until(lambda: now().t > ended + 0.2 and not now()["SV01T"])
+        await lab.settled()
+        assert lab.times("R", "SV01T", 0)[-1] - lab.times("R", "SRCOK", 0)[-1] == pytest.approx(0.4)
+        assert now()["VA"] == 0
+        rises = len(lab.times("R", "SV01T"))
         await lab.until(lambda: "R: sv MU: the stream is silent" in caplog.text)
         await send(lab, "sv.R", FAULT[:480])
-        await lab.until(lambda: len(lab.times("R", "SV01T")) == 2)
+        await lab.until(lambda: len(lab.times("R", "SV01T")) > rises)
         assert lab.times("R", "TRIP") == []
 
 

@@ -60,8 +60,9 @@ def test_a_late_broker_gets_every_event_in_order_and_only_the_present_state(star
     with broker, Subscriber(broker.port, T1 + "event", T1 + "bit/+", options=KEPT) as heard:
         caught_up(daemon, heard, "TRIP", 1)
         heard.wait_for(T1 + "bit/TRIP", "1")
-        assert numbers(heard) == list(range(1, len(numbers(heard)) + 1))
-        assert len(numbers(heard)) > 100
+        heard.wait_for(T1 + "bit/RB01", "0")
+        received = numbers(heard)
+        assert received == list(range(1, len(received) + 1)) and len(received) > 100
         assert set(heard.payloads(T1 + "bit/RB01")) == {"0"}
         assert daemon.health("T1").ok
 

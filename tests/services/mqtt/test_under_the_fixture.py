@@ -26,7 +26,7 @@ def test_travel_follows_relay_time_and_what_is_retained_is_the_present(request, 
         port = int(url.rpartition(":")[2]) if url else lab.address("mqtt")[1]
         with Subscriber(port, "#") as heard:
             heard.wait_for(T1 + "status", "online")
-            assert heard.objects(T1 + "element/51P")[-1]["quality"] == "lost"
+            assert wait_for(lambda: heard.objects(T1 + "element/51P"))[-1]["quality"] == "lost"
             lab["T1"].apply(IA=15)
             lab.advance(1.02)
             with Subscriber(port, T1 + "element/51P") as late:

@@ -73,6 +73,7 @@ def test_a_kill_loses_no_old_event_and_leaves_no_half_report(tmp_path):
         began = time.time()
         with RunningDaemon(tmp_path, RESTLESS, "--state-dir", state) as daemon:
             wait_for(lambda since=began: [r for r in list_reports(state) if r.utc > since and r.t > 1])
+            wait_for(lambda since=began: [e for e in read_events(state) if e.utc > since and e.t > 1])
             time.sleep(chance.uniform(0, 0.3))
             visible = read_events(state)
             daemon.stop(signal.SIGKILL)

@@ -265,8 +265,9 @@ async def test_a_forced_value_is_substituted():
             "A", {"RB01": Forced(0), "52A": Forced(0), "RA01": Forced(7.5, is_known=False)}
         )
         assert changes(await client.rest()) == [(RB01_INPUT, 0x20), (100_003, 0x20)]
-        assert (await client.ask(102, 200_000, [], cause=5))[-1][9:] == b"\x21"
-        assert (await client.ask(102, 300_058, [], cause=5))[-1][9:] == struct.pack("<fB", 7.5, 0xA0)
+        for address, element in ((200_000, b"\x21"), (300_058, struct.pack("<fB", 7.5, 0xA0))):
+            units = await client.ask(102, address, [], cause=5)  # the change of RA01 comes at any scan
+            assert [each[9:] for each in units if each[2] != 3] == [element]
         await daemon.upsets.force("A", {"RB01": None})
         assert changes(await client.rest()) == [(RB01_INPUT, 0)]
 

@@ -6,6 +6,7 @@ import socket
 
 from relayemu.services.web import disk_work, events, pacing, sampler, server, signals
 from tests.support.panel import TRANSFORMER, running_panel, until
+from tests.support.stepped_host import eventually
 
 
 def own_health(panel):
@@ -78,6 +79,6 @@ async def test_a_client_that_stops_reading_loses_its_download(monkeypatch, clock
         with socket.create_connection(("127.0.0.1", panel.port)) as frozen:
             frozen.sendall(b"GET /api/events.csv HTTP/1.1\r\nHost: localhost\r\n\r\n")
             await until(lambda: own_health(panel).counters["requests"] == 1)
-            await until(
+            await eventually(  # its patience is not on the clock that is hurried
                 clock.hurrying(lambda: own_health(panel).gauges["clients"] == 0, disk_work.STALL_SECONDS / 10)
             )
