@@ -4,6 +4,7 @@ import numpy as np
 
 from relayemu.engine import rows
 from relayemu.sources.terminal_rows import interleaved
+from tests.scenarios import waveforms
 
 RATE = 4800
 TURN = np.exp(-2j * np.pi / 3 * np.arange(3))
@@ -28,12 +29,5 @@ def waves(t, phasors, start=0.0, end=np.inf, tau=0.0, frequency=60):
 
 def saturated(values, knee, remanence=0.0, frequency=60):
     """Through CTs that give nothing once their flux is at its limit, which `knee` amperes RMS just reach."""
-    limit, out = knee * np.sqrt(2) / (2 * np.pi * frequency) * RATE, np.zeros_like(values)
-    for phase, current in enumerate(values.T.tolist()):
-        flux, passed = remanence * limit, []
-        for value in current:
-            reached = max(-limit, min(limit, flux + value))
-            passed.append(reached - flux)
-            flux = reached
-        out[:, phase] = passed
-    return out
+    limit = knee * np.sqrt(2) / (2 * np.pi * frequency) * RATE
+    return np.column_stack([waveforms.saturated(current, limit, remanence) for current in values.T])
