@@ -60,6 +60,10 @@ class Assembler:
         self._records: list[Records] = []
         self._block_bytes = 0
         self._constants: dict[str, int] = {}
+        # What rests on measurements and constants alone is worked out once, before every step.
+        self.shared = Step("shared terms")
+        self._shared_slots: dict[tuple[int, ...], int] = {}
+        self._settled = set(range(w.MEASUREMENT_COUNT))
 
     def declare(self, name: str, *, bit: bool, unit: str = "") -> int:
         assert len(self.values) == len(self.signals), "signals come before unnamed slots"
@@ -89,6 +93,7 @@ class Assembler:
         key = float(value).hex()
         if key not in self._constants:
             self._constants[key] = self.scratch(value)
+            self._settled.add(self._constants[key])
         return self._constants[key]
 
     def memory(self, key: str, value: float = 0.0) -> int:
@@ -144,11 +149,20 @@ class Assembler:
             operands.append(self.memory(f"{step.name}: {fingerprint(expression)}", math.nan))
         # As in older relays, + between bits is OR: one that is true settles it while the other is unknown.
         code = op.OR if operator == "+" and inner else _INSTRUCTIONS[operator]
+        if code < op.COPY and self._settled.issuperset(operands):
+            return self._share(code, *operands)
         step.emit(code, result := self.scratch(), *operands)
         if _asks_for_a_lost_source(expression) and operator != "NOT":
             step.emit(op.AS_WRITTEN, known := self.scratch(), result)
             return known
         return result
+
+    def _share(self, code: int, *operands: int) -> int:
+        if (key := (code, *operands)) not in self._shared_slots:
+            self._shared_slots[key] = result = self.scratch()
+            self._settled.add(result)
+            self.shared.emit(code, result, *operands)
+        return self._shared_slots[key]
 
     def _is_of_bits(self, expression: Expression, slot_of: Callable[[Name], int]) -> bool:
         if isinstance(expression, Operation):

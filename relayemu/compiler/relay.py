@@ -59,7 +59,7 @@ def compile_relay(context: Context) -> Program:
         terminals=terminals.meter_terminals(context),
         initial_word=np.array(assembler.values, np.float64),
         initial_quality=dependence.initial_quality(_unused_slots(elements)),
-        code=np.array([line for step in ordered for line in step.code], INSTRUCTION),
+        code=np.array([line for step in (assembler.shared, *ordered) for line in step.code], INSTRUCTION),
         ports=inputs.port_table(context, ports),
         blocks=tuple(assembler.blocks),
         block_memory=block_memory,

@@ -26,11 +26,10 @@ def run_program(relay: Record, word: Floats, quality: Levels) -> None:
     relay.math_error = False
     place = 0
     while place < len(code):
-        instruction = code[place]
+        instruction = code[np.uint64(place)]
         place += 1
         if instruction.op < op.COPY:
-            # Unsigned, an index needs no test for being negative.
-            target, a, b = np.uint32(instruction.target), np.uint32(instruction.a), np.uint32(instruction.b)
+            target, a, b = instruction.target, instruction.a, instruction.b
             value, doubt = calculate(instruction.op, word[a], word[b]), quality[a] | quality[b]
             word[target], quality[target] = value, doubt
             if doubt:

@@ -1,5 +1,7 @@
 """One processing interval, and what it leaves for readers on other threads."""
 
+import numpy as np
+
 from relayemu.engine import terminals
 from relayemu.engine import word as w
 from relayemu.engine.interpreter import run_program
@@ -57,8 +59,8 @@ def _take_out_of_service(relay: Record, word: Floats, quality: Levels) -> None:
 def _note_changes(relay: Record, word: Floats, quality: Levels, first: int) -> None:
     bits = array_at(relay.bits_at, relay.bits_length, INT)
     shown = array_at(relay.shown_at, relay.shown_length, INT)
-    for index in range(first, len(bits)):
-        slot = bits[index]
+    for index in range(np.uint32(first), np.uint32(len(bits))):  # unsigned, as in an instruction
+        slot = np.uint32(bits[index])
         state = int(word[slot] != 0.0) + 2 * int(quality[slot])
         if state != shown[index]:
             ring = array_at(relay.events_at, relay.events_length, EVENT)

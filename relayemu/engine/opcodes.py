@@ -6,7 +6,7 @@ The result is unknown if an operand is, unless the other settles it, as in `0 AN
 from relayemu.engine.element_types import FOLDERS
 from relayemu.system.native.layout import record
 
-INSTRUCTION = record(op="i4", target="i4", a="i4", b="i4")
+INSTRUCTION = record(op="u4", target="u4", a="u4", b="u4")  # unsigned, an index needs no test for its sign
 
 ADD, SUBTRACT, MULTIPLY, DIVIDE, LESS, LESS_EQUAL, EQUAL, UNEQUAL, AND, OR, NOT, NEGATE = range(12)
 MIN, MAX, ABS, POWER, SQRT, EXP, LN, LOG, SIN, COS, CEIL, FLOOR = range(12, 24)

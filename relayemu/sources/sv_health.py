@@ -31,7 +31,7 @@ def sv_remarks(subscription: Record) -> dict[str, str]:
         "rival_frames": f"several streams fit the settings, and {followed_name(subscription)} is the one "
         "in use; set svid or appid",
     }
-    remarks = {counter: cause for counter, cause in causes.items() if subscription[counter]}
+    remarks = {counter: cause for counter, cause in causes.items() if getattr(subscription, counter)}
     if subscription.conflicts + subscription.strays >= _SIGN_OF_A_TWIN:
         remarks["twins"] = "two publishers seem to send the same svID and APPID; stop one, or rename it"
     expected = subscription.framing // 2

@@ -18,13 +18,13 @@ from relayemu.sources import goose as goose_source
 from relayemu.sources.link import dropped_by_host
 from relayemu.sources.simulation import IGNORED_SIMULATION
 from relayemu.sources.sv_health import SV_COUNTERS, SV_COUNTERS_OF_REFUSALS, followed_name, sv_remarks
-from relayemu.system.native.layout import Record, Records, address
+from relayemu.system.native.layout import Record, Records, address, copied
 
 _GOOSE_COUNTERS = ("frames", "stale", "missed", "restarts", "timeouts", "refused", "simulated_ignored")
 
 
 def _counters(record: Record, names: tuple[str, ...]) -> dict[str, int]:
-    return {name: int(record[name]) for name in names}
+    return {name: int(getattr(record, name)) for name in names}
 
 
 class BusHealth:
@@ -102,11 +102,11 @@ def _strays(station: Station, subscriptions: Records, place: int, kind: int) -> 
 
 
 def _stream_health(station: Station, terminal: int) -> Health:
-    subscription, metering = station.sv[terminal], station.machine.program.terminals[terminal]
+    subscription, metering = copied(station.sv[terminal]), station.machine.program.terminals[terminal]
     source = station.settings.by_terminal()[metering.name].source
     bad = metering.needed_channels & ~int(subscription.valid) & (0x0F if metering.voltage_terminal else 0xFF)
-    remarks, unmatched = sv_remarks(subscription), ""
-    if not station.record.streaming or (station.aligner and station.aligner.is_silent(terminal)):
+    remarks, unmatched, is_streaming = sv_remarks(subscription), "", station.record.streaming
+    if not is_streaming or (station.aligner and station.aligner.is_silent(terminal)):
         refusals = [remarks[name] for name in SV_COUNTERS_OF_REFUSALS if name in remarks]
         if source and (sv := source.sv):
             others = _strays(station, station.sv, terminal, ethernet.SV)
@@ -137,7 +137,7 @@ def _stream_health(station: Station, terminal: int) -> Health:
         {
             "rate": int(subscription.rate),
             "simulated": int(subscription.simulating),
-            "active": int(station.record.streaming),
+            "active": int(is_streaming),
             "needs_commissioning": int(subscription.is_mismatched),
             "unmatched": int(bool(unmatched)),
         },
@@ -171,7 +171,7 @@ def _subscription_health(station: Station) -> Iterator[Health]:
 
 def remarks(station: Station) -> dict[str, str]:
     """What should be said once in the log, by topic."""
-    found = {topic: text for each in station.sv for topic, text in sv_remarks(each).items()}
+    found = {topic: text for each in station.sv for topic, text in sv_remarks(copied(each)).items()}
     if len(station.goose) and station.goose["simulated_ignored"].any():
         found["simulated goose"] = f"GOOSE frames {IGNORED_SIMULATION}"
     return found

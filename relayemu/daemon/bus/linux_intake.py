@@ -15,7 +15,7 @@ from relayemu.daemon.bus import libc
 from relayemu.daemon.bus.arrays import Arrays
 from relayemu.formats.ethernet import LARGEST_FRAME
 from relayemu.sources.link import SOL_PACKET
-from relayemu.system.native.compiled import array_at, fence, kernel, record_at
+from relayemu.system.native.compiled import array_at, fence, kernel, prefetch, record_at
 from relayemu.system.native.layout import INT, Record, address, record
 
 BATCH = 64
@@ -94,6 +94,8 @@ def _from_ring(intake: Record, receiver: Record) -> int:
         slot, frame = record_at(slot_at, _RING_SLOT), frames[place]
         frame.at, frame.length = slot_at + int(np.int64(slot.start)), slot.kept
         frame.stamp = slot.seconds + slot.nanoseconds * 1e-9
+        for at in range(frame.at, frame.at + frame.length, 64):  # another core has written them
+            prefetch(at)
         if slot.status & _ALSO_QUEUED:
             frame.at = intake.buffers_at + place * LARGEST_FRAME
             frame.length = libc.recv(receiver.descriptor, frame.at, LARGEST_FRAME, libc.DONT_WAIT)

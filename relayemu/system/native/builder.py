@@ -12,11 +12,12 @@ from typing import Any
 
 import llvmlite.binding as llvm
 import numba
+from llvmlite import ir
 from numba.core import cgutils, registry, types
 from numba.extending import lower_builtin, overload, register_jitable, type_callable, typeof_impl
 
 from relayemu.system.native import cache, compiled, loader
-from relayemu.system.native.compiled import array_at, call_at, fence, record_at
+from relayemu.system.native.compiled import array_at, call_at, fence, prefetch, record_at
 from relayemu.system.native.unlinked import keep_unlinked
 
 # Without reference counting, passing an array costs nothing; in return kernels cannot allocate.
@@ -62,6 +63,15 @@ def _lower_fence(context: Any, builder: Any, _signature: Any, _arguments: Any) -
     return context.get_dummy_value()
 
 
+def _lower_prefetch(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+    place, word = builder.inttoptr(arguments[0], cgutils.voidptr_t), cgutils.int32_t
+    kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+    to_read, to_keep, of_data = word(0), word(3), word(1)
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [place, to_read, to_keep, of_data])
+    return context.get_dummy_value()
+
+
 def _type_of_c_function(function: compiled.CFunction, _context: Any) -> Any:
     result, *arguments = (types.Integer(f"int{bits}") for bits in (function.result, *function.arguments))
     return types.ExternalFunction(function.name, result(*arguments))
@@ -71,6 +81,8 @@ type_callable(array_at)(lambda _: lambda address, count, dtype: types.Array(dtyp
 type_callable(record_at)(lambda _: lambda address, dtype: dtype.dtype)
 type_callable(call_at)(lambda _: lambda address, arguments: types.none)
 type_callable(fence)(lambda _: lambda: types.none)
+type_callable(prefetch)(lambda _: lambda address: types.none)
+lower_builtin(prefetch, types.Integer)(_lower_prefetch)
 lower_builtin(array_at, types.Integer, types.Integer, types.DType)(_lower_array)
 lower_builtin(record_at, types.Integer, types.DType)(_lower_record)
 lower_builtin(call_at, types.Integer, types.Any)(_lower_call)

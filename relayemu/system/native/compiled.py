@@ -90,6 +90,10 @@ def record_at(address: int, dtype: Any) -> Any:
     return array_at(address, 1, dtype)[0]
 
 
+def prefetch(address: int) -> None:
+    """Start to fetch a line of memory that compiled code will soon read."""
+
+
 def fence() -> None:
     """Order memory accesses between the bus thread and its readers, in compiled code and in Python.
 

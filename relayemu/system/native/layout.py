@@ -1,5 +1,6 @@
 """Record types whose fields read the same in compiled code and in plain Python."""
 
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,11 @@ def record(**fields: Any) -> np.dtype[Any]:
     if hidden := [name for name in fields if hasattr(np.record, name)]:
         raise TypeError(f"outside compiled code, NumPy's own attributes would hide the fields {hidden}")
     return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))
+
+
+def copied(one: Record) -> Record:
+    """Its fields as they stand, for Python, which takes microseconds to read each from the record itself."""
+    return SimpleNamespace(**dict(zip(one.dtype.names, one.item(), strict=True)))
 
 
 def address(array: NDArray[Any]) -> int:
