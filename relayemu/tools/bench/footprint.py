@@ -1,12 +1,13 @@
 """What a daemon costs: to start, while idle, and with many relays."""
 
-import statistics
 import sys
 import time
 import urllib.request
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager
 from typing import Any
+
+import numpy as np
 
 from relayemu.tools.bench import workload
 from relayemu.tools.bench.figure import Figure
@@ -25,13 +26,10 @@ def fetch(running: Process, route: str) -> str:
         return str(answer.read().decode())
 
 
-def _to_ready(start: Callable[[], AbstractContextManager[Process]], runs: int) -> tuple[float, float]:
-    """The median seconds of CPU, and megabytes."""
-    costs = []
-    for _ in range(runs):
-        with start() as running:
-            costs.append((running.cpu, running.megabytes))
-    return statistics.median(cpu for cpu, _ in costs), statistics.median(size for _, size in costs)
+def _to_ready(start: AbstractContextManager[Process]) -> tuple[float, float]:
+    """Seconds of CPU, and megabytes."""
+    with start as running:
+        return running.cpu, running.megabytes
 
 
 def one_relay(seconds: float, runs: int) -> Iterator[Figure]:
@@ -43,8 +41,9 @@ def one_relay(seconds: float, runs: int) -> Iterator[Figure]:
         used = running.cpu - before
     share = used / seconds
     yield Figure("idle daemon", f"{used:.3f} s of CPU", f"{seconds:g} s", f"{share:.1%}", "2%", share < 0.02)
-    ours = _to_ready(lambda: daemon(settings), runs)
-    bare = _to_ready(lambda: Process(sys.executable, "-c", _ONLY_IMPORTS), runs)
+    # In turn, so that a slow spell of the host falls on both.
+    imports = Process(sys.executable, "-c", _ONLY_IMPORTS)
+    ours, bare = np.median([(_to_ready(daemon(settings)), _to_ready(imports)) for _ in range(runs)], axis=0)
     for place, (what, shown) in enumerate((("CPU to ready", "{:.2f} s"), ("private memory", "{:.0f} MB"))):
         ratio, beside = (
             ours[place] / bare[place],
