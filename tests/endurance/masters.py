@@ -29,10 +29,11 @@ class Master:
             news = json.loads(line) if line.startswith(b"{") else {}
             if _TRIP_EVENT[self.protocol].items() <= news.items() and news["station"] in relays:
                 relay, state, tag = event = relays[news["station"]], news["value"], news["time"]
-                if event not in seen:
-                    if state and not states.get(relay):
-                        self.trips[relay].add(tag / _TICKS_A_SECOND[self.protocol])
-                    states[relay] = state
+                if state and not states.get(relay) and event not in seen:
+                    self.trips[relay].add(tag / _TICKS_A_SECOND[self.protocol])
+                states[relay] = (
+                    state  # after the clock has stepped back, a new reset can have an old one's tag
+                )
                 seen.add(event)
 
     def close(self):
