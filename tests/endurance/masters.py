@@ -31,9 +31,8 @@ class Master:
                 relay, state, tag = event = relays[news["station"]], news["value"], news["time"]
                 if state and not states.get(relay) and event not in seen:
                     self.trips[relay].add(tag / _TICKS_A_SECOND[self.protocol])
-                states[relay] = (
-                    state  # after the clock has stepped back, a new reset can have an old one's tag
-                )
+                # After the clock has stepped back, a new reset can have an old one's tag.
+                states[relay] = state
                 seen.add(event)
 
     def close(self):
