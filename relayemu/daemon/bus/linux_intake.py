@@ -77,10 +77,10 @@ def open_ring(opened: socket.socket, receiver: Record, streams: int) -> mmap.mma
 
 @kernel
 def _ring_slot_at(receiver: Record, ahead: int) -> int:
-    place = receiver.ring_place + ahead  # wrapped without a division, which every frame would pay thrice
-    return int(
-        receiver.ring_at + (place - receiver.ring_slots * (place >= receiver.ring_slots)) * _RING_SLOT_SIZE
-    )
+    place = receiver.ring_place + ahead
+    if place >= receiver.ring_slots:  # no division, which every frame would pay thrice
+        place -= receiver.ring_slots
+    return int(receiver.ring_at + place * _RING_SLOT_SIZE)
 
 
 @kernel
