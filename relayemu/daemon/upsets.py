@@ -33,7 +33,7 @@ class Upsets:
     def _note(self, relay: str, name: str, value: int) -> None:
         live = self._daemon.relays[relay]
         now = live.snapshot()
-        utc = float(live.machine.record.epoch) + now.t
+        utc = live.machine.epoch + now.t
         log.warning("%s: %s = %d, on demand", relay, name, value)
         self._daemon.tell(self._listeners, [Event(relay, 0, now.intervals, now.t, utc, name, value)])
 
@@ -56,7 +56,7 @@ class Upsets:
                 if signal.bit and each and each.value not in (None, 0, 1):
                     raise UserError(f"{signal.name} is a bit and takes 0 or 1, not {each.value:g}")
             now, changes = live.snapshot(), []
-            utc = float(live.machine.record.epoch) + now.t
+            utc = live.machine.epoch + now.t
             for signal, each in named.items():
                 if forced.pop(signal.name, None) != each:
                     self._note(relay, f"FORCED.{signal.name}", int(each is not None))

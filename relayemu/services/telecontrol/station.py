@@ -130,7 +130,7 @@ class Station:
         marks = np.minimum(now.quality, UNKNOWN).astype(np.uint8)
         if forced := self.relay.forced_slots():
             marks[forced] |= FORCED
-        return View(now.program, float(self.relay.machine.record.epoch) + now.t, now.values, marks)
+        return View(now.program, self.relay.machine.epoch + now.t, now.values, marks)
 
     def freeze(self, counters: Iterable[Point]) -> None:
         """The `order` of a frozen count is the number of its freeze."""

@@ -92,7 +92,7 @@ def test_deadbands():
     program = found.programs["R"]
     word = Snapshot(program, 1, program.initial_word * 0, program.initial_quality * 0)
     relay = types.SimpleNamespace(line=Line(), settings=found.settings.relays["R"], snapshot=lambda: word)
-    relay.machine = types.SimpleNamespace(record=types.SimpleNamespace(epoch=0))
+    relay.machine = types.SimpleNamespace(epoch=0)
     relay.forced_slots = list
     station, heard = Station(relay, DNP3, Dnp3Settings()), []
     station.listeners.append(heard.extend)
